@@ -1,0 +1,42 @@
+"""File names made from users' text."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# Leaves room for a number, an extension and a temporary suffix within the usual 255 bytes.
+_MAX_BYTES = 200
+_FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
+
+
+def safe_name(text: str) -> str:
+    """Return `text` as one visible file name that is valid on Linux, macOS and Windows.
+
+    Ordinary names, in any script, come back unchanged.
+    """
+    name = _FORBIDDEN.sub("_", text)
+    name = name.encode(errors="replace")[:_MAX_BYTES].decode(errors="ignore").replace("?", "_")
+    name = name.lstrip().rstrip(". ")
+    if not name or name.startswith(".") or _WINDOWS_DEVICE.match(name):
+        return "_" + name
+    return name
+
+
+def folded(name: str) -> str:
+    """Return a key that is equal for names which some file system takes to be the same."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def distinct_names(texts: Iterable[str]) -> list[str]:
+    """Return a safe name for each text, numbering the later ones of any that would collide."""
+    names, taken = [], set()
+    for text in texts:
+        name = base = safe_name(text)
+        number = 1
+        while folded(name) in taken:
+            number += 1
+            name = f"{base}-{number}"
+        taken.add(folded(name))
+        names.append(name)
+    return names
