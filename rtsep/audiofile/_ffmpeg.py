@@ -124,7 +124,8 @@ class FfmpegDecoder:
         resampler, setup, due = None, None, None
         for frame in chain([self._first], self._frames):
             yield from self._silence(frame, due)
-            due = None if frame.pts is None else frame.time + frame.samples / frame.sample_rate
+            start = due if frame.pts is None else frame.time
+            due = None if start is None else start + frame.samples / frame.sample_rate
             current = (frame.format.name, frame.layout.name, frame.sample_rate)
             if resampler is None or current != setup:
                 if resampler:
@@ -168,6 +169,7 @@ class Mp4Encoder:
             track.format = "s32p"
         else:
             track.bit_rate = channels * min(_AAC_BITS_PER_CHANNEL, 4 * samplerate)
+            track.options = {"aac_coder": "fast"}  # the default coder garbles the first 50 ms
         self._track = track
 
     def write(self, block: Audio | NDArray[np.int32]) -> None:

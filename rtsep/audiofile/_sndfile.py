@@ -131,5 +131,3 @@ class SndfileEncoder:
         except soundfile.LibsndfileError as error:
             raise self._sink.error or OSError(0, error.error_string.rstrip(".")) from error
         self._sink.check()
-
-
