@@ -1,0 +1,212 @@
+"""Presets: what was learned about a set of sources, and the file that keeps it."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from rtsep._archive import MAX_BYTES, Archive, DamagedError, pack
+from rtsep._files import replacing
+from rtsep._limits import MAX_SOURCES, MIN_SOURCES
+from rtsep._text import printable
+from rtsep.audiofile._names import folded
+from rtsep.dsp._analysis import Analysis
+from rtsep.errors import RtsepError
+from rtsep.nmf._model import Model
+
+FORMAT = "rtsep-preset"
+VERSION = 1
+SUFFIX = ".rtsep"
+MAX_NAME_LENGTH = 200
+
+
+class Preset:
+    """The learned sound of two to eight sources. It serves any sample rate.
+
+    Make one with `rtsep.train`, or open one with `Preset.load`.
+    """
+
+    _sources: tuple[str, ...]
+    _analysis: Analysis
+    _model: Model
+    _training: str
+    _learns_rest: bool
+
+    def __init__(self) -> None:
+        raise TypeError("make a preset with rtsep.train(...) or Preset.load(path_or_name)")
+
+    @classmethod
+    def _build(
+        cls,
+        sources: Iterable[str],
+        analysis: Analysis,
+        model: Model,
+        training: Mapping[str, Any],
+        learns_rest: bool = False,
+    ) -> Self:
+        preset = cls.__new__(cls)
+        preset._sources = check_source_names(sources)
+        preset._analysis = analysis
+        preset._model = model
+        preset._training = json.dumps(dict(training), allow_nan=False)
+        preset._learns_rest = learns_rest
+        return preset
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The names of the sources, in the order of the stems."""
+        return self._sources
+
+    @property
+    def latency_ms(self) -> float:
+        """The delay that was asked for; `Engine.latency` has the exact one at a given rate."""
+        return round(self._analysis.latency * 1000, 6)
+
+    @property
+    def training(self) -> dict[str, Any]:
+        """A copy of the notes on how the preset was made. They do not affect its sound."""
+        notes: dict[str, Any] = json.loads(self._training)
+        return notes
+
+    @classmethod
+    def load(cls, path_or_name: str | os.PathLike[str]) -> Self:
+        """Open a preset file, or else the shipped preset of that name.
+
+        Raises `RtsepError` if there is none, or it is damaged or from a newer rtsep.
+        """
+        try:
+            path = _locate(path_or_name)
+            with path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise RtsepError(
+                f"cannot read the preset {path_or_name}: {error.strerror}. "
+                "Check the path and its permissions."
+            ) from error
+        try:
+            return cls._unpack(data, path)
+        except DamagedError as error:
+            raise RtsepError(
+                f"{path} is damaged or is not a preset: {error}. "
+                "Get a fresh copy, or make one with `rtsep train`."
+            ) from error
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the preset. A file at `path` is replaced only once the new one is whole."""
+        data = self._pack()
+        try:
+            self._unpack(data, path)
+        except DamagedError as error:
+            raise RtsepError(f"cannot save {path}, as it would not load: {error}.") from error
+        with replacing(Path(path)) as draft:
+            draft.write_bytes(data)
+
+    def __repr__(self) -> str:
+        return f"<Preset of {list(self.sources)}, {self.latency_ms:g} ms>"
+
+    def _pack(self) -> bytes:
+        manifest = {
+            "format": FORMAT,
+            "version": VERSION,
+            "sources": self.sources,
+            "analysis": dataclasses.asdict(self._analysis),
+            "learns_rest": self._learns_rest,
+            "training": self.training,
+        }
+        return pack(manifest, self._model.to_arrays())
+
+    @classmethod
+    def _unpack(cls, data: bytes, path: str | os.PathLike[str]) -> Self:
+        archive = Archive(data)
+        manifest = archive.manifest()
+        if manifest.get("format") != FORMAT:
+            raise DamagedError("its manifest is of another format")
+        version = _field(manifest, "version", int)
+        if version > VERSION:
+            raise RtsepError(
+                f"{path} was made by a newer rtsep: it has format version {version}, and this "
+                f"one reads up to {VERSION}. Upgrade rtsep, or train the preset again."
+            )
+        if version < 1:
+            raise DamagedError(f"there is no format version {version}")
+        try:
+            sources = check_source_names(_field(manifest, "sources", list))
+            analysis = _parse_analysis(_field(manifest, "analysis", dict))
+            model = Model.from_arrays(archive.arrays(), len(sources), analysis.bands)
+        except RtsepError as error:
+            # The cure for a wrong argument, after the first sentence, is none for a wrong file.
+            raise DamagedError(str(error).split(". ")[0].rstrip(".")) from error
+        training = _field(manifest, "training", dict)
+        return cls._build(sources, analysis, model, training, _field(manifest, "learns_rest", bool))
+
+
+def check_source_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Return `names` if they can name the sources of one preset, or raise `RtsepError`."""
+    names = tuple(names)
+    if not MIN_SOURCES <= len(names) <= MAX_SOURCES:
+        cure = "Add another" if len(names) < MIN_SOURCES else "Give similar sources one name"
+        raise RtsepError(
+            f"a preset has {MIN_SOURCES} to {MAX_SOURCES} sources, not {len(names)}. {cure}."
+        )
+    seen: dict[str, str] = {}
+    for name in names:
+        _check_name(name)
+        key = folded(name)  # stems become files
+        if key in seen:
+            raise RtsepError(f"the sources {seen[key]!r} and {name!r} have one name. Rename one.")
+        seen[key] = name
+    return names
+
+
+def shipped_presets() -> dict[str, Path]:
+    """Return the files of the presets that come with rtsep, by name."""
+    package = Path(__file__).parent
+    installed, in_checkout = package / "presets", package.parent / "presets"
+    folder = installed if installed.is_dir() else in_checkout
+    return {path.stem: path for path in sorted(folder.glob(f"*{SUFFIX}"))}
+
+
+def _check_name(name: object) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise RtsepError("a source's name is blank or is not text. Give it a name.")
+    if len(name) > MAX_NAME_LENGTH:
+        raise RtsepError(
+            f"the source name {name[:20]!r}... is over {MAX_NAME_LENGTH} characters. Shorten it."
+        )
+    if printable(name) != name:
+        raise RtsepError(f"the source name {name!r} holds an unprintable character. Rename it.")
+
+
+def _locate(path_or_name: str | os.PathLike[str]) -> Path:
+    text = os.fspath(path_or_name)
+    path = Path(text)
+    # A folder called `drums` is likely training audio, and must not hide the preset `drums`.
+    if path.exists() and not path.is_dir():
+        return path
+    shipped = shipped_presets()
+    if text.lower() in shipped:
+        return shipped[text.lower()]
+    if Path(f"{path}{SUFFIX}").is_file():
+        return Path(f"{path}{SUFFIX}")
+    cause = f"{text} is a folder, not a preset" if path.is_dir() else f"no preset {text!r}"
+    raise RtsepError(
+        f"{cause}. Give a file made by `rtsep train`, or a shipped preset: {', '.join(shipped)}."
+    )
+
+
+def _field(fields: Mapping[str, Any], name: str, *kinds: type) -> Any:
+    # Exact types, since True would pass for an int.
+    if type(fields.get(name)) not in kinds:
+        raise DamagedError(f"its field {name!r} is missing or of the wrong type")
+    return fields[name]
+
+
+def _parse_analysis(fields: Mapping[str, Any]) -> Analysis:
+    return Analysis(
+        latency=_field(fields, "latency", float, int),
+        window=_field(fields, "window", float, int),
+        bands=_field(fields, "bands", int),
+        top_hz=_field(fields, "top_hz", float, int),
+    )
