@@ -1,0 +1,1 @@
+"""A small synthetic band, so that rtsep can be tried without any recording."""
