@@ -1,0 +1,37 @@
+"""Real-time audio source separation.
+
+The public API is what `__all__` lists here and in `rtsep.blind`, `rtsep.metrics` and
+`rtsep.separators`. Everything else is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rtsep.errors import RtsepError, RtsepWarning
+
+if TYPE_CHECKING:
+    from rtsep._train import train
+    from rtsep.engine._engine import Engine
+    from rtsep.engine._offline import separate
+    from rtsep.preset import Preset
+
+__version__ = "0.1.0"
+__all__ = ["Engine", "Preset", "RtsepError", "RtsepWarning", "separate", "train"]
+
+# Loaded on first use, so that `rtsep --help` does not wait for numba.
+_HOMES = {
+    "Engine": "rtsep.engine._engine",
+    "Preset": "rtsep.preset",
+    "separate": "rtsep.engine._offline",
+    "train": "rtsep._train",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rtsep' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The `rtsep` command, one thin module a subcommand. Private."""

@@ -1,0 +1,107 @@
+"""Chooses a command, runs it, and turns any failure into one message and an exit status."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from rtsep import __version__
+from rtsep.cli._terminal import tell
+from rtsep.errors import RtsepError, RtsepWarning, UsageError
+
+# Each is a module with `add_arguments(parser)` and `run(args)`, imported only when chosen.
+_COMMANDS = {
+    "demo": "synthesise a band, train on it and separate it",
+    "train": "make a preset from recordings of each source alone",
+    "process": "separate files into stems",
+    "live": "separate and mix a live stream",
+    "studio": "see, hear and regroup a recording's sources in a browser",
+    "devices": "list audio devices and MIDI ports",
+    "presets": "list the presets that come with rtsep",
+    "plugins": "list effects and separators",
+    "inspect": "describe a preset",
+    "evaluate": "measure a separation against the true sources",
+}
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RtsepWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return _run(list(sys.argv[1:] if argv is None else argv))
+        except KeyboardInterrupt:
+            tell("rtsep: interrupted.")
+            return _INTERRUPTED
+        except BrokenPipeError:
+            # Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except Exception as error:
+            if os.environ.get("RTSEP_DEBUG"):
+                raise
+            tell(f"rtsep: {_explain(error)}")
+            return 2 if isinstance(error, UsageError) else 1
+
+
+def _run(words: list[str]) -> int:
+    parser = _Parser(
+        prog="rtsep",
+        description="Separate audio into its sources, live or in files.",
+        epilog="New here? Try 'rtsep demo'.",
+    )
+    parser.add_argument("--version", action="version", version=f"rtsep {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        # Abbreviations would make every new flag a possible break.
+        subparser = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
+        if words[:1] == [name]:
+            command = import_module(f"rtsep.cli._{name}")
+            command.add_arguments(subparser)
+    if not words:
+        parser.print_help()
+        return 2
+    args = parser.parse_args(words)
+    _announce_compilation()
+    return command.run(args) or 0
+
+
+def _announce_compilation() -> None:
+    from rtsep._compile_notice import listeners
+
+    listeners[:] = [lambda: tell("Compiling for this machine. This happens only once.")]
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, RtsepError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return "out of memory. Close other programs, or use shorter recordings."
+    return (
+        f"unexpected {type(error).__name__}: {error}. "
+        "This is a bug; set RTSEP_DEBUG=1 for a traceback to report."
+    )
+
+
+def _show_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:
+    tell(f"rtsep: warning: {message}")

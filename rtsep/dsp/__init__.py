@@ -1,0 +1,1 @@
+"""Windows, transforms and band maps: arrays in, arrays out. Private."""

@@ -1,0 +1,1 @@
+"""The compiled streaming engine that serves live audio, files and the API. Private."""

@@ -1,0 +1,1 @@
+"""The terminal mixer and the browser pages. Private."""

@@ -1,0 +1,62 @@
+import ctypes.util
+import os
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import hypothesis
+import pytest
+from jack_server import JackServer
+
+from rtsep.cli._main import main
+
+hypothesis.settings.register_profile("rtsep", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("rtsep")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    return _fail_skips_in_ci(report)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    report = yield
+    return _fail_skips_in_ci(report)
+
+
+def _fail_skips_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"nothing may be skipped in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    folder = Path(os.environ.get("RTSEP_CORPUS", ""))
+    if not (folder / "scenes").is_dir():
+        pytest.skip("no corpus: set RTSEP_CORPUS")
+    return folder
+
+
+@pytest.fixture
+def jack_server():
+    """A server of the test's own. Give its `environment` to whatever should connect."""
+    if not shutil.which("jackd") or not ctypes.util.find_library("portaudio"):
+        pytest.skip("no JACK: install jackd2 and libportaudio2")
+    with JackServer() as server:
+        yield server
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `rtsep WORDS...` in this process, for its `status`, `out` and `err`."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run

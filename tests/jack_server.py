@@ -1,0 +1,72 @@
+"""A private JACK server on the dummy driver: real audio and MIDI ports with no sound card."""
+
+import os
+import secrets
+import subprocess
+import time
+from pathlib import Path
+
+
+class JackServer:
+    def __init__(self, samplerate=48_000, period=1024):
+        self.name = f"rtsep-{secrets.token_hex(4)}"
+        self.samplerate = samplerate
+        self.period = period
+        self._process = None
+
+    @property
+    def environment(self):
+        """For a process that should use this server, and never start one of its own."""
+        return os.environ | {
+            "JACK_DEFAULT_SERVER": self.name,
+            "JACK_NO_AUDIO_RESERVATION": "1",
+            "JACK_NO_START_SERVER": "1",
+        }
+
+    def start(self):
+        driver = ["-d", "dummy", "-r", str(self.samplerate), "-p", str(self.period), "-P", "8"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self._process = subprocess.Popen(
+            ["jackd", "-n", self.name, *driver], env=self.environment, **quiet
+        )
+
+        def answers():
+            assert self._process.poll() is None, "jackd did not start"
+            return subprocess.run(["jack_lsp"], env=self.environment, **quiet).returncode == 0
+
+        wait_until(answers)
+
+    def stop(self):
+        self._process.terminate()
+        try:
+            self._process.wait(20)
+        except subprocess.TimeoutExpired:
+            self.kill()
+
+    def kill(self):
+        """JACK has room for eight servers: `start` again before leaving, to free this one's."""
+        self._process.kill()
+        self._process.wait()
+
+    def client(self, name):
+        import jack
+
+        return jack.Client(name, servername=self.name, no_start_server=True)
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        for leftover in Path("/dev/shm").glob(f"jack*_{self.name}_*"):
+            leftover.unlink(missing_ok=True)
+
+
+def wait_until(condition, seconds=120):
+    """Poll until `condition()` gives something true. The limit only ends a hang."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
