@@ -1,0 +1,14 @@
+"""Asymmetric windows (Mauler and Martin 2007): a long one resolves, a short one sets the delay."""
+
+import numpy as np
+
+
+def asymmetric_windows(span: int, hop: int) -> tuple[np.ndarray, np.ndarray]:
+    """An analysis window of `span` samples, and a synthesis window for its last `2 * hop`.
+
+    Their product is a Hann window, so frames a hop apart add up to the input.
+    """
+    rise = np.sin(np.pi / 2 * (np.arange(span - hop) + 0.5) / (span - hop))
+    short = np.sin(np.pi / 2 * (np.arange(2 * hop) + 0.5) / hop)
+    analysis = np.concatenate([rise, short[hop:]])
+    return analysis, short**2 / analysis[-2 * hop :]
