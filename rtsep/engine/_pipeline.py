@@ -1,0 +1,86 @@
+"""The order of the compiled stages, and the two ways in: a block on the bus, or whole arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsep._jit import c_function, inlined
+from rtsep._native import (
+    NO_DENORMALS,
+    Address,
+    Ints1,
+    call,
+    floats_at,
+    load_acquire,
+    swap_float_mode,
+    view,
+)
+from rtsep.engine._bus import BLOCK, Bus
+from rtsep.engine._mixer import finish_master, mix_strips
+from rtsep.engine._ring import push
+from rtsep.engine._splitter import split
+
+ON_SOURCES, ON_MASTER, INSERTS_STATE = range(3)
+
+
+class Pipeline(NamedTuple):
+    run: Address  # `run_block`: a pointer spares each caller a compiled copy of the whole engine
+    bus: Address
+    splitter: Address
+    mixer: Address
+    inserts: Ints1  # two functions and their state, or zeros
+    taps: Ints1  # addresses of rings, then zeros
+
+
+@c_function("void(int64, int64)")
+def run_block(address: int, frames: int) -> None:
+    """Work up to BLOCK frames of the bus's `input` through to its `mix`."""
+    pipeline = view(address, Pipeline)
+    mode = swap_float_mode(NO_DENORMALS)
+    split(pipeline.splitter, frames)
+    _insert(pipeline, ON_SOURCES, frames)
+    mix_strips(pipeline.mixer, frames)
+    _insert(pipeline, ON_MASTER, frames)
+    finish_master(pipeline.mixer, frames)
+    for slot in range(len(pipeline.taps)):
+        ring = load_acquire(pipeline.taps, slot)
+        if ring:
+            push(ring, view(pipeline.bus, Bus).rows, frames)
+    swap_float_mode(mode)
+
+
+@inlined
+def _insert(pipeline: Pipeline, stage: int, frames: int) -> None:
+    if pipeline.inserts[stage]:
+        call(pipeline.inserts[stage], (pipeline.inserts[INSERTS_STATE], frames))
+
+
+@c_function("void(int64, int64, int64, int64, int64, int64, int64)")
+def run_arrays(
+    address: int, audio_at: int, stems_at: int, remix_at: int, length: int, start: int, end: int
+) -> None:
+    """Run frames `start` to `end` of interleaved arrays of `length`. A null output is skipped."""
+    pipeline = view(address, Pipeline)
+    bus = view(pipeline.bus, Bus)
+    (sources, channels, _), outputs = bus.stems.shape, len(bus.mix)
+    for first in range(start, end, BLOCK):
+        frames = min(BLOCK, end - first)
+        audio = floats_at(audio_at + 4 * first * channels, (frames, channels))
+        for channel in range(channels):
+            for frame in range(frames):
+                bus.input[channel, frame] = audio[frame, channel]
+        call(pipeline.run, (address, frames))
+        for source in range(sources if stems_at else 0):
+            _interleave(
+                bus.stems[source], stems_at + 4 * (source * length + first) * channels, frames
+            )
+        if remix_at:
+            _interleave(bus.mix, remix_at + 4 * first * outputs, frames)
+
+
+@inlined
+def _interleave(rows: np.ndarray, address: int, frames: int) -> None:
+    block = floats_at(address, (frames, len(rows)))
+    for row in range(len(rows)):
+        for frame in range(frames):
+            block[frame, row] = rows[row, frame]

@@ -1,0 +1,133 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from fixed_masks import Crossover, level_at, masker, tones
+
+from rtsep import Engine, RtsepError, separate
+from rtsep.dsp._analysis import Analysis
+from rtsep.dsp._stft import istft, stft
+from rtsep.engine._offline import render_aligned
+
+
+@dataclass
+class RandomMasks(Crossover):
+    def masks(self, grid, channels):
+        shares = np.random.default_rng(1).random((len(self.sources), channels, grid.bins))
+        return shares / shares.sum(axis=0)
+
+
+def noise(frames, channels):
+    return np.random.default_rng(0).uniform(-1, 1, (frames, channels)).astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("samplerate", "channels", "sources", "latency"),
+    [
+        (8_000, 1, 2, 0.003),
+        (16_000, 1, 4, 0.093),
+        (22_050, 3, 2, 0.006),
+        (44_100, 2, 3, 0.023),
+        (48_000, 8, 8, 0.023),
+        (192_000, 5, 4, 0.05),
+    ],
+)
+def test_stems_equal_those_of_numpy_transforms(samplerate, channels, sources, latency):
+    separator = RandomMasks(tuple("abcdefgh"[:sources]), analysis=Analysis(latency))
+    audio, grid = noise(samplerate // 3, channels), separator.analysis.at(samplerate)
+    spectra = stft(audio, grid)
+    expected = [istft(spectra * mask, grid, len(audio)) for mask in separator.masks(grid, channels)]
+    np.testing.assert_allclose(separate(audio, samplerate, separator), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("samplerate", [8_000, 44_100, 192_000])
+@pytest.mark.parametrize("latency", [0.003, 0.023, 0.093])
+def test_an_impulse_measures_the_reported_latency(samplerate, latency):
+    engine = Engine(Crossover(analysis=Analysis(latency)), samplerate, 1)
+    impulse = np.zeros(samplerate // 4)
+    impulse[777] = 1
+    stems, remix = engine.render(impulse)
+    assert np.argmax(stems.sum(axis=0)) == np.argmax(remix) == 777 + engine.latency
+    assert engine.latency <= latency * samplerate
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -3.0, 1e30])
+def test_a_separator_gone_wrong_leaves_the_output_finite_and_the_remix_whole(bad):
+    class Broken(Crossover):
+        def masks(self, grid, channels):
+            return np.full((3, channels, grid.bins), bad)
+
+    audio = noise(9000, 2)
+    stems = separate(audio, 48_000, Broken())
+    np.testing.assert_allclose(stems.sum(axis=0), audio, atol=1e-5)
+    assert abs(stems).max() < 1.01
+
+
+def test_a_swapped_separator_fades_in_and_the_old_one_is_freed():
+    engine = Engine(Crossover(("a", "b"), (600,)), 48_000, 1)
+    tone = tones([200], 48_000)
+    before = engine.process(tone[:20_000])
+    engine._splitter.swap(masker(Crossover(("a", "b"), (600,)).masks(engine._grid, 1)[::-1]))
+    assert not engine._splitter._maskers.settle()
+    first = np.concatenate([before, engine.process(tone[20_000:])], axis=1)[0, 10_000:, 0]
+    assert level_at(first[:8000], 200) == pytest.approx(0.2, rel=0.01)
+    assert level_at(first[-8000:], 200) < 1e-3
+    assert abs(np.diff(first)).max() < 1.1 * abs(np.diff(tone[:, 0])).max()
+    assert engine._splitter._maskers.settle()
+
+
+def test_a_learner_hears_the_same_audio_and_acts_at_the_same_time_for_any_block_size():
+    class Flipper(Crossover):
+        interval = 0.05
+
+        def prepare(self, grid, channels):
+            self.current, self.heard = self.masks(grid, channels), []
+            return masker(self.current)
+
+        def hear(self, audio):
+            self.heard.append(audio)
+            self.current = np.roll(self.current, 1, axis=0)
+            return masker(self.current)
+
+        def controls(self):
+            return []
+
+    audio, results = noise(24_000, 2), []
+    for pieces in (1, 97):
+        engine = Engine(learner := Flipper())
+        results.append(np.hstack([engine.process(b) for b in np.array_split(audio, pieces)]))
+        np.testing.assert_array_equal(np.concatenate(learner.heard), audio)
+    np.testing.assert_array_equal(*results)
+    assert not np.allclose(results[0], Engine(Crossover()).process(audio), atol=0.1)
+
+
+@pytest.mark.parametrize("frames", [0, 1, 500, 5000])
+def test_aligned_rendering_keeps_the_length_and_has_no_delay(frames):
+    audio = noise(frames, 2)
+    remixes = [remix for _, remix in render_aligned(Engine(Crossover()), np.array_split(audio, 3))]
+    np.testing.assert_allclose(np.concatenate([audio[:0], *remixes]), audio, atol=1e-5)
+
+
+def test_a_timed_change_begins_at_its_frame():
+    changes = [(3000, "master/mute", 1.0)]
+    pieces = render_aligned(Engine(Crossover(), 48_000, 1), [np.ones((4000, 1))], changes)
+    remix = np.concatenate([remix for _, remix in pieces])[:, 0]
+    assert np.flatnonzero(remix > 0.9999).max() == 3000
+    assert np.flatnonzero(remix).max() == 3479
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Engine(Crossover(), 4000), "sample rate must be .* 8000 to 192000"),
+        (lambda: Engine(Crossover(), 48_000, 9), "channels must be .* 1 to 8"),
+        (lambda: Engine(Crossover(), 48_000, 2, outputs=1), "outputs must"),
+        (lambda: Engine(Crossover(("one",))), "sources must be"),
+        (lambda: Engine("band.rtsep"), "Preset.load"),
+        (lambda: Engine(Crossover()).process(np.zeros((2, 64))), r"shape \(frames, 2\)"),
+        (lambda: Engine(Crossover()).process(np.zeros(64)), r"shape \(frames, 2\)"),
+    ],
+)
+def test_wrong_arguments_are_named(build, message):
+    with pytest.raises(RtsepError, match=message):
+        build()
