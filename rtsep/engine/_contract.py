@@ -78,3 +78,6 @@ class Learner(Separator, Protocol):
 
     def news(self) -> list[str]:
         """What the user should be told since the last call, which may come from any thread."""
+
+    def close(self) -> None:
+        """Called after the last `hear` of a live stream."""

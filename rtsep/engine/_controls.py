@@ -30,6 +30,7 @@ class Control:
     default: float = 0.0
     logarithmic: bool = False  # for knobs with a positive range
     label: str = ""  # for display, where the name is not enough
+    group: str = ""  # Of the toggles in a group, at most one is on.
 
     def value_at(self, position: float) -> float:
         """The value at a position from 0 to 1 along the control's travel."""
@@ -116,6 +117,10 @@ class Controls:
             value = min(max(float(value), control.minimum), control.maximum)
             if control.kind in ("toggle", "trigger"):
                 value = float(value >= 0.5)
+            if value and control.group:
+                for rival in self:
+                    if rival.group == control.group and rival is not control:
+                        self.set(rival.name, 0)
             if value != self._values[control.name]:
                 self._change(control, value)
 

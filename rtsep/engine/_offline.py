@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtsep.engine._contract import Separator
+from rtsep.engine._desk import Remixer
 from rtsep.engine._engine import Engine
 from rtsep.errors import RtsepError
 
@@ -32,24 +33,27 @@ def separate(audio: ArrayLike, samplerate: int, preset: "Preset | Separator") ->
 
 
 def render_aligned(
-    engine: Engine, blocks: Iterable[np.ndarray], changes: Iterable[Change] = ()
+    engine: Engine | Remixer, blocks: Iterable[np.ndarray], changes: Iterable[Change] = ()
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield (stems, remix) that line up with `blocks` and have their total length.
 
-    `changes` are in order of time. Each begins at its exact frame of the remix.
+    A remixer's blocks are stems. `changes` are in order of time, and each begins at its exact
+    frame of the remix.
     """
     pending = iter(changes)
     change = next(pending, None)
     position = -engine.latency
-    for block in chain(blocks, [np.zeros((engine.latency, engine.channels), np.float32)]):
-        while len(block):
+    sources = (len(engine.sources),) if isinstance(engine, Remixer) else ()
+    flush = np.zeros((*sources, engine.latency, engine.channels), np.float32)
+    for block in chain(blocks, [flush]):
+        while length := block.shape[-2]:
             # What is set at frame 0 holds from the very start, with no glide.
             while change and change[0] <= max(position, 0):
                 engine.controls.set(*change[1:])
                 change = next(pending, None)
-            part, block = np.split(block, [change[0] - position if change else len(block)])
+            part, block = np.split(block, [change[0] - position if change else length], axis=-2)
             stems, remix = engine.render(part)
             early = max(-position, 0)
-            position += len(part)
+            position += len(remix)
             if position > 0:
                 yield stems[:, early:], remix[early:]

@@ -26,7 +26,7 @@ ON_SOURCES, ON_MASTER, INSERTS_STATE = range(3)
 class Pipeline(NamedTuple):
     run: Address  # `run_block`: a pointer spares each caller a compiled copy of the whole engine
     bus: Address
-    splitter: Address
+    splitter: Address  # null where the stems are put on the bus ready-made
     mixer: Address
     inserts: Ints1  # two functions and their state, or zeros
     taps: Ints1  # addresses of rings, then zeros
@@ -37,7 +37,8 @@ def run_block(address: int, frames: int) -> None:
     """Work up to BLOCK frames of the bus's `input` through to its `mix`."""
     pipeline = view(address, Pipeline)
     mode = swap_float_mode(NO_DENORMALS)
-    split(pipeline.splitter, frames)
+    if pipeline.splitter:
+        split(pipeline.splitter, frames)
     _insert(pipeline, ON_SOURCES, frames)
     mix_strips(pipeline.mixer, frames)
     _insert(pipeline, ON_MASTER, frames)
@@ -59,23 +60,47 @@ def _insert(pipeline: Pipeline, stage: int, frames: int) -> None:
 def run_arrays(
     address: int, audio_at: int, stems_at: int, remix_at: int, length: int, start: int, end: int
 ) -> None:
-    """Run frames `start` to `end` of interleaved arrays of `length`. A null output is skipped."""
+    """Run frames `start` to `end` of interleaved arrays of `length`.
+
+    Without a splitter, the stems are the input as well. A null remix is skipped.
+    """
     pipeline = view(address, Pipeline)
     bus = view(pipeline.bus, Bus)
     (sources, channels, _), outputs = bus.stems.shape, len(bus.mix)
     for first in range(start, end, BLOCK):
         frames = min(BLOCK, end - first)
-        audio = floats_at(audio_at + 4 * first * channels, (frames, channels))
-        for channel in range(channels):
-            for frame in range(frames):
-                bus.input[channel, frame] = audio[frame, channel]
+        if pipeline.splitter:
+            _deinterleave(audio_at + 4 * first * channels, bus.input, frames)
+        else:
+            for source in range(sources):
+                stem_at = stems_at + 4 * (source * length + first) * channels
+                _deinterleave(stem_at, bus.stems[source], frames)
+            _add_up(bus, frames)
         call(pipeline.run, (address, frames))
-        for source in range(sources if stems_at else 0):
+        for source in range(sources):
             _interleave(
                 bus.stems[source], stems_at + 4 * (source * length + first) * channels, frames
             )
         if remix_at:
             _interleave(bus.mix, remix_at + 4 * first * outputs, frames)
+
+
+@inlined
+def _add_up(bus: Bus, frames: int) -> None:
+    for channel in range(len(bus.dry)):
+        for frame in range(frames):
+            mixture = np.float32(0)
+            for source in range(len(bus.stems)):
+                mixture += bus.stems[source, channel, frame]
+            bus.input[channel, frame] = bus.dry[channel, frame] = mixture
+
+
+@inlined
+def _deinterleave(address: int, rows: np.ndarray, frames: int) -> None:
+    block = floats_at(address, (frames, len(rows)))
+    for row in range(len(rows)):
+        for frame in range(frames):
+            rows[row, frame] = block[frame, row]
 
 
 @inlined

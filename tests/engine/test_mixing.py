@@ -3,6 +3,8 @@ import pytest
 from fixed_masks import Crossover, level_at, tones
 
 from rtsep import Engine, RtsepError
+from rtsep.engine._controls import Control, Controls
+from rtsep.engine._desk import Remixer
 from rtsep.engine._mixer import LIMITER_CEILING
 
 PITCHES = [200, 1100, 5000]
@@ -106,3 +108,22 @@ def test_an_unknown_source_or_a_value_that_is_no_number_is_refused():
         controls.set("tuba/mute", 1)
     with pytest.raises(RtsepError, match="not a number"):
         controls.set("1/gain", np.nan)
+
+
+def test_only_one_toggle_of_a_group_is_on():
+    controls = Controls()
+    controls.add(Control(name, "toggle", lambda _: None, group="arm") for name in "ab")
+    controls.set("a", 1)
+    controls.set("b", 1)
+    assert controls.values() == {"a": 0, "b": 1}
+
+
+def test_ready_made_stems_go_through_the_same_mixer():
+    stems = np.random.default_rng(0).uniform(-1, 1, (3, 1000, 2)).astype(np.float32)
+    remixer = Remixer("abc", 48_000, 2)
+    remixer.controls.set("b/mute", 1)
+    same, remix = remixer.render(stems)
+    np.testing.assert_array_equal(same, stems)
+    np.testing.assert_allclose(remix, stems[0] + stems[2], atol=1e-6)
+    remixer.controls.set("master/bypass", 1)
+    np.testing.assert_allclose(remixer.render(stems)[1][500:], stems.sum(axis=0)[500:], atol=1e-6)
