@@ -1,0 +1,39 @@
+"""The system's monotonic clock, for compiled code. Reading it does not enter the kernel."""
+
+import ctypes
+import sys
+import time
+from typing import Any, NamedTuple
+
+from rtsep._jit import inlined
+from rtsep._native import Ints1, Pinned, call, view, words
+
+
+class Clock(NamedTuple):
+    function: int
+    first_argument: int
+    reading: Ints1  # seconds and nanoseconds; on Windows, ticks
+    ticks_per_unit: int
+    ticks_per_second: int
+
+
+def new_clock() -> Pinned[Clock]:
+    reading = words(2)
+    if sys.platform == "win32":
+        kernel32, frequency = ctypes.windll.kernel32, ctypes.c_int64()
+        kernel32.QueryPerformanceFrequency(ctypes.byref(frequency))
+        counter = _address(kernel32.QueryPerformanceCounter)
+        return Pinned(Clock(counter, reading.ctypes.data, reading, 1, frequency.value))
+    gettime = _address(ctypes.CDLL(None).clock_gettime)
+    return Pinned(Clock(gettime, time.CLOCK_MONOTONIC, reading, 10**9, 10**9))
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+@inlined
+def ticks(address: int) -> int:
+    clock = view(address, Clock)
+    call(clock.function, (clock.first_argument, clock.reading.ctypes.data))
+    return clock.reading[0] * clock.ticks_per_unit + clock.reading[1]

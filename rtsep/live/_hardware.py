@@ -1,0 +1,56 @@
+"""Turns a routing's wishes into devices that this machine has."""
+
+from dataclasses import dataclass, replace
+
+from rtsep.audiofile._reader import open_audio
+from rtsep.live._devices import Device, audio_devices, find_device, find_twin
+from rtsep.live._portaudio import portaudio
+from rtsep.live._routing import Routing
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """What a stream needs from the machine. A width is how many channels are opened."""
+
+    input: Device | None
+    output: Device
+    input_width: int
+    output_width: int
+    samplerate: int
+    block: int | None
+
+    @property
+    def devices(self) -> list[Device]:
+        return [device for device in (self.input, self.output) if device]
+
+    def __str__(self) -> str:
+        return " and ".join(dict.fromkeys(device.name for device in self.devices))
+
+    def found_again(self) -> "Hardware | None":
+        """The same devices in a fresh list, if all are there."""
+        portaudio().rescan()
+        present = audio_devices()
+        source = self.input and find_twin(present, self.input, "input")
+        sink = find_twin(present, self.output, "output")
+        if sink is None or (self.input and source is None):
+            return None
+        return replace(self, input=source, output=sink)
+
+
+def plan(routing: Routing) -> tuple[Hardware, tuple[int, ...], tuple[int, ...]]:
+    """The devices, the input's channels and the mix's channels."""
+    if routing.file:
+        with open_audio(routing.file) as file:
+            inputs = routing.inputs_from(str(routing.file), file.channels)
+    devices = audio_devices()
+    # A stream's two ends must belong to one audio system, so a named end chooses for both.
+    named = find_device(devices, routing.input, "input") if routing.input else None
+    output = find_device(devices, routing.output, "output", named and named.system)
+    source = None if routing.file else find_device(devices, routing.input, "input", output.system)
+    if source:
+        inputs = routing.inputs_from(source.name, source.channels["input"])
+    mix = routing.outputs_to(output.name, output.channels["output"], len(inputs))
+    width = max(channel for channels in (mix, *routing.sends.values()) for channel in channels)
+    samplerate = routing.samplerate or output.samplerate
+    hardware = Hardware(source, output, max(inputs), width, samplerate, routing.block)
+    return hardware, inputs, mix
