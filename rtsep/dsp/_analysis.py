@@ -72,6 +72,17 @@ class Grid:
         return len(self.synthesis_window)
 
 
+def analysis_for(latency_ms: float) -> Analysis:
+    """The settings that separate best at a latency."""
+    _check("the latency", latency_ms, MIN_LATENCY_MS, MAX_LATENCY_MS, " ms")
+    return Analysis(latency=latency_ms / 1000)
+
+
+def band_values(spectra: np.ndarray, grid: Grid) -> np.ndarray:
+    """(..., channels, bins) -> (..., bands): root-mean-square magnitudes, which models describe."""
+    return np.sqrt(grid.band_map.gather(np.mean(spectra.real**2 + spectra.imag**2, axis=-2)))
+
+
 @lru_cache(maxsize=16)
 def _grid(analysis: Analysis, samplerate: int) -> Grid:
     hop = int(analysis.latency * samplerate / 2 + 1e-6)
