@@ -1,7 +1,7 @@
 """The part of the engine that follows separation: the bus, inserts, mixer and taps."""
 
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,9 +34,7 @@ class Desk:
         self._mixer = Mixer(self._bus, self.samplerate)
         self._inserts: Inserts | None = None
         self._taps: list[Ring] = []
-        self._pipeline = Pinned(
-            Pipeline(run_block, self._bus, None, self._mixer, words(3), words(_MAX_TAPS))
-        )
+        self._pipeline = Pinned(Pipeline(run_block, self._bus, self._mixer, words(_MAX_TAPS)))
         self.controls = Controls(self.sources)
         self.controls.add(self._mixer.controls())
 
@@ -47,9 +45,11 @@ class Desk:
     def _attach(self, build: Callable[[Self], Inserts]) -> None:
         """Add inserts, before the first block."""
         self._inserts = inserts = build(self)
-        addresses = (inserts.on_sources.address, inserts.on_master.address, inserts.address)
-        self._pipeline.state.inserts[:] = addresses
+        self._extend(inserts=inserts, on_sources=inserts.on_sources, on_master=inserts.on_master)
         self.controls.add(inserts.controls())
+
+    def _extend(self, **stages: Any) -> None:
+        self._pipeline = Pinned(self._pipeline.state._replace(**stages))
 
     def _tap(self, seconds: float, *parts: np.ndarray) -> Ring:
         """A ring that, once opened, gets a copy of some parts of the bus. Taps last for good."""

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtsep._native import Pinned
 from rtsep.engine._bus import BLOCK
 from rtsep.engine._contract import EFFORT, SHARPNESS, Learner, Separator
 from rtsep.engine._controls import Control
@@ -43,7 +42,7 @@ class Engine(Desk):
         self._grid = separator.analysis.at(self.samplerate)
         masker = separator.prepare(self._grid, self.channels)
         self._splitter = Splitter(self._bus, self._grid, masker)
-        self._pipeline = Pinned(self._pipeline.state._replace(splitter=self._splitter))
+        self._extend(splitter=self._splitter)
         sharpen = partial(self._splitter.frame.settings.__setitem__, SHARPNESS)
         self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
 

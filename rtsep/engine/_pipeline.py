@@ -20,16 +20,16 @@ from rtsep.engine._mixer import finish_master, mix_strips
 from rtsep.engine._ring import push
 from rtsep.engine._splitter import split
 
-ON_SOURCES, ON_MASTER, INSERTS_STATE = range(3)
-
 
 class Pipeline(NamedTuple):
     run: Address  # `run_block`: a pointer spares each caller a compiled copy of the whole engine
     bus: Address
-    splitter: Address  # null where the stems are put on the bus ready-made
     mixer: Address
-    inserts: Ints1  # two functions and their state, or zeros
     taps: Ints1  # addresses of rings, then zeros
+    splitter: Address = None  # null where the stems are put on the bus ready-made
+    inserts: Address = None
+    on_sources: Address = None
+    on_master: Address = None
 
 
 @c_function("void(int64, int64)")
@@ -39,21 +39,17 @@ def run_block(address: int, frames: int) -> None:
     mode = swap_float_mode(NO_DENORMALS)
     if pipeline.splitter:
         split(pipeline.splitter, frames)
-    _insert(pipeline, ON_SOURCES, frames)
+    if pipeline.inserts:
+        call(pipeline.on_sources, (pipeline.inserts, frames))
     mix_strips(pipeline.mixer, frames)
-    _insert(pipeline, ON_MASTER, frames)
+    if pipeline.inserts:
+        call(pipeline.on_master, (pipeline.inserts, frames))
     finish_master(pipeline.mixer, frames)
     for slot in range(len(pipeline.taps)):
         ring = load_acquire(pipeline.taps, slot)
         if ring:
             push(ring, view(pipeline.bus, Bus).rows, frames)
     swap_float_mode(mode)
-
-
-@inlined
-def _insert(pipeline: Pipeline, stage: int, frames: int) -> None:
-    if pipeline.inserts[stage]:
-        call(pipeline.inserts[stage], (pipeline.inserts[INSERTS_STATE], frames))
 
 
 @c_function("void(int64, int64, int64, int64, int64, int64, int64)")

@@ -10,10 +10,13 @@ import numpy as np
 
 from rtsep._jit import inlined, kernel
 from rtsep._native import Address, Floats1, Pinned, aligned, view
-from rtsep._simd import LANES, Vector, load, maximum, minimum, padded, reverse, sqrt, store
+from rtsep._simd import LANES, Vector, absolute, load, padded, reverse, sqrt, store, where_less
 from rtsep.dsp._analysis import Grid
 from rtsep.dsp._fft import Fft, plan_fft, transform
 from rtsep.engine._contract import Frame
+
+# Masks may overshoot 0 and 1 a little. Beyond this they count as zero.
+_WILDEST_MASK = 4.0
 
 
 class Spectra(NamedTuple):
@@ -98,5 +101,6 @@ def synthesise(address: int, overlap: np.ndarray) -> None:
 @inlined
 def _masked(frame: Frame, mask_at: int, at: int) -> tuple[Vector, Vector]:
     # Whatever a separator wrote, NaN included, the stems stay finite.
-    mask = minimum(maximum(load(frame.masks, mask_at), 0.0), 1.0)
+    mask = load(frame.masks, mask_at)
+    mask = where_less(absolute(mask), _WILDEST_MASK, mask)
     return mask * load(frame.real, at), mask * load(frame.imag, at)

@@ -51,7 +51,7 @@ def test_an_impulse_measures_the_reported_latency(samplerate, latency):
     assert engine.latency <= latency * samplerate
 
 
-@pytest.mark.parametrize("bad", [np.nan, np.inf, -3.0, 1e30])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -5.0, 1e30])
 def test_a_separator_gone_wrong_leaves_the_output_finite_and_the_remix_whole(bad):
     class Broken(Crossover):
         def masks(self, grid, channels):
