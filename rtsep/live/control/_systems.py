@@ -1,0 +1,148 @@
+"""The machine's MIDI systems. Each is served by a child process, which is restarted if it ends."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from rtsep.errors import warn
+from rtsep.live.control import _port_process
+
+_NAMES = {"darwin": ["CoreMIDI"], "win32": ["Windows MM"]}.get(sys.platform, ["ALSA", "JACK"])
+_START_SECONDS = 15
+_RESTART_SECONDS = 0.5
+
+# Gets the system, then the kind and details of an event of `_port_process`.
+Listener = Callable[..., None]
+
+
+class MidiSystem:
+    def __init__(self, name: str, listener: Listener, *, with_virtual_port: bool) -> None:
+        self.name = name
+        self.inputs: list[str] = []
+        self.outputs: list[str] = []
+        self.trouble: str | None = "it did not answer"  # None while it works
+        self.answered = threading.Event()
+        self._listener = listener
+        self._command = [sys.executable, "-P", _port_process.__file__, name]
+        self._command += ["--virtual"] if with_virtual_port else []
+        self._child: subprocess.Popen[bytes] | None = None
+        self._used: list[Any] = []
+        self._lock = threading.RLock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._supervise, name=f"{name} MIDI", daemon=True)
+        self._thread.start()
+
+    def use(self, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+        """Keep these ports open, and no others."""
+        order = ["use", sorted(inputs), sorted(outputs)]
+        with self._lock:
+            if order != self._used:
+                self._used = order
+                self._order(order)
+
+    def send(self, output: str, messages: Sequence[Sequence[int]]) -> None:
+        if messages:
+            self._order(["send", output, messages])
+
+    def close(self) -> None:
+        with self._lock:
+            self._closing.set()
+            self._hang_up()
+        self._thread.join(3)
+        if self._child:
+            self._child.kill()
+
+    def _order(self, order: list[Any]) -> None:
+        with self._lock, suppress(OSError, ValueError):  # A child that ended is being replaced.
+            if self._child and self._child.stdin:
+                self._child.stdin.write(json.dumps(order).encode() + b"\n")
+                self._child.stdin.flush()
+
+    def _hang_up(self) -> None:
+        with self._lock, suppress(OSError):
+            if self._child and self._child.stdin:
+                self._child.stdin.close()
+
+    def _supervise(self) -> None:
+        pause = _RESTART_SECONDS
+        while True:
+            try:
+                self._run_child()
+            except OSError as error:
+                self.trouble = str(error)
+            # One that never gets going is tried less and less often.
+            pause = min(2 * pause, 30) if self.trouble else _RESTART_SECONDS
+            self._handle("down", self.trouble or "it stopped")
+            if self._closing.wait(pause):
+                return
+
+    def _run_child(self) -> None:
+        with self._lock:
+            if self._closing.is_set():
+                return
+            # In a session of its own it does not get the Ctrl-C, and can still dim the lights.
+            self._child = child = subprocess.Popen(
+                self._command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=None if os.environ.get("RTSEP_DEBUG") else subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            self._used = []
+        assert child.stdout
+        try:
+            with child.stdout as lines:
+                for line in lines:
+                    if line.endswith(b"\n"):
+                        self._handle(*json.loads(line))
+        finally:
+            self._hang_up()
+            child.wait()
+
+    def _handle(self, kind: str, *details: Any) -> None:
+        if kind == "ports":
+            (self.inputs, self.outputs), self.trouble = details, None
+        elif kind == "down":
+            self.inputs, self.outputs, self.trouble = [], [], details[0]
+        if not self._closing.is_set():
+            self._listener(self, kind, *details)
+        if not self.answered.is_set():
+            self.answered.set()
+
+
+@contextmanager
+def open_systems(listener: Listener, *, with_virtual_port: bool) -> Iterator[list[MidiSystem]]:
+    """Yield the systems once each has answered. Warns if none works."""
+    systems = [MidiSystem(name, listener, with_virtual_port=with_virtual_port) for name in _NAMES]
+    try:
+        for system in systems:
+            system.answered.wait(_START_SECONDS)
+        if all(system.trouble for system in systems):
+            warn(_why_no_midi([system.trouble or "" for system in systems]))
+        yield systems
+    finally:
+        for system in systems:
+            system.close()
+
+
+def midi_inputs() -> list[tuple[str, str]]:
+    """(system, name) of each port that can be listened to. Warns if there is no MIDI system."""
+    with open_systems(lambda *_: None, with_virtual_port=False) as systems:
+        return [(system.name, name) for system in systems for name in system.inputs]
+
+
+def _why_no_midi(troubles: list[str]) -> str:
+    if any("No module" in trouble for trouble in troubles):
+        cure = "RtMidi is not installed. Run 'pip install supriya-midi'"
+    elif any("libasound" in trouble for trouble in troubles):
+        cure = "ALSA's library is missing. Install it (libasound2 on Debian)"
+    elif "ALSA" in _NAMES:
+        cure = "neither ALSA's sequencer nor JACK answers. Run 'modprobe snd-seq', or start JACK"
+    else:
+        cure = f"{troubles[0].rstrip('.')}. Check the system's MIDI settings"
+    return f"there is no MIDI system, so controllers will not work: {cure}."
