@@ -1,0 +1,21 @@
+"""Separation with no training audio. docs/blind.md describes the methods and their options.
+
+`separate` does it all. Its steps are `decompose`, `describe`, `group` and `mask`; each takes a
+method's name, and options that override that method's settings.
+"""
+
+from rtsep.blind._api import decompose, describe, group, make_preset, mask, separate
+from rtsep.blind._components import Components, Grouping
+from rtsep.blind._settings import METHODS
+
+__all__ = [
+    "METHODS",
+    "Components",
+    "Grouping",
+    "decompose",
+    "describe",
+    "group",
+    "make_preset",
+    "mask",
+    "separate",
+]
