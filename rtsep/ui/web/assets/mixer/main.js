@@ -1,0 +1,59 @@
+// Connects to the show, and hands each part of its state to what shows it.
+
+import { connect } from "../shared/channel.js";
+import { byId, drawIcons, element, frequencyLabels } from "../shared/dom.js";
+import { toastNotices } from "../shared/toasts.js";
+import { buildDesk, showLevels, showSilenced, showTakes } from "./desk.js";
+import { showHealth } from "./health.js";
+import { scroll } from "./waterfall.js";
+import { showValues } from "./widgets.js";
+
+const state = {};
+
+function receive(news) {
+  Object.assign(state, news);
+  const { layout, values, levels, status, columns, notices } = state;
+  if (news.layout) {
+    buildDesk(layout);
+    byId("frequencies").replaceChildren(...frequencyLabels(layout.ticks));
+    byId("desk").hidden = false;
+  }
+  if (news.layout || news.values) {
+    showValues(values);
+    showSilenced(heard());
+  }
+  if (news.layout || news.status) {
+    showHealth(status);
+    showTakes(status);
+  }
+  if (news.levels) showLevels(levels);
+  if (news.columns) scroll(columns, heard());
+  if (news.notices) showNotices(notices);
+}
+
+/** Whether each source gets past the mutes and solos. */
+function heard() {
+  const isOn = (index, name) => state.values[`${index + 1}/${name}`]?.[0] === 1;
+  const indices = [...state.layout.sources.keys()];
+  const soloing = indices.some((index) => isOn(index, "solo"));
+  return indices.map((index) => !isOn(index, "mute") && (!soloing || isOn(index, "solo")));
+}
+
+function showNotices(notices) {
+  // The link to this page is meant for the terminal.
+  const forHere = (text) => !text.includes(location.pathname);
+  const texts = notices.latest.filter(forHere).reverse();
+  toastNotices(notices, forHere);
+  byId("log").hidden = !texts.length;
+  byId("messages").replaceChildren(...texts.map((text) => element("li", {}, text)));
+}
+
+byId("show-link").onclick = () => {
+  byId("code").src = "link.svg";
+  byId("link").showModal();
+};
+byId("code").onload = () => (byId("code").hidden = byId("reachable").hidden = false);
+byId("code").onerror = () => (byId("private").hidden = false);
+
+drawIcons();
+connect(receive);

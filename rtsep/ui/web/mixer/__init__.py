@@ -1,0 +1,1 @@
+"""The live mixer as a page."""

@@ -1,0 +1,76 @@
+"""The working folder, with one project for each recording.
+
+A name from a page is only ever looked up among what is there, or made safe before it is used.
+"""
+
+import itertools
+import shutil
+from contextlib import suppress
+from pathlib import Path, PurePath
+
+from rtsep._files import cannot_write
+from rtsep._text import printable
+from rtsep.audiofile._names import safe_name
+from rtsep.audiofile._reader import open_audio
+from rtsep.errors import RtsepError
+from rtsep.ui.web.studio._arrangement import Arrangement
+from rtsep.ui.web.studio._project import (
+    RECORDING_FILE,
+    WORK_FILE,
+    Project,
+    digest_of,
+    keep_cards,
+    read_work,
+)
+from rtsep.ui.web.studio._recording import Progress, Recording, share
+from rtsep.ui.web.studio._sorting import Sorting, sort_blindly
+
+
+class Library:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise cannot_write(folder, error) from error
+
+    def names(self) -> list[str]:
+        """The projects, the one last worked on first."""
+        works = [work for work in self.folder.glob(f"*/{WORK_FILE}") if work.resolve() == work]
+        works.sort(key=lambda work: work.stat().st_mtime, reverse=True)
+        return [work.parent.name for work in works]
+
+    def open(self, name: str) -> Project:
+        if name not in self.names():
+            raise RtsepError(f"there is no work called {name!r}. Choose one from the list.")
+        return Project.load(self.folder / name)
+
+    def find(self, path: Path) -> Project | None:
+        """Earlier work on the same file that can still be opened."""
+        digest = digest_of(path)
+        for name in self.names():
+            with suppress(RtsepError):
+                if read_work(self.folder / name)[0] == digest:
+                    return self.open(name)
+        return None
+
+    def add(self, path: Path, name: str, sorting: Sorting, progress: Progress) -> Project:
+        """Start work on the file at `path`, which its owner knows as `name`."""
+        folder = unused_path(self.folder, safe_name(printable(PurePath(name).stem)))
+        folder.mkdir()
+        try:
+            with open_audio(path, name=name) as reader:
+                recording = Recording.copy(reader, folder / RECORDING_FILE, share(progress, 0, 0.1))
+            cards, owners = sort_blindly(recording, sorting, share(progress, 0.1, 1))
+            arrangement = Arrangement.numbered(keep_cards(folder, cards), sorting.sources, owners)
+            return Project.create(folder, digest_of(path), arrangement)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+
+
+def unused_path(folder: Path, stem: str, suffix: str = "") -> Path:
+    """`stem`, or else `stem-2` and so on: the studio overwrites nothing."""
+    stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    paths = (folder / f"{candidate}{suffix}" for candidate in stems)
+    return next(path for path in paths if not (path.exists() or path.is_symlink()))
