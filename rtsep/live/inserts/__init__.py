@@ -1,0 +1,1 @@
+"""Hosts effects on the separated sources and on the master. Private."""

@@ -1,0 +1,73 @@
+"""From the texts that ask for inserts to a rack for an engine."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rtsep.errors import RtsepError
+from rtsep.live.inserts._catalogue import Lv2Effect
+from rtsep.live.inserts._effect import Effect
+from rtsep.live.inserts._lookup import find_effect
+from rtsep.live.inserts._probe import Trial, probe
+from rtsep.live.inserts._rack import MASTER, Rack
+from rtsep.live.inserts._request import Request, parse_insert
+from rtsep.live.inserts._slot import Slot
+
+if TYPE_CHECKING:
+    from rtsep.engine._desk import Desk
+
+MAX_LATENCY_SECONDS = 4
+
+
+def rack_builder(texts: Sequence[str], *, live: bool) -> Callable[["Desk"], Rack] | None:
+    """A function for `Desk._attach`, or None for no inserts. The plug-ins are looked up now."""
+    requests = [parse_insert(text) for text in texts]
+    effects = [find_effect(request.plugin) for request in requests]
+    return partial(_build, requests, effects, live) if requests else None
+
+
+def _build(
+    requests: Sequence[Request], effects: Sequence[Effect], live: bool, engine: "Desk"
+) -> Rack:
+    bus, samplerate = engine._bus.state, engine.samplerate
+    strips = [
+        MASTER if request.target.lower() == MASTER else str(engine.controls.strip(request.target))
+        for request in requests
+    ]
+    settings = [
+        effect.read_settings(request.settings, samplerate)
+        for request, effect in zip(requests, effects, strict=True)
+    ]
+    latencies = _probe_all(effects, settings, samplerate, live)
+    chains: dict[str, list[Slot]] = {}
+    for strip, effect, values, latency in zip(strips, effects, settings, latencies, strict=True):
+        channels = len(bus.mix) if strip == MASTER else engine.channels
+        slot = Slot(
+            effect, values, samplerate=samplerate, channels=channels, latency=latency, live=live
+        )
+        chains.setdefault(strip, []).append(slot)
+    return Rack(bus, samplerate, chains)
+
+
+def _probe_all(
+    effects: Sequence[Effect], settings: Sequence[Sequence[float]], samplerate: int, live: bool
+) -> list[int]:
+    """Refuse any LV2 plug-in that fails its trial, and give each effect's latency, if found."""
+    trials = {
+        index: Trial(effect.location, samplerate, tuple(settings[index][1:]), sweep=live)
+        for index, effect in enumerate(effects)
+        if isinstance(effect, Lv2Effect)
+    }
+    latencies = [0] * len(effects)
+    for index, verdict in zip(trials, probe(*trials.values()), strict=True):
+        name = effects[index].name
+        if verdict.problem:
+            trial = "a trial that turned each parameter to its ends" if live else "a trial"
+            raise RtsepError(f"cannot use {name}: in {trial}, {verdict.problem}.")
+        if verdict.latency > MAX_LATENCY_SECONDS * samplerate:
+            raise RtsepError(
+                f"cannot use {name} with these settings: its latency is "
+                f"{verdict.latency / samplerate:.1f} s, and the limit is {MAX_LATENCY_SECONDS} s."
+            )
+        latencies[index] = verdict.latency
+    return latencies

@@ -1,0 +1,47 @@
+"""Tries LV2 plug-ins in a child process, so that one that crashes or hangs takes nothing along."""
+
+import pickle
+import subprocess
+from functools import lru_cache
+from typing import NamedTuple
+
+from rtsep.live.inserts import _child
+
+# A child has this long to start, and then a second for each plug-in.
+PATIENCE_SECONDS = 30.0
+
+
+class Trial(NamedTuple):
+    uri: str
+    samplerate: int
+    values: tuple[float, ...]
+    sweep: bool = False  # whether to turn each parameter to both of its ends too
+
+
+class Verdict(NamedTuple):
+    problem: str = ""  # why it must not be loaded
+    latency: int = 0
+    finite: bool = True
+
+
+@lru_cache(maxsize=16)
+def probe(*trials: Trial) -> tuple[Verdict, ...]:
+    """Starting a child is the slow part, so trials share one until it fails."""
+    if not trials:
+        return ()
+    with _child.start("rtsep.live.inserts._trial") as child:
+        try:
+            patience = PATIENCE_SECONDS + len(trials)
+            answer, _ = child.communicate(pickle.dumps(trials), patience)
+        except subprocess.TimeoutExpired:
+            problem = "it hung"
+        else:
+            if answer and not child.returncode:
+                return pickle.loads(answer)
+            problem = _child.cause_of_death(child.returncode)
+        finally:
+            child.kill()
+    if len(trials) == 1:
+        return (Verdict(problem),)
+    half = len(trials) // 2
+    return probe(*trials[:half]) + probe(*trials[half:])
