@@ -19,3 +19,17 @@ class RtsepWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, RtsepWarning, stacklevel=3)
+
+
+def explain(error: Exception) -> str:
+    """One line for the user about any failure."""
+    if isinstance(error, RtsepError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return "out of memory. Close other programs, or use shorter recordings."
+    return (
+        f"unexpected {type(error).__name__}: {error}. "
+        "This is a bug; set RTSEP_DEBUG=1 for a traceback to report."
+    )

@@ -10,8 +10,9 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from rtsep import __version__
+from rtsep._compile_notice import listeners as compile_listeners
 from rtsep.cli._terminal import tell
-from rtsep.errors import RtsepError, RtsepWarning, UsageError
+from rtsep.errors import RtsepWarning, UsageError, explain
 
 # Each is a module with `add_arguments(parser)` and `run(args)`, imported only when chosen.
 _COMMANDS = {
@@ -53,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception as error:
             if os.environ.get("RTSEP_DEBUG"):
                 raise
-            tell(f"rtsep: {_explain(error)}")
+            tell(f"rtsep: {explain(error)}")
             return 2 if isinstance(error, UsageError) else 1
 
 
@@ -80,27 +81,8 @@ def _run(words: list[str]) -> int:
         parser.print_help()
         return 2
     args = parser.parse_args(words)
-    _announce_compilation()
+    compile_listeners[:] = [lambda: tell("Compiling for this machine. This happens only once.")]
     return command.run(args) or 0
-
-
-def _announce_compilation() -> None:
-    from rtsep._compile_notice import listeners
-
-    listeners[:] = [lambda: tell("Compiling for this machine. This happens only once.")]
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, RtsepError):
-        return str(error)
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    if isinstance(error, MemoryError):
-        return "out of memory. Close other programs, or use shorter recordings."
-    return (
-        f"unexpected {type(error).__name__}: {error}. "
-        "This is a bug; set RTSEP_DEBUG=1 for a traceback to report."
-    )
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:

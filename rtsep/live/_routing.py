@@ -7,6 +7,8 @@ from pathlib import Path
 from rtsep._limits import MAX_CHANNELS
 from rtsep.errors import RtsepError
 
+BLOCKS = range(1, 65_537)
+
 
 @dataclass(frozen=True)
 class Routing:

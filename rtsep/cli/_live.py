@@ -1,0 +1,167 @@
+"""`rtsep live`: separate and mix a live stream."""
+
+import argparse
+import json
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from copy import copy
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtsep._files import replacing
+from rtsep.cli import (
+    _control_options,
+    _insert_options,
+    _learning_options,
+    _mix_options,
+    _routing_options,
+    _setup_options,
+    _web_options,
+)
+from rtsep.cli._terminal import tell
+from rtsep.errors import UsageError
+
+if TYPE_CHECKING:
+    from rtsep.engine._contract import Separator
+    from rtsep.live._show import InsertBuilder, Show
+    from rtsep.live.control._midi import Midi
+
+_ENDING_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s (--preset P | --sources N | --sound-check NAME...) [options]"
+    parser.add_argument("--preset", metavar="P", help="a preset file, or a shipped preset's name")
+    parser.add_argument("--no-ui", action="store_true", help="print status lines, not the mixer")
+    parser.add_argument(
+        "--record", type=Path, metavar="DIR", help="record the input, stems and remix in here"
+    )
+    parser.add_argument("--seconds", type=float, metavar="N", help="stop after this long")
+    parser.add_argument("--stats", type=Path, metavar="FILE", help="write JSON figures on exit")
+    _routing_options.add_arguments(parser)
+    _mix_options.add_arguments(parser)
+    _learning_options.add_live_arguments(parser)
+    _control_options.add_arguments(parser)
+    _insert_options.add_arguments(parser)
+    _web_options.add_arguments(parser)
+    _setup_options.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    setup = _setup_options.fill(args, _routing_options.routing(args))
+    _check(args)
+    separator = _separator(args)
+
+    from rtsep.live._show import Show
+
+    show = Show(separator, setup.routing, inserts=_inserts(args), record_to=args.record)
+    _setup_options.apply_levels(args, setup, show)
+    _mix_options.apply(args, show.controls)
+    show.controls.set("record", bool(args.record))
+    with ExitStack() as stack:
+        stack.enter_context(_signals_calling(show.finish))
+        # These can fail, and should do so before there is any sound.
+        midi = stack.enter_context(_control_options.connected(args, show, patient=bool(args.setup)))
+        stack.enter_context(_web_options.serving(args, show))
+        with show:
+            if args.seconds:
+                timer = threading.Timer(args.seconds, show.finish)
+                stack.callback(timer.cancel)
+                timer.start()
+            shown = _present(args, show, midi)
+    for notice in show.notices(shown):
+        tell(notice)
+    if args.stats:
+        with replacing(args.stats) as draft:
+            draft.write_text(json.dumps(show.statistics(), indent=2) + "\n")
+    if args.save_setup:
+        _setup_options.save(args, show)
+
+
+def _check(args: argparse.Namespace) -> None:
+    from rtsep.cli._target import check_target
+
+    if args.seconds is not None and not 0 < args.seconds < threading.TIMEOUT_MAX:
+        raise UsageError(f"--seconds must be a positive number, not {args.seconds:g}.")
+    for options in (_control_options, _insert_options, _web_options):
+        options.check(args)
+    inputs = [Path(path) for path in (args.preset, args.file, args.midi_map) if path]
+    for target in filter(None, [args.stats, args.save_setup, args.record and args.record / "take"]):
+        check_target(target, force=True, inputs=inputs)
+
+
+def _separator(args: argparse.Namespace) -> "Separator":
+    from rtsep.preset import Preset
+
+    preset = Preset.load(args.preset) if args.preset and args.separator else None
+    chosen = _insert_options.chosen_separator(args, preset)
+    return chosen or _learning_options.live_separator(args, args.preset)
+
+
+def _inserts(args: argparse.Namespace) -> "InsertBuilder | None":
+    if not args.insert:
+        return None
+    from rtsep.live.inserts._build import rack_builder
+
+    return rack_builder(args.insert, live=True)
+
+
+def _present(args: argparse.Namespace, show: "Show", midi: "Midi") -> int:
+    """Show the show until it is finished. Returns how many of its notices the user has seen."""
+    from rtsep.ui.terminal._plain import has_terminal, run_plain
+
+    if args.no_ui or not has_terminal():
+        return run_plain(show)
+
+    from rtsep.ui.terminal._mixer import run_mixer
+
+    return run_mixer(
+        show,
+        midi,
+        title=Path(args.preset).stem if args.preset else args.separator or "live",
+        load_preset=partial(_load_preset, args, show),
+        save_setup=partial(_setup_options.save, args, show),
+    )
+
+
+def _load_preset(args: argparse.Namespace, show: "Show", preset: str) -> None:
+    """Keep the inserts that the preset has a source for. A failure changes nothing."""
+    from rtsep.live.inserts._request import parse_insert
+
+    changed = copy(args)
+    vars(changed).update(preset=preset, sources=None, sound_check=None, method=None, latency=None)
+    changed.separator = changed.save_preset = None
+    separator = _separator(changed)
+    strips = {"master", *(name.casefold() for name in separator.sources)}
+    strips |= {str(number) for number in range(1, len(separator.sources) + 1)}
+    changed.insert = [
+        text for text in args.insert if parse_insert(text).target.casefold() in strips
+    ]
+    show.load(separator, _inserts(changed))
+    vars(args).update(vars(changed))
+
+
+@contextmanager
+def _signals_calling(finish: Callable[[], None]) -> Iterator[None]:
+    """The first signal ends the show gently. A second one acts as it usually does."""
+    usual = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def handle(*_: object) -> None:
+        restore()
+        # The code that this interrupts may hold the very lock that `finish` takes.
+        threading.Thread(target=finish).start()
+
+    for number, handler in usual.items():
+        if (number.name, handler) != ("SIGHUP", signal.SIG_IGN):  # as nohup leaves it
+            signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        restore()
