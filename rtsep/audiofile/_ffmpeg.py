@@ -33,6 +33,8 @@ class FfmpegDecoder:
         options = {"protocol_whitelist": "file"}
         if ignore_length:
             options["ignore_length"] = "1"
+        if not isinstance(source, Path):
+            options["max_probe_packets"] = "1"  # or it gathers seconds of a pipe before it starts
         try:
             self._container = av.open(
                 f"file:{source}" if isinstance(source, Path) else source,

@@ -43,7 +43,7 @@ class AudioReader:
         self._decoder = decoder
         self._reopen = reopen
 
-    def blocks(self, size: int) -> Iterator[Audio]:
+    def blocks(self, size: int, progress: Callable[[float], None] | None = None) -> Iterator[Audio]:
         """Yield (size, channels) blocks of finite samples. The last may be shorter."""
         count, all_finite = 0, True
         for block in _regroup(self._chunks(), size):
@@ -51,6 +51,8 @@ class AudioReader:
                 all_finite = False
                 np.nan_to_num(block, copy=False, posinf=0, neginf=0)
             count += len(block)
+            if progress:
+                progress(min(count / self.frames, 1) if self.frames else 0)
             yield block
         if not count:
             raise _unreadable(self.name, "it holds no audio")
@@ -97,7 +99,7 @@ def open_audio(path: str | os.PathLike[str], *, name: str = "") -> Iterator[Audi
     Messages call the input `name`, if that is given.
     """
     name = name or input_name(path)
-    with ExitStack() as stack:
+    with _passing_interruptions(), ExitStack() as stack:
         try:
             file = stack.enter_context(_open_bytes(path))
             if path != "-" and file.seekable():
@@ -133,6 +135,14 @@ def rereadable(path: str | os.PathLike[str]) -> Iterator[Path]:
 def input_name(path: str | os.PathLike[str]) -> str:
     """Return what to call an input in a message."""
     return "standard input" if path == "-" else os.fspath(path)
+
+
+@contextmanager
+def _passing_interruptions() -> Iterator[None]:
+    try:
+        yield
+    except _InterruptedReadError:
+        raise KeyboardInterrupt from None
 
 
 def _open_bytes(path: str | os.PathLike[str]) -> io.FileIO:
@@ -198,6 +208,10 @@ def _spool(pipe: io.RawIOBase, stack: ExitStack) -> Path:
     return copy
 
 
+class _InterruptedReadError(Exception):
+    """Carries Ctrl-C through PyAV, whose callbacks pass on nothing but an Exception."""
+
+
 class _Rejoined(io.RawIOBase):
     """A pipe with the bytes that were already taken from it put back in front."""
 
@@ -209,7 +223,10 @@ class _Rejoined(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int | None:
-        return self._head.readinto(buffer) or self._pipe.readinto(buffer)
+        try:
+            return self._head.readinto(buffer) or self._pipe.readinto(buffer)
+        except KeyboardInterrupt as interruption:
+            raise _InterruptedReadError from interruption
 
 
 def _regroup(chunks: Iterable[Audio], size: int) -> Iterator[Audio]:

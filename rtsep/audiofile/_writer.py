@@ -73,6 +73,11 @@ class AudioWriter:
         with _reporting(self._name):
             self._file.flush()
 
+    def sync(self) -> None:
+        """Wait until the disk has all that was flushed. Some only now report that they are full."""
+        with _reporting(self._name):
+            os.fsync(self._file.fileno())
+
     def finish(self) -> None:
         """Complete the file, and warn if it clips. Later calls do nothing."""
         if self._finished:

@@ -1,0 +1,1 @@
+"""Separating files: where results go, how one file streams through, and many side by side."""

@@ -1,0 +1,104 @@
+"""`rtsep process`: separate files into stems, and remix them."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtsep.audiofile._formats import FORMATS, Format, format_named
+from rtsep.cli import (
+    _blind_options,
+    _control_options,
+    _insert_options,
+    _learning_options,
+    _mix_options,
+)
+from rtsep.cli._terminal import progress
+from rtsep.errors import UsageError
+
+if TYPE_CHECKING:
+    from rtsep.batch._plan import Job
+    from rtsep.batch._result import Overwriting
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... -o DIR (--preset P | --sources N) [options]"
+    parser.epilog = "With a mix, an insert or a MIDI file, a remix is written beside the stems."
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="an audio or video file, a folder of them, or - for standard input",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="DIR",
+        help="each input gets a folder in here; - sends the remix to standard output",
+    )
+    parser.add_argument("--preset", metavar="P", help="a preset file, or a shipped preset's name")
+    files = parser.add_argument_group("files")
+    files.add_argument(
+        "--format",
+        type=_format,
+        default=FORMATS["wav"],
+        metavar="F",
+        help=f"{', '.join(FORMATS)}, or same as the input (default: wav, 32-bit float)",
+    )
+    files.add_argument("--only-remix", action="store_true", help="write the remix and no stems")
+    files.add_argument("--save-preset", type=Path, metavar="P", help="keep what was learnt")
+    files.add_argument("--force", action="store_true", help="replace earlier results")
+    files.add_argument(
+        "--skip-existing",
+        action="store_true",
+        help="pass over inputs that are done, with these same settings",
+    )
+    files.add_argument(
+        "-j", "--jobs", type=int, metavar="N", help="inputs at a time (default: one a core)"
+    )
+    _mix_options.add_arguments(parser)
+    _learning_options.add_process_arguments(parser)
+    _insert_options.add_arguments(parser)
+    _control_options.add_file_arguments(parser)
+    _blind_options.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from rtsep.batch._job import run_job
+    from rtsep.batch._overlap import usable_cores
+    from rtsep.batch._plan import plan_jobs
+    from rtsep.batch._pool import run_jobs
+    from rtsep.cli._recipe import make_recipe
+    from rtsep.cli._summary import Summary
+
+    if args.jobs is not None and args.jobs < 1:
+        raise UsageError(f"--jobs must be 1 or more, not {args.jobs}.")
+    recipe = make_recipe(args)
+    jobs = plan_jobs(args.inputs, args.output)
+    rules = _check_targets(args, jobs)
+    summary = Summary(jobs, lambda job, advance: run_job(job, recipe, rules, advance))
+    label = Path(jobs[0].input).name if len(jobs) == 1 else f"{len(jobs)} inputs"
+    with summary.reporting(), progress(f"Separating {label}") as report:
+        run_jobs(jobs, summary.attempt, args.jobs or usable_cores(), report)
+    return int(summary.has_failures)
+
+
+def _check_targets(args: argparse.Namespace, jobs: "list[Job]") -> "Overwriting":
+    from rtsep.batch._result import Overwriting, check_folder, identity
+    from rtsep.cli._target import check_target
+
+    named = filter(None, [args.preset, args.midi_file, args.midi_map])
+    inputs = [*(job.input for job in jobs if job.input != "-"), *named]
+    if args.output != "-":
+        check_folder(Path(args.output))
+    if args.save_preset:
+        if len(jobs) > 1 or args.skip_existing:
+            raise UsageError("--save-preset takes one input, and no --skip-existing.")
+        check_target(args.save_preset, force=args.force, inputs=map(Path, inputs))
+    # Descriptor 0 is standard input, which may be one of the files about to be replaced.
+    protected = frozenset(filter(None, map(identity, [0, *inputs])))
+    return Overwriting(args.force, args.skip_existing, protected)
+
+
+def _format(name: str) -> Format | None:
+    return None if name.lower() in ("same", "input") else format_named(name)

@@ -1,0 +1,129 @@
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from trio import MIX, listing, read, song, train
+
+OUT = Path("out")
+
+
+def results():
+    return sorted({str(Path(name).parent) for name in listing(OUT)})
+
+
+def contents(folder=OUT):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_one_bad_file_spares_the_others_and_is_counted(process, jobs):
+    Path("bad.mp3").write_text("not music")
+    done = process("bad.mp3", "song.wav", "gone.wav", song(Path("b.flac")), "--jobs", jobs)
+    assert done.status == 1
+    assert done.out.endswith("4 inputs: 2 separated, 2 failed.\n")
+    assert "bad.mp3" in done.err and "gone.wav" in done.err
+    assert sorted(path.name for path in OUT.iterdir()) == ["b", "song"]
+
+
+def test_jobs_make_no_difference_to_the_files(process):
+    inputs = [song(Path(f"{n}.wav"), MIX[n:]) for n in range(4)]
+    for jobs in (1, 4):
+        process(*inputs, "-o", f"by{jobs}", "--jobs", jobs, "--format", "flac16")
+    assert len(listing(Path("by1"))) == 12
+    for name in listing(Path("by1")):
+        assert Path("by1", name).read_bytes() == Path("by4", name).read_bytes()
+
+
+def test_inputs_with_one_name_get_folders_of_their_own(process):
+    others = {"a/Song.flac": 300, "song-2.wav": 400}
+    process("song.wav", *(song(Path(name), MIX[:n]) for name, n in others.items()), "./song.wav")
+    lengths = {name: len(read(OUT / name / "low.wav")) for name in results()}
+    assert lengths == {"song": len(MIX), "Song-3": 300, "song-2": 400}
+
+
+def test_a_folder_is_mirrored_and_its_own_results_are_not_taken_for_inputs(process):
+    song(Path("disc 2/song.wav"))
+    Path("notes.txt").write_text("x")
+    Path("._song.wav").write_text("x")
+    assert process(".").status == 0
+    assert process(".", "--skip-existing").out.endswith("2 inputs: 2 skipped.\n")
+    assert results() == ["disc 2/song", "song"]
+
+
+def test_a_folder_without_audio_is_an_error(process):
+    Path("empty").mkdir()
+    done = process("empty")
+    assert (done.status, done.err.count("\n")) == (1, 1) and "no audio" in done.err
+
+
+def test_an_earlier_result_is_replaced_only_with_force(process):
+    process("song.wav", "--mute", "low")
+    before = contents()
+    for words in (["--mute", "low"], [], ["--skip-existing"]):
+        done = process("song.wav", *words)
+        assert done.status == 1 and "--force" in done.err
+    assert contents() == before
+    assert process("song.wav", "--force").status == 0
+    assert "song/remix.wav" not in listing(OUT)
+
+
+def test_force_removes_outdated_stems_but_nothing_of_the_users(process):
+    process("song.wav")
+    process("song.wav", "--format", "flac")
+    song(OUT / "song/low.wav", MIX[:9])
+    (OUT / "song/notes.txt").write_text("mine")
+    train("abc").save("other.rtsep")
+    process("song.wav", "--preset", "other.rtsep", "--force")
+    kept = "a.wav b.wav c.wav high.flac low.flac low.wav mid.flac notes.txt"
+    assert " ".join(listing(OUT / "song")) == kept
+
+
+def test_a_file_of_unknown_origin_is_neither_replaced_nor_counted_as_done(process):
+    song(OUT / "song/mid.wav")
+    done = process("song.wav", "--skip-existing")
+    assert done.status == 1 and "mid.wav exists" in done.err
+    assert listing(OUT) == ["song/mid.wav"]
+
+
+def test_a_rerun_does_only_what_is_missing_or_changed(process):
+    inputs = [song(Path(f"{name}.wav")) for name in "abc"]
+    process(*inputs)
+    (OUT / "b/mid.wav").unlink()
+    song(Path("c.wav"), MIX[:500])
+    done = process(*inputs, "song.wav", "--skip-existing", "--force")
+    assert done.out.splitlines() == [
+        "a.wav -> out/a: skipped, as it is done",
+        "b.wav -> out/b: mid.wav",
+        "c.wav -> out/c: low.wav, mid.wav, high.wav",
+        "song.wav -> out/song: low.wav, mid.wav, high.wav",
+        "4 inputs: 3 separated, 1 skipped.",
+    ]
+    np.testing.assert_array_equal(read(OUT / "b/mid.wav"), read(OUT / "a/mid.wav"))
+
+
+def test_a_record_of_version_1_is_understood(process):
+    (OUT / "song").mkdir(parents=True)
+    shutil.copy(Path(__file__).parents[1] / "data/result-v1.json", OUT / "song/.rtsep-wav.json")
+    (OUT / "song/drums.wav").write_bytes(bytes(100))
+    os.utime(OUT / "song/drums.wav", (1_700_000_000, 1_700_000_000))
+    assert "other settings" in process("song.wav").err
+    process("song.wav", "--force")
+    assert listing(OUT / "song") == ["high.wav", "low.wav", "mid.wav"]
+
+
+@pytest.mark.parametrize("through_link", [False, True])
+def test_an_input_is_never_overwritten(process, through_link):
+    target = song(OUT / "low/low.wav")
+    before = contents()
+    if through_link:
+        Path("low.wav").symlink_to(target)
+    done = process("low.wav" if through_link else target, "--force")
+    assert done.status == 1 and "is an input" in done.err
+    assert contents() == before
+
+
+def test_an_unwritable_target_is_found_before_any_input_is_read(process):
+    done = process("gone.wav", "song.wav", "-o", "song.wav/stems")
+    assert (done.status, done.err.count("\n")) == (1, 1) and "cannot write" in done.err

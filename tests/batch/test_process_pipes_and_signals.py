@@ -1,0 +1,111 @@
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from trio import MIX, levels, listing, read, song
+
+from rtsep.batch._plan import Job
+from rtsep.batch._pool import run_jobs
+
+OUT = Path("out")
+
+
+@pytest.fixture
+def start(process, trio_preset):
+    """Start the command in a process of its own, with pipes."""
+    children = []
+
+    def run(*words, **options):
+        command = [sys.executable, "-m", "rtsep", "process", "--preset", trio_preset, *words]
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        children.append(subprocess.Popen(command, **pipes, **options))
+        return children[-1]
+
+    yield run
+    for child in children:
+        with child:
+            child.kill()
+
+
+def endless_wav(audio):
+    data = song(Path("piped.wav"), audio, subtype="PCM_16").read_bytes()
+    return data[:4] + b"\xff" * 4 + data[8:40] + b"\xff" * 4 + data[44:]
+
+
+def wait_for_drafts(child):
+    while not any(path.stat().st_size for path in OUT.glob("stdin/*.part")):
+        assert child.poll() is None, child.stderr.read()
+        time.sleep(0.02)
+
+
+def test_a_pipe_flows_through_before_its_input_ends(start):
+    child = start("-", "-o", "-", "--mute", "mid", "--format", "wav16", bufsize=0)
+    data = endless_wav(MIX)
+    child.stdin.write(data[:60_000])
+    early = b""
+    while len(early) < 10_000:
+        early += child.stdout.read(10_000) or pytest.fail(child.stderr.read())
+    rest, errors = child.communicate(data[60_000:])
+    assert (child.returncode, errors) == (0, b"")
+    Path("remix.wav").write_bytes(early + rest)
+    assert read("remix.wav").shape == MIX.shape
+    assert levels(read("remix.wav")) == [1, 0, 1]
+
+
+def test_blind_separation_reads_a_pipe_twice(start):
+    child = start("-", "-o", "out", "--method", "directed")
+    child.communicate(endless_wav(MIX))
+    np.testing.assert_allclose(sum(map(read, OUT.glob("stdin/*.wav"))), MIX, atol=1e-4)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_run_harms_no_earlier_result(start, process, ending):
+    process(song(Path("stdin.wav")))
+    before = {name: (OUT / name).read_bytes() for name in listing(OUT)}
+    child = start("-", "-o", "out", "--force")
+    child.stdin.write(endless_wav(np.tile(MIX, (8, 1)) / 2))
+    child.stdin.flush()
+    wait_for_drafts(child)
+    child.send_signal(ending)
+    child.wait()
+    assert {name: (OUT / name).read_bytes() for name in before} == before
+    if ending == signal.SIGKILL:
+        process("stdin.wav", "--force")
+    else:
+        assert (child.returncode, child.stderr.read()) == (130, b"rtsep: interrupted.\n")
+    assert listing(OUT) == sorted(before)
+
+
+def test_a_full_disk_harms_no_earlier_result(start, process):
+    process("song.wav")
+    before = {name: (OUT / name).read_bytes() for name in listing(OUT)}
+    song(Path("song.wav"), np.tile(MIX, (20, 1)))
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
+
+    child = start("song.wav", "-o", "out", "--force", preexec_fn=limit_files)
+    errors = child.communicate()[1].decode()
+    assert (child.returncode, errors.count("\n")) == (1, 1) and "cannot write" in errors
+    assert {name: (OUT / name).read_bytes() for name in listing(OUT)} == before
+
+
+def test_an_interruption_stops_running_jobs_and_starts_no_more():
+    started = []
+
+    def work(job, progress):
+        started.append(job.input)
+        if job.input == "b":
+            raise KeyboardInterrupt
+        while True:
+            progress(0.5)
+            time.sleep(0.001)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_jobs([Job(name, None) for name in "abcdef"], work, 2, lambda _done: None)
+    assert sorted(started) == ["a", "b"]
