@@ -1,0 +1,1 @@
+"""Separators that learn from the stream, off the audio thread."""

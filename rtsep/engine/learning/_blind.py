@@ -1,0 +1,109 @@
+"""Blind separation of a stream, which finds its sources as it listens."""
+
+import numpy as np
+
+from rtsep._limits import DEFAULT_LATENCY_MS
+from rtsep.blind._components import Components
+from rtsep.blind._grouping import check_counts, group_components
+from rtsep.blind._matching import best_order
+from rtsep.blind._scales import resampled
+from rtsep.blind._separation import numbered
+from rtsep.blind._settings import settings_for
+from rtsep.blind._transform import Transform
+from rtsep.dsp._analysis import analysis_for
+from rtsep.engine._contract import Masker
+from rtsep.engine._directed import masker_for
+from rtsep.engine.learning._base import BaseLearner, PathLike
+from rtsep.engine.learning._history import History
+from rtsep.errors import RtsepError, UsageError
+from rtsep.nmf._model import Model
+from rtsep.nmf._online import OnlineBases, even_model, shared_model
+from rtsep.preset import Preset
+
+# The others need a preset, or components of another kind than the engine runs.
+METHODS = ("auto", "mfcc", "nmf-euclidean", "nmf-divergence", "box-cox", "a-law")
+_RUNS = 3
+# How much of a component's assignment outlasts a new grouping.
+_LOYALTY = 0.5
+
+
+class BlindOnline(BaseLearner):
+    """Finds a number of sources in one stream, with no training audio.
+
+    The sources share the input equally for the first three seconds. From then on, bases are
+    learnt from the last minute and grouped by `method` every three seconds, and each source keeps
+    its strip. The controls are `learning/freeze`, `learning/reset` and `learning/save`. `save_to`
+    is where that last one and `close` write the `snapshot`.
+    """
+
+    def __init__(
+        self,
+        sources: int,
+        *,
+        method: str = "auto",
+        latency_ms: float = DEFAULT_LATENCY_MS,
+        seed: int = 0,
+        save_to: PathLike | None = None,
+    ) -> None:
+        check_request(sources, method)
+        super().__init__(numbered(sources), analysis_for(latency_ms), save_to)
+        self._method = method
+        self._settings = settings_for(method, seed=seed)
+        self._model: Model | None = None
+
+    def snapshot(self) -> Preset:
+        """The sources as they are now told apart. Raises `RtsepError` until they are."""
+        model = self._model
+        if model is None:
+            raise RtsepError("no sources have been found yet. That takes three seconds of sound.")
+        return Preset._build(self.sources, self.analysis, model, {"tuned": False})
+
+    def _forget(self) -> None:
+        # The frames on which the affinity of `auto` was fitted serve the other methods as well.
+        auto = settings_for("auto")
+        samplerate = self._grid.samplerate
+        self._transform = Transform(samplerate, auto.window / 1000, auto.overlap, auto.bands)
+        self._history = History(samplerate)
+        self._bases = OnlineBases(_RUNS, 16 + 4 * len(self.sources), self._settings.seed)
+        self._shares: np.ndarray | None = None  # (sources, components)
+        self._model = None
+
+    def _learn(self, audio: np.ndarray) -> bool:
+        if not self._history.add(audio):
+            return False
+        components = self._decompose(self._history.audio())
+        grouping = group_components(components, len(self.sources), self._settings)
+        shares = grouping.shares.mean(axis=2)
+        if self._shares is not None:
+            shares = blend(self._shares, shares, components.energies)
+        bases = resampled(components.spectra, components.frequencies, self.analysis.centres_hz)
+        self._shares, self._model = shares, shared_model(bases, shares)
+        return True
+
+    def _decompose(self, audio: np.ndarray) -> Components:
+        transform = self._transform
+        frames = [transform.magnitudes(spectra) for spectra, _ in transform.chunks([audio])]
+        gains, bases = self._bases.follow(np.concatenate(frames))
+        return Components(bases / np.sqrt(transform.widths), gains.T, transform, audio, _RUNS)
+
+    def _masker(self) -> Masker:
+        model = self._model or even_model(len(self.sources), self.analysis)
+        return masker_for(model, self._grid, self._channels)
+
+    def _activity(self) -> str:
+        return "following the sources" if self._model else "listening for sources"
+
+
+def blend(last: np.ndarray, new: np.ndarray, energies: np.ndarray) -> np.ndarray:
+    """Put the sources of new shares (sources, components) in the last ones' order, and mix them."""
+    matched = new[best_order((last * energies) @ new.T)]
+    return _LOYALTY * last + (1 - _LOYALTY) * matched
+
+
+def check_request(sources: int, method: str) -> None:
+    """Raise `UsageError` for what cannot be done on a stream."""
+    check_counts(sources, 0)
+    if method not in METHODS:
+        raise UsageError(
+            f"the method {method!r} cannot learn from a stream: choose from {', '.join(METHODS)}"
+        )

@@ -1,0 +1,35 @@
+"""The far end of `BackgroundTraining`: a job comes in, and progress and presets go out."""
+
+import os
+import pickle
+import signal
+import sys
+
+from rtsep.errors import RtsepError
+
+_NICENESS = 10
+
+
+def main() -> None:
+    # Ctrl-C is for the show, which ends this process. If the show dies, the next `send` does.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    pipe, sys.stdout = sys.stdout.buffer, sys.stderr
+
+    def send(message: object) -> None:
+        pickle.dump(message, pipe)
+        pipe.flush()
+
+    job = pickle.load(sys.stdin.buffer)
+    try:
+        for preset in job.presets(lambda done: send(float(done))):
+            send(preset)
+    except RtsepError as error:
+        send(error)
+    except Exception as error:
+        send(RtsepError(f"unexpected {type(error).__name__}: {error}."))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""Tells known sources from a rest that was never heard in training.
+
+Free bases beside known ones do badly: whichever side is the more flexible takes everything. So
+the known exemplars are fitted twice, and the odds of the two fits are multiplied:
+
+- against a fixed background of smooth humps, which explains any sound roughly and none well;
+- against exemplars of what that first fit left over in the last seconds.
+
+What is learnt never feeds back into what it is learnt from, so it cannot drift.
+"""
+
+from collections import deque
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtsep.nmf._adaptation import humps
+from rtsep.nmf._beta import Cost, fit_gains
+from rtsep.nmf._exemplars import find_exemplars
+from rtsep.nmf._model import Model
+
+if TYPE_CHECKING:
+    from rtsep.dsp._analysis import Analysis
+
+# The odds of the known sources are this, times each fit's odds to its power.
+KNOWN_ODDS = 0.6
+_BACKGROUND_POWER, _REST_POWER = 0.5, 0.7
+_UPDATES = 16
+_HUMPS = 20
+_HUMP_FLOOR = 0.04
+_TILT_HZ = 400.0
+_REMEMBERED_STEPS = 24
+_TINY = 1e-12
+
+
+def with_background(model: Model, analysis: "Analysis") -> Model:
+    """Give a model of one source a second, which stands for any other sound."""
+    known, anything = model.exemplars[0], background(analysis.centres_hz)
+    rng = np.random.default_rng(0)
+    exemplars = np.stack([known, find_exemplars(anything, rng)])
+    return _contest(known, anything, 1.0, exemplars)
+
+
+def background(centres_hz: np.ndarray) -> np.ndarray:
+    """(humps, bands): broad spectra that fall with frequency, as most sound does."""
+    shapes = (humps(centres_hz, _HUMPS) + _HUMP_FLOOR) / (1 + centres_hz / _TILT_HZ)
+    return shapes.astype(np.float32)
+
+
+class RestTracker:
+    """Learns exemplars of the rest from a bounded history.
+
+    `known` is (sources, exemplars, bands), and may be replaced as the sources change.
+    """
+
+    def __init__(self, known: np.ndarray, centres_hz: np.ndarray, audible: np.ndarray) -> None:
+        self.known = known
+        self.exemplars = self._background = background(centres_hz)
+        self._audible = audible
+        self._leftovers: deque[np.ndarray] = deque(maxlen=_REMEMBERED_STEPS)
+        self._rng = np.random.default_rng(0)
+
+    def hear(self, frames: np.ndarray) -> None:
+        """Learn from the next (frames, bands)."""
+        known = np.concatenate(self.known)
+        bases = np.concatenate([known, self._background]) * self._audible
+        bases = bases / (bases.mean(axis=1, keepdims=True) + _TINY) + np.float32(1e-6)
+        gains = fit_gains(frames / (frames.mean() + _TINY), bases, _UPDATES, Cost())
+        ours = KNOWN_ODDS * gains[:, : len(known)] @ bases[: len(known)]
+        others = gains[:, len(known) :] @ bases[len(known) :]
+        self._leftovers.append(frames * (others / (ours + others)))
+        self.exemplars = find_exemplars(np.concatenate(self._leftovers), self._rng)
+
+    def models(self) -> tuple[Model, Model]:
+        """The two fits. Each has all that is known as its first source."""
+        known = np.concatenate(self.known)
+        return (
+            _contest(known, self._background, _BACKGROUND_POWER),
+            _contest(known, self.exemplars, _REST_POWER),
+        )
+
+
+def _contest(
+    known: np.ndarray, others: np.ndarray, power: float, exemplars: np.ndarray | None = None
+) -> Model:
+    owners = np.repeat([0, 1], [len(known), len(others)])
+    bases = np.concatenate([known, others])
+    return Model.plain(bases, owners, exemplars=exemplars, updates=_UPDATES, power=power)
