@@ -7,9 +7,7 @@ from jack_server import wait_until
 
 class MidiDevice:
     def __init__(self, server, name, *, most_a_period=256):
-        self.name = name
         self.received = []
-        self.sent = 0
         self._queue = deque()
         self._most = most_a_period
         self._client = server.client(name)
@@ -22,11 +20,14 @@ class MidiDevice:
         self._out.clear_buffer()
         for _ in range(min(len(self._queue), self._most)):
             self._out.write_midi_event(0, self._queue.popleft())
-            self.sent += 1
         self.received += [list(bytes(data)) for _, data in self._in.incoming_midi_events()]
 
     def send(self, *messages):
         self._queue.extend(messages)
+
+    def send_once_heard(self, *messages):
+        wait_until(self.is_heard)
+        self.send(*messages)
 
     def plug_into_virtual_port(self):
         ports = wait_until(lambda: self._client.get_ports(":rtsep$", is_midi=True, is_input=True))

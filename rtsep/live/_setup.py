@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rtsep._limits import MAX_SAMPLERATE, MAX_SOURCES, MIN_SAMPLERATE, MIN_SOURCES
 from rtsep.errors import RtsepError
-from rtsep.live._routing import Routing
+from rtsep.live._routing import BLOCKS, Routing
 from rtsep.live._toml import Table, editing, fold, read_toml
 from rtsep.live.control._maps import profile_named
 from rtsep.live.control._osc import parse_address
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 VERSION = 1
 _CHANNELS = range(1, 1025)
-_BLOCKS = range(1, 65537)
 _TOP_KEYS = ("preset", "sources", "separator", "adapt", "rest", "inserts")
 
 
@@ -125,15 +124,20 @@ def _routing(audio: Table, sends: Table) -> Routing:
     if "input" in audio and "file" in audio:
         raise audio.mistake("file", "takes the place of the input. Remove one of the two")
     return Routing(
-        input=audio.get("input", str),
-        output=audio.get("output", str),
+        input=_device(audio, "input"),
+        output=_device(audio, "output"),
         file=_path(audio, "file"),
         input_channels=audio.each("input_channels", int, _CHANNELS),
         output_channels=audio.each("output_channels", int, _CHANNELS),
         sends={source: sends.each(source, int, _CHANNELS) for source in sends.values},
         samplerate=audio.get("samplerate", int, range(MIN_SAMPLERATE, MAX_SAMPLERATE + 1)),
-        block=audio.get("block", int, _BLOCKS),
+        block=audio.get("block", int, BLOCKS),
     )
+
+
+def _device(audio: Table, key: str) -> str | None:
+    """A name pasted from a web page may bring stray and unbreakable spaces."""
+    return (audio.get(key, str) or "").replace("\N{NO-BREAK SPACE}", " ").strip() or None
 
 
 def _levels(table: Table, prefix: str = "") -> Iterator[tuple[str, float]]:

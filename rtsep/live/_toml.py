@@ -6,7 +6,7 @@ import math
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -104,6 +104,9 @@ class Table:
         return self.values[key if key in self.values else self._keys[fold(key)]]
 
     def _checked(self, key: str, value: Any, kind: type[_T], within: range | None) -> _T:
+        if kind in (int, float, bool) and isinstance(value, str):
+            with suppress(ValueError, RecursionError):  # Quotes around a number do no harm.
+                value = tomllib.loads(f"it = {value.lower()}")["it"]
         if kind is float and type(value) in (int, bool):
             value = float(min(max(value, -1e300), 1e300))
         elif kind is int and isinstance(value, float) and value.is_integer():

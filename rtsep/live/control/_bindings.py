@@ -11,6 +11,7 @@ CHANNELS = range(1, 17)
 BEND_TOP = 16383
 _NOTE_OFF = 0x80
 _STATUS: dict[Kind, int] = {"note": 0x90, "cc": 0xB0, "program": 0xC0, "bend": 0xE0}
+_NAMES = {"cc": "CC {}", "note": "note {}", "program": "program {}", "bend": "pitch bend"}
 _KINDS = {status: kind for kind, status in _STATUS.items()}
 
 
@@ -22,8 +23,7 @@ class Element(NamedTuple):
     number: int
 
     def __str__(self) -> str:
-        what = {"cc": "CC {}", "note": "note {}", "program": "program {}", "bend": "pitch bend"}
-        return f"{what[self.kind].format(self.number)} on channel {self.channel}"
+        return f"{_NAMES[self.kind].format(self.number)} on channel {self.channel}"
 
     def message(self, value: int) -> list[int]:
         status = _STATUS[self.kind] + self.channel - 1
@@ -62,6 +62,9 @@ class Binding:
     mode: Mode | None = None  # None toggles a switch, and picks up a fader or knob
     light: int = 0  # the value that lights the button, if any does
     motor: bool = False
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [_NAMES[self.kind].format(self.number), self.mode]))
 
     def elements(self) -> list[Element]:
         channels = [self.channel] if self.channel else CHANNELS

@@ -119,6 +119,8 @@ def _row(entry: Table) -> list[Binding]:
         raise entry.mistake(control, "needs exactly one of cc, note, program and bend = true")
     kind = kinds[0]
     numbers = (0,) if kind == "bend" else entry.each(kind, int, _SEVEN_BITS)
+    if not numbers:
+        raise entry.mistake(kind, "is an empty list. Give it a number")
     channels = entry.each("channel", int, CHANNELS) or (None,)
     pairs = [(number, channel) for number in numbers for channel in channels]
     if control.startswith("*/") and min(len(numbers), len(channels)) > 1:

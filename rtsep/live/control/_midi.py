@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -101,18 +101,21 @@ class Midi:
             self._learning_mode = mode
             self._relink()
 
+    def bound_to(self, control: str) -> list[Binding]:
+        """The map's bindings for a control, under whichever name they know it."""
+        with suppress(RtsepError):
+            wanted = self._controls[control]
+            known = [one for one in self._bindings if one.control in self._controls]
+            return [one for one in known if self._controls[one.control] is wanted]
+        return []
+
     def forget(self, control: str) -> None:
         """Remove a control's bindings from the map. A profile's stay."""
-        controls, name = self._controls, self._controls[control].name
-
-        def is_its(binding: Binding) -> bool:
-            return binding.control in controls and controls[binding.control].name == name
-
         with self._lock:
-            if any(map(is_its, self._bindings)):
-                self._rebind(f"{name} is forgotten", is_its)
+            if bound := self.bound_to(control):
+                self._rebind(f"{control} is forgotten", bound.__contains__)
             else:
-                self._tell(f"MIDI: nothing was learnt for {name}.")
+                self._tell(f"MIDI: nothing was learnt for {control}.")
 
     def _handle(self, system: MidiSystem, kind: str, *details: Any) -> None:
         with self._lock:

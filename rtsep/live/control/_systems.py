@@ -73,7 +73,7 @@ class MidiSystem:
         while True:
             try:
                 self._run_child()
-            except OSError as error:
+            except Exception as error:  # Whatever it was, the controllers must come back.
                 self.trouble = str(error)
             # One that never gets going is tried less and less often.
             pause = min(2 * pause, 30) if self.trouble else _RESTART_SECONDS

@@ -1,0 +1,1 @@
+"""The mixer in a terminal, and the plain lines that stand in for it."""

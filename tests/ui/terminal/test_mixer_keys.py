@@ -1,0 +1,182 @@
+"""The mixer, driven by keys and the mouse, over a real table of controls."""
+
+import asyncio
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from panel import panel
+
+from rtsep.engine._controls import Control
+from rtsep.engine._mixer import Levels
+from rtsep.errors import RtsepError
+from rtsep.live._show import Status
+from rtsep.live.control._midi import Midi
+from rtsep.ui.terminal._mixer import Mixer
+from rtsep.ui.terminal._plain import run_plain, status_line
+
+
+class SilentShow:
+    """A show with no device."""
+
+    def __init__(self, sources=("vocals", "drums", "bass")):
+        self.controls = panel(sources)
+        self.engine = SimpleNamespace(_separator=None, _learner=None)
+        self.finished = threading.Event()
+        self.connected = True
+        self._notices = []
+        self.tell = self._notices.append
+
+    @property
+    def sources(self):
+        return self.controls.sources
+
+    def notices(self, after=0):
+        return self._notices[after:]
+
+    def status(self):
+        levels = Levels(0.5, (0.1,) * len(self.sources), 1.5, False)
+        recorded = 3725 if self.controls.get("record") else None
+        return Status(levels, 28.6, 0.12, 7, 100, 1.0, self.connected, recorded)
+
+    def load_preset(self, name):
+        if name != "duo":
+            raise RtsepError(f"there is no preset {name}.")
+        self.controls.adopt(panel(("piano", "vocals")))
+
+
+@pytest.fixture
+def drive(tmp_path, monkeypatch):
+    """Runs `await script(user)` on a mixer of 80 by 24."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(show, script, size=(80, 24)):
+        midi = Midi(show.controls, show.tell, map_path=tmp_path / "map.toml")
+        show._notices.clear()
+        mixer = Mixer(
+            show, midi, title="band", load_preset=show.load_preset, save_setup=lambda: Path("s")
+        )
+
+        async def session():
+            async with mixer.run_test(size=size) as pilot:
+
+                async def screen():
+                    await pilot.pause()
+                    await mixer.workers.wait_for_complete()
+                    mixer.desk.redraw()
+                    await pilot.pause()
+                    return [strip.text for strip in mixer.screen._compositor.render_strips()]
+
+                await screen()
+                await script(SimpleNamespace(press=pilot.press, pilot=pilot, screen=screen))
+
+        asyncio.run(session())
+
+    return run
+
+
+def test_keys_work_the_strips_and_the_master(drive):
+    show = SilentShow()
+    before = show.controls.values()
+
+    async def script(user):
+        await user.press("m", "right", "s", "down", "pagedown", "comma", "3", "a", "full_stop", "0")
+        await user.press("right", "up", "s", "b", "r")
+        text = "\n".join(await user.screen())
+        assert "REC 1:02:05" in text
+        assert "-7.0 dB" in text
+        assert "The master has no solo" in text
+
+    drive(show, script)
+    switched = ["1/mute", "2/solo", "3/mute", "3/arm", "master/bypass", "record"]
+    moved = {"2/gain": -7, "2/pan": -0.25, "master/gain": 1}
+    assert show.controls.values() == before | dict.fromkeys(switched, 1) | moved
+
+
+@pytest.mark.parametrize("count", [2, 5, 8])
+def test_everything_fits_eighty_by_twenty_four_and_the_mouse_hits_what_it_sees(drive, count):
+    show = SilentShow([f"part {number}" for number in range(1, count + 1)])
+
+    async def script(user):
+        lines = await user.screen()
+        for text in (*show.sources, "master", "29 ms", "12%", "xruns 7", "r record", "q quit"):
+            assert text in "\n".join(lines)
+        y = next(y for y, line in enumerate(lines) if line.count("S") == count)
+        await user.pilot.click(offset=(lines[y].rindex("S"), y))
+        await user.pilot.click(offset=(lines[y].index("M"), y))
+        await user.pilot.mouse_down(offset=(lines[y].index("M"), 5))
+        assert show.controls.get("1/gain") == 0
+        await user.pilot.hover(offset=(lines[y].index("M"), 22))
+
+    drive(show, script)
+    assert show.controls.get(f"{count}/solo") == show.controls.get("1/mute") == 1
+    assert show.controls.get("1/gain") == -90
+
+
+def test_names_stay_text_and_a_tiny_window_still_works(drive):
+    show = SilentShow(["[b]x[/b]", "ボーカルボーカルボーカル"])
+
+    async def script(user):
+        show.tell("[red]\x1b[2J")
+        text = "\n".join(await user.screen())
+        assert "[b]x[/b]" in text
+        assert "[red]\N{REPLACEMENT CHARACTER}[2J" in text
+        await user.press("c")
+        assert "[b]x[/b] gain" in "\n".join(await user.screen())
+        await user.press("escape", "question_mark")
+        assert "[red]" in "\n".join(await user.screen())
+        await user.press("escape")
+        await user.pilot.resize_terminal(4, 3)
+        await user.screen()
+        await user.press("m")
+
+    drive(show, script)
+    assert show.controls.get("1/mute") == 1
+
+
+def test_the_list_of_controls_reaches_those_with_no_key(drive):
+    show, resets = SilentShow(), []
+    show.controls.add([Control("learning/reset", "trigger", resets.append)])
+
+    async def script(user):
+        await user.press("c", "end", "enter", "up", "up", "right", "m", "escape")
+
+    drive(show, script)
+    assert resets == [1]
+    assert show.controls.get("sharpness") > 1
+    assert show.controls.get("1/mute") == 0
+
+
+def test_a_preset_change_redraws_the_strips_and_a_failed_one_is_only_a_notice(drive):
+    show = SilentShow()
+
+    async def script(user):
+        await user.press("m", "3", "p", "z", "q", "enter")
+        assert "Nothing has changed: there is no preset zq." in "\n".join(await user.screen())
+        await user.press("p", *"'duo'", "enter")
+        lines = await user.screen()
+        assert lines[2].split() == ["piano", "vocals", "master"]
+        assert "duo" in lines[0]
+
+    drive(show, script)
+    assert (show.controls.get("1/mute"), show.controls.get("2/mute")) == (0, 1)
+
+
+def test_the_plain_line_has_levels_switches_and_health():
+    show = SilentShow(("a", "b"))
+    show.controls.set("2/mute", 1)
+    show.connected = False
+    assert status_line(show) == (
+        "a -20 dB  b -20 dB (mute)  master   4 dB  "
+        "latency 29 ms  load 12%  xruns 7  NO AUDIO DEVICE"
+    )
+
+
+def test_plain_notices_go_to_stderr_once(capsys):
+    show = SilentShow()
+    show.tell("old")
+    show.tell("new")
+    show.finished.set()
+    assert run_plain(show, 1) == 2
+    assert capsys.readouterr() == ("", "new\n")
