@@ -102,7 +102,9 @@ def _fill_masks(address: int, frame_address: int) -> None:
         for band in range(bands):
             share[band] += gain * state.bases[basis, band]
     for band in range(bands):
-        top, whole = shares[:, band].max(), 0.0
+        top, whole = 0.0, 0.0
+        for share in shares:
+            top = max(top, share[band])
         for share in shares:
             share[band] = (share[band] / top) ** (state.power * frame.settings[SHARPNESS])
             whole += share[band]
