@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.ui.web._channel import packed
 from rtsep.ui.web._rows import Rows, brightness
@@ -11,8 +12,9 @@ from rtsep.ui.web.studio._recording import Recording
 
 _ROWS = 192
 _MAX_COLUMNS = 1400
-# A spectrum is a note if its highest peak stands this far above the octave around it.
-_NOTE_PROMINENCE = 6
+# A spectrum is a note if this much of it is in peaks, above the median of the bins on both sides.
+_NOTE_SHARE = 0.2
+_FLOOR_BINS = 20
 
 
 def picture(recording: Recording, cards: Cards) -> dict[str, Any]:
@@ -55,10 +57,13 @@ def _pool(frames: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 def _pitch(spectrum: np.ndarray, bin_hz: np.ndarray) -> dict[str, Any]:
-    """The strongest frequency of a note, or the centre of a noise."""
+    """The strongest frequency of a note, or the middle of a noise."""
+    padded = np.pad(spectrum, _FLOOR_BINS, "reflect")
+    floor = np.median(sliding_window_view(padded, 2 * _FLOOR_BINS + 1), axis=1)
+    if np.maximum(spectrum - 2 * floor, 0).sum() <= _NOTE_SHARE * spectrum.sum():
+        middle = np.searchsorted(spectrum.cumsum(), spectrum.sum() / 2)
+        return {"hz": float(bin_hz[middle]), "note": False}
     top = 1 + int(spectrum[1:].argmax())
-    around = spectrum[top // 2 : 2 * top + 1]
-    is_note = spectrum[top] > _NOTE_PROMINENCE * np.median(around)
-    near = slice(top - 1, top + 2) if is_note else slice(None)
+    near = slice(top - 1, top + 2)
     power = np.square(spectrum[near], dtype=float) + 1e-60
-    return {"hz": float(np.average(bin_hz[near], weights=power)), "note": bool(is_note)}
+    return {"hz": float(np.average(bin_hz[near], weights=power)), "note": True}

@@ -27,7 +27,7 @@ export function glow(at) {
 }
 
 function pitchName({ hz, note }) {
-  if (!note) return hz < 1000 ? `~${Math.round(hz)} Hz` : `~${(hz / 1000).toFixed(1)} kHz`;
+  if (!note) return hz < 995 ? `${10 * Math.round(hz / 10)} Hz` : `${Math.round(hz / 1000)} kHz`;
   const key = Math.max(Math.round(69 + 12 * Math.log2(hz / 440)), 12);
   return NOTES[key % 12] + (Math.floor(key / 12) - 1);
 }

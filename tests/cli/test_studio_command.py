@@ -1,0 +1,63 @@
+import re
+import signal
+import subprocess
+import sys
+
+import pytest
+from duet import RATE, duet
+
+from rtsep.audiofile._writer import write_audio
+
+web_client = pytest.importorskip("web_client", reason="the extra 'studio' is not installed")
+
+
+def test_the_studio_opens_its_file_at_the_printed_link_and_stops_cleanly(tmp_path):
+    write_audio(tmp_path / "song.flac", duet(), RATE)
+    words = [sys.executable, "-m", "rtsep", "studio", "song.flac", "--sources", "3"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*words, "--method", "MFCC"], cwd=tmp_path, **pipes) as studio:
+
+        async def watch(page):
+            state = await page.until(lambda state: state["project"] or state["failure"])
+            studio.send_signal(signal.SIGTERM)
+            await page.socket.receive()
+            return state
+
+        try:
+            link = re.search(r"http://127\.0\.0\.1:\S+", studio.stdout.readline())[0]
+            state = web_client.as_page(link, watch)
+            assert studio.wait(120) == 0
+        finally:
+            studio.kill()
+        assert "Traceback" not in studio.stderr.read()
+    assert (len(state["project"]["sources"]), state["sorting"]["method"]) == (3, "mfcc")
+    assert (tmp_path / "rtsep-studio" / "song" / "work.json").is_file()
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        (["studio", "missing.wav"], 1, "missing.wav"),
+        (["studio", __file__], 1, "not audio"),
+        (["studio", "-"], 2, "pipe"),
+        (["studio", "--sources", 9], 2, "2 to 8"),
+        (["studio", "--method", "directed"], 2, "Choose from auto"),
+        (["studio", "--port", 70_000], 2, "65535"),
+        (["live", "--sources", 2, "--web-port", 8000], 2, "Add --web"),
+    ],
+)
+def test_a_mistake_is_explained_before_anything_starts(
+    command, tmp_path, monkeypatch, words, status, message
+):
+    monkeypatch.chdir(tmp_path)
+    result = command(*words)
+    assert (result.status, result.out, list(tmp_path.iterdir())) == (status, "", [])
+    assert message in result.err
+
+
+@pytest.mark.parametrize("words", [["studio"], ["live", "--sources", 2, "--web"]])
+def test_without_the_extra_the_message_says_what_to_install(command, monkeypatch, words):
+    monkeypatch.setitem(sys.modules, "aiohttp", None)
+    result = command(*words)
+    assert result.status == 1
+    assert "pip install aiohttp" in result.err

@@ -1,0 +1,90 @@
+import shutil
+from contextlib import ExitStack
+from importlib.util import find_spec
+from types import SimpleNamespace
+
+import pytest
+from chromium import DESKTOP, chromium, find_chromium
+from duet import RATE, duet
+
+from rtsep.audiofile._writer import write_audio
+
+if not (find_spec("aiohttp") and find_spec("segno")):
+    pytest.skip("the extra 'studio' is not installed", allow_module_level=True)
+
+from rtsep.ui.web._server import serve
+from rtsep.ui.web.studio._app import studio_app
+from rtsep.ui.web.studio._library import Library
+from rtsep.ui.web.studio._sorting import Sorting
+from rtsep.ui.web.studio._studio import Studio
+
+TWO = Sorting("auto", 2)
+
+
+@pytest.fixture(scope="session")
+def duet_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("input") / "duet.wav"
+    write_audio(path, duet(), RATE)
+    return path
+
+
+@pytest.fixture(scope="session")
+def sorted_duet(tmp_path_factory, duet_file):
+    library = Library(tmp_path_factory.mktemp("sorted"))
+    return library.add(duet_file, duet_file.name, TWO, lambda _done: None).folder
+
+
+@pytest.fixture
+def library(tmp_path, sorted_duet):
+    """A working folder that holds the duet, with its low tone in the first of two sources."""
+    shutil.copytree(sorted_duet, tmp_path / "work" / "duet")
+    return Library(tmp_path / "work")
+
+
+@pytest.fixture
+def studio(library):
+    """A running studio with the duet open."""
+    studio = Studio(library, TWO)
+    studio.project = library.open("duet")
+    with ExitStack() as stack:
+        site = stack.enter_context(serve("studio", studio_app(studio, None), "127.0.0.1", 0))
+        yield SimpleNamespace(
+            site=site,
+            link=site.link,
+            project=studio.project,
+            folder=library.folder,
+            stop=stack.close,
+        )
+
+
+# No wider than a module: while Playwright runs, no other test could start an event loop.
+@pytest.fixture(scope="module")
+def browser():
+    if not (find_chromium() and find_spec("playwright")):
+        pytest.skip("no browser: install chromium, and playwright from PyPI")
+    with chromium() as browser:
+        from playwright.sync_api import expect
+
+        expect.set_options(timeout=120_000)
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a link in a new page. An error in its scripts, or a foreign request, fails the test."""
+    faults, contexts = [], []
+
+    def visit(link, device=DESKTOP, script=""):
+        contexts.append(browser.new_context(reduced_motion="reduce", **device))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("request", lambda sent: sent.url.startswith(link) or faults.append(sent.url))
+        page.add_init_script(script)
+        page.goto(link)
+        return page
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert not faults
