@@ -17,7 +17,7 @@ from rtsep.audiofile._sink import Sink
 
 _LENGTH_TOLERANCE_SECONDS = 0.1
 _MAX_GAP_SECONDS = 60
-_PLAYLISTS = ("concat", "hls", "dash")
+_PLAYLISTS = ("concat", "hls", "dash", "imf")
 _AAC_BITS_PER_CHANNEL = 96000
 
 

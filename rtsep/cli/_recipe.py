@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsep import __version__
+from rtsep._archive import pack
 from rtsep.audiofile._decoder import Audio
 from rtsep.audiofile._reader import AudioReader
 from rtsep.batch._job import Recipe, Renderer
@@ -144,7 +145,9 @@ def _closing(separator: Separator) -> Iterator[Any]:
 
 def _fingerprint(args: Namespace, preset: Preset | None) -> str:
     """Files count by their content, so one that is edited is noticed and one that moves is not."""
-    digest = hashlib.sha256(__version__.encode() + (preset._pack() if preset else b""))
+    digest = hashlib.sha256(__version__.encode())
+    if preset:
+        digest.update(pack(preset._manifest(), preset._model.to_arrays()))
     for name, value in sorted(vars(args).items()):
         if name not in _LOGISTICS:
             is_file = isinstance(value, Path) and value.is_file()

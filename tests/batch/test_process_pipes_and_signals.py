@@ -49,7 +49,7 @@ def test_a_pipe_flows_through_before_its_input_ends(start):
     child.stdin.write(data[:60_000])
     early = b""
     while len(early) < 10_000:
-        early += child.stdout.read(10_000) or pytest.fail(child.stderr.read())
+        early += child.stdout.read(10_000) or pytest.fail(child.stderr.read().decode())
     rest, errors = child.communicate(data[60_000:])
     assert (child.returncode, errors) == (0, b"")
     Path("remix.wav").write_bytes(early + rest)
