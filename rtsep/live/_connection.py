@@ -8,6 +8,9 @@ from rtsep.live._callback import FADE_SECONDS, Callback
 from rtsep.live._hardware import Hardware
 from rtsep.live._stream import Stream
 
+# The fade begins with the next callback, which may be a long period away.
+_LAST_PERIOD_SECONDS = 0.1
+
 
 class Connection:
     def __init__(self, hardware: Hardware, callback: Callback, tell: Callable[[str], None]) -> None:
@@ -33,7 +36,7 @@ class Connection:
     def close(self) -> None:
         if self._stream:
             self._callback.fade_out()
-            time.sleep(FADE_SECONDS + 2 * self.latency_seconds)
+            time.sleep(FADE_SECONDS + 2 * self.latency_seconds + _LAST_PERIOD_SECONDS)
             self._stream.close()
 
     def _open(self, hardware: Hardware) -> None:

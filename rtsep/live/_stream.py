@@ -46,7 +46,9 @@ class Stream:
                 "Close other programs that use it, or choose another rate or device "
                 "(see 'rtsep devices')."
             ) from error
-        self.latency_seconds: float = sum(self._stream.latency) if source else self._stream.latency
+        ends = self._stream.latency if source else [self._stream.latency]
+        # For a JACK port with no latency, PortAudio's unsigned arithmetic wraps to about a day.
+        self.latency_seconds = float(sum(seconds for seconds in ends if seconds < 10))
         self._last_progress = (callback.counters().callbacks, time.monotonic())
 
     def is_running(self) -> bool:
