@@ -11,6 +11,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,7 @@ _ARRAY_HEADER = re.compile(
     rb"'fortran_order': False, 'shape': \((?P<shape>(?:\d{1,7}(?:, |,|(?=\)))){0,4})\), \} *\n",
     re.DOTALL,
 )
+_PIECE = 2**16
 _DIRECTORY_ENTRY = b"PK\x01\x02"
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError)
 
@@ -53,6 +56,14 @@ def pack(manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes
             member.external_attr = 0o644 << 16
             archive.writestr(member, content)
     return stream.getvalue()
+
+
+def read_bounded(path: Path) -> bytes:
+    """Return a file's bytes, stopping once there are too many for an archive."""
+    with path.open("rb") as file:
+        # In pieces, since one read would allocate the whole limit for any small file.
+        pieces = iter(lambda: file.read(_PIECE), b"")
+        return b"".join(islice(pieces, MAX_BYTES // _PIECE + 1))
 
 
 class Archive:

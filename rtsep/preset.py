@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from rtsep._archive import MAX_BYTES, Archive, DamagedError, pack
+from rtsep._archive import Archive, DamagedError, pack, read_bounded
 from rtsep._files import replacing
 from rtsep._limits import MAX_SOURCES, MIN_SOURCES
 from rtsep._text import printable
@@ -78,8 +78,7 @@ class Preset:
         """
         try:
             path = _locate(path_or_name)
-            with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
+            data = read_bounded(path)
         except OSError as error:
             raise RtsepError(
                 f"cannot read the preset {path_or_name}: {error.strerror}. "
@@ -95,7 +94,7 @@ class Preset:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the preset. A file at `path` is replaced only once the new one is whole."""
-        data = self._pack()
+        data = pack(self._manifest(), self._model.to_arrays())
         try:
             self._unpack(data, path)
         except DamagedError as error:
@@ -106,8 +105,8 @@ class Preset:
     def __repr__(self) -> str:
         return f"<Preset of {list(self.sources)}, {self.latency_ms:g} ms>"
 
-    def _pack(self) -> bytes:
-        manifest = {
+    def _manifest(self) -> dict[str, Any]:
+        return {
             "format": FORMAT,
             "version": VERSION,
             "sources": self.sources,
@@ -115,7 +114,6 @@ class Preset:
             "learns_rest": self._learns_rest,
             "training": self.training,
         }
-        return pack(manifest, self._model.to_arrays())
 
     @classmethod
     def _unpack(cls, data: bytes, path: str | os.PathLike[str]) -> Self:
