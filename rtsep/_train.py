@@ -9,6 +9,7 @@ from rtsep._recordings import Recording, Recordings, training_rate
 from rtsep.dsp._analysis import Analysis, analysis_for, band_values
 from rtsep.dsp._stft import stft
 from rtsep.nmf._beta import Cost, factorise, random_start
+from rtsep.nmf._exemplars import find_exemplars
 from rtsep.nmf._model import Model
 from rtsep.preset import Preset, check_source_names
 
@@ -42,14 +43,14 @@ def train_on(
     sources = [Recordings(name, given, samplerate) for name, given in recordings.items()]
     grid = analysis.at(training_rate(sources))
     rng = np.random.default_rng(seed)
-    bases, profiles = [], []
+    bases, exemplars = [], []
     for source in sources:
         excerpts = source.sample(grid.samplerate, 30, seed, lambda _: None).audio.values()
         values = np.concatenate([band_values(stft(x, grid)[44::3], grid) for x in excerpts])
         bases.append(factorise(values, random_start(values, 32, rng), 30, Cost())[1])
-        profiles.append(np.sqrt(np.mean(values**2, axis=0)))
+        exemplars.append(find_exemplars(values, rng))
     owners = np.arange(len(sources)).repeat(32)
-    model = Model.plain(np.concatenate(bases), owners, profiles=np.stack(profiles))
+    model = Model.plain(np.concatenate(bases), owners, exemplars=np.stack(exemplars))
     if alone:
         from rtsep.nmf._rest import with_background
 

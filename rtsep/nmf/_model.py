@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from rtsep.errors import RtsepError
+from rtsep.nmf._exemplars import EXEMPLARS, find_exemplars
 
 MAX_RANK = 1024
 MAX_UPDATES = 64
@@ -19,7 +20,7 @@ class Model:
 
     templates: np.ndarray  # (rank, bands) spectra whose sums describe the sources
     owners: np.ndarray  # (rank,) the source of each template
-    profiles: np.ndarray  # (sources, bands) each source's root-mean-square spectrum
+    exemplars: np.ndarray  # (sources, EXEMPLARS, bands) typical whole frames of each source
     penalties: np.ndarray  # (rank,) each update divides a gain by 1 + its penalty
     updates: int
     power: float  # masks follow this power of the sources' estimated magnitudes
@@ -30,30 +31,33 @@ class Model:
         bases: np.ndarray,
         owners: np.ndarray,
         *,
-        profiles: np.ndarray | None = None,
+        exemplars: np.ndarray | None = None,
         penalties: np.ndarray | None = None,
         updates: int = 10,
         power: float = 1.5,
     ) -> Self:
         """An untuned model of (rank, bands) bases, at any scale, and the source of each."""
         templates, owners = np.array(bases, np.float32), np.array(owners, np.int32)
-        if profiles is None:
-            members = owners == np.arange(owners.max() + 1)[:, None]
-            profiles = members @ templates / np.maximum(members.sum(axis=1, keepdims=True), 1)
+        if exemplars is None:
+            rng = np.random.default_rng(0)
+            sources = range(owners.max() + 1)
+            exemplars = np.stack([find_exemplars(templates[owners == s], rng) for s in sources])
         penalties = np.zeros(len(owners)) if penalties is None else penalties
         return cls(
-            templates, owners, np.float32(profiles), np.float32(penalties), updates, float(power)
+            templates, owners, np.float32(exemplars), np.float32(penalties), updates, float(power)
         )
 
     @property
     def sources(self) -> int:
-        return len(self.profiles)
+        return len(self.exemplars)
 
     def equalised(self, curves: np.ndarray) -> Self:
         """The model of the sources heard through filters with these (sources, bands) gains."""
         curves = curves.astype(np.float32)
         return replace(
-            self, templates=self.templates * curves[self.owners], profiles=self.profiles * curves
+            self,
+            templates=self.templates * curves[self.owners],
+            exemplars=self.exemplars * curves[:, None],
         )
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -70,7 +74,7 @@ class Model:
         return cls(
             _checked(arrays, "templates", (rank, bands), 0, _LARGEST),
             _checked(arrays, "owners", (rank,), 0, sources - 1, np.int32),
-            _checked(arrays, "profiles", (sources, bands), 0, _LARGEST),
+            _checked(arrays, "exemplars", (sources, EXEMPLARS, bands), 0, _LARGEST),
             _checked(arrays, "penalties", (rank,), 0, 100),
             int(_checked(arrays, "updates", (), 1, MAX_UPDATES, np.int32)),
             float(_checked(arrays, "power", (), 0.1, 10)),
