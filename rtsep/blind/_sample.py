@@ -35,10 +35,10 @@ def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
         return np.concatenate(opening or [np.zeros((0, 1), np.float32)]), True
     excerpts = [excerpt for energy, excerpt in kept if energy > _PAUSE * loudest] or opening
     picks = np.linspace(0, len(excerpts) - 1, min(wanted, len(excerpts))).round().astype(int)
-    return np.concatenate([_faded(excerpts[pick], samplerate) for pick in picks]), False
+    return np.concatenate([faded(excerpts[pick], samplerate) for pick in picks]), False
 
 
-def _faded(excerpt: Audio, samplerate: int) -> Audio:
-    """A bare cut would be learnt as a click."""
+def faded(excerpt: Audio, samplerate: int) -> Audio:
+    """Fade both ends, since a bare cut would be learnt as a click."""
     rise = np.minimum(np.arange(len(excerpt), dtype=np.float32) / (_FADE_SECONDS * samplerate), 1)
     return excerpt * (rise * rise[::-1])[:, None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsep.blind._sample import _faded as faded
+from rtsep.blind._sample import faded
 
 _EXCERPT_SECONDS = 3
 _EXCERPTS = 5
