@@ -15,7 +15,7 @@ _FIRST_UPDATES, _UPDATES, _GAIN_UPDATES = 60, 25, 8
 _LIFT = 0.01
 # A basis serves each source that has this much of the leading source's share in it.
 _DOUBTFUL = 0.5
-_MASK_POWER = 1.2
+_MASK_POWER = 1.5
 
 
 class OnlineBases:

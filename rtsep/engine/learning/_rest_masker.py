@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from rtsep._jit import inlined
 from rtsep._native import Address, Pinned, call, view
 from rtsep._simd import LANES, load, splat, store
@@ -51,15 +49,15 @@ def _fill_masks(address: int, frame_address: int) -> None:
     # The first source's masks hold the share of all the known ones until these are told apart.
     for at in range(0, size, LANES):
         store(masks, at, splat(1.0))
-    first = _run(state.against_background, frame_address)
-    second = _run(state.against_rest, frame_address)
+    first = view(_run(state.against_background, frame_address), Frame).masks
+    second = view(_run(state.against_rest, frame_address), Frame).masks
     for at in range(0, size, LANES):
         known = load(first, at) * load(second, at) * state.known_odds + _TINY
         unknown = load(first, size + at) * load(second, size + at) + _TINY
         store(masks, at, known / (known + unknown))
         store(masks, rest + at, unknown / (known + unknown))
     if state.among_known:
-        shares = _run(state.among_known, frame_address)
+        shares = view(_run(state.among_known, frame_address), Frame).masks
         # Downwards, so that the first source's masks are the last to be overwritten.
         for row in range(shares.size - size, -1, -size):
             for at in range(0, size, LANES):
@@ -68,8 +66,8 @@ def _fill_masks(address: int, frame_address: int) -> None:
 
 
 @inlined
-def _run(stage_address: int, frame_address: int) -> np.ndarray:
-    """Give a stage the frame through the first source's masks, and return the stage's own."""
+def _run(stage_address: int, frame_address: int) -> int:
+    """Give a stage the frame through the first source's masks, and return its own frame."""
     stage = view(stage_address, _Stage)
     outer, inner = view(frame_address, Frame), view(stage.frame, Frame)
     for at in range(0, outer.real.size, LANES):
@@ -80,4 +78,4 @@ def _run(stage_address: int, frame_address: int) -> np.ndarray:
     for index in range(len(outer.settings)):
         inner.settings[index] = outer.settings[index]
     call(stage.function, (stage.state, stage.frame))
-    return inner.masks
+    return stage.frame

@@ -15,7 +15,7 @@ from rtsep.engine.learning._adaptive import REST, Adaptive
 from rtsep.engine.learning._base import PathLike
 from rtsep.engine.learning._microphone import Microphone, OpenTake
 from rtsep.engine.learning._status import LearningStatus, Take
-from rtsep.engine.learning._takes import PRESET_NAME, Recorded, Takes
+from rtsep.engine.learning._takes import Recorded, Takes
 from rtsep.engine.learning._training import BackgroundTraining, Job, Training
 from rtsep.errors import RtsepError
 from rtsep.nmf._online import even_model
@@ -125,7 +125,6 @@ class SoundCheck(Adaptive):
         # Training may be reading the file that this take replaces.
         self._stop_training()
         self._takes.add(take.source, np.concatenate(take.blocks), self._grid.samplerate)
-        take.blocks[:] = [np.empty(0)] * len(take.blocks)
         self._due = not self._takes.missing
         self._tell(f"Recorded {take.seconds:g} s of {take.source}. {self._next_step()}")
 
@@ -170,10 +169,10 @@ class SoundCheck(Adaptive):
         return self._preset is not before
 
     def _adopt(self, preset: Preset, *, quick: bool) -> None:
-        self._takes.keep_preset(preset, supersedes_last=self._learnt is self._training_on)
+        path = self._takes.keep_preset(preset, supersedes_last=self._learnt is self._training_on)
         self._preset, self._trained, self._learnt = preset, True, self._training_on
         self._forget()
-        where = f", as {self._takes.folder / PRESET_NAME}" if self._takes.folder else ""
+        where = f", and saved as {path}" if path else ""
         self._tell(f"The {'quick' if quick else 'tuned'} preset is in use{where}.")
         if not self._awaited:
             self._news.extend(preset.training.get("advice", []))

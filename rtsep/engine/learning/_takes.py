@@ -56,12 +56,14 @@ class Takes:
                 write_audio(path, audio, samplerate)
                 self.newest = self.newest | {source: Recorded(path, seconds)}
 
-    def keep_preset(self, preset: Preset, *, supersedes_last: bool) -> None:
-        """`supersedes_last` says that the file holds a rougher preset from the same takes."""
+    def keep_preset(self, preset: Preset, *, supersedes_last: bool) -> Path | None:
+        """Return where the preset now is. `supersedes_last` if the same takes made the last."""
         if self.folder:
             path = self.folder / PRESET_NAME
             with self._replacing([] if supersedes_last else [path], "the preset"):
                 preset.save(path)
+                return path
+        return None
 
     def kept_preset(self) -> Preset | None:
         """The folder's preset, unless a take is newer."""

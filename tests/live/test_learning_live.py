@@ -1,0 +1,63 @@
+"""Learning in `rtsep live`, on a real JACK server."""
+
+from fixed_masks import tones
+from stage import PITCHES, Band, Live, tone_preset
+
+from rtsep import Preset
+
+ON_STAGE = ["--input", "band", "--output", "band", "--midi-profile", "nanokontrol2"]
+MUTE, RECORD = 48, 64
+
+
+class Players(Band):
+    def play(self, *names):
+        pitches = [PITCHES[name] for name in names]
+        self._loop = tones(pitches, self._samplerate, self._samplerate)[:, 0]
+
+    def press(self, button):
+        self.send(0xB0, button, 127)
+        self.send(0xB0, button, 0)
+
+
+def test_a_whole_sound_check_from_the_record_buttons_of_a_controller(jack_server, tmp_path):
+    words = ["--sound-check", "low", "high", "--takes", tmp_path, *ON_STAGE]
+    with Players(jack_server) as band, Live(jack_server, *words) as live:
+        for strip, name in enumerate(["low", "high"]):
+            band.play(name)
+            band.wait_for(name)
+            band.press(RECORD + strip)
+            live.wait_for(f"recording {name}", count=5)
+            band.press(RECORD + strip)
+            live.wait_for(f"s of {name}.")
+        band.play("low", "high")
+        band.press(MUTE + 1)
+        for stage in ("quick", "tuned"):
+            live.wait_for(f"The {stage} preset is in use")
+            band.wait_for("low")
+        live.stop()
+    assert {path.name for path in tmp_path.iterdir()} == {"low.wav", "high.wav", "preset.rtsep"}
+    assert Preset.load(tmp_path / "preset.rtsep").training["tuned"]
+
+
+def test_blind_mode_passes_audio_from_the_start_and_saves_what_it_finds(jack_server, tmp_path):
+    words = ["--sources", 2, "--method", "mfcc", "--save-preset", tmp_path / "found.rtsep"]
+    with Players(jack_server) as band, Live(jack_server, *words, *ON_STAGE) as live:
+        band.wait_for(*PITCHES)
+        live.wait_for("following the sources")
+        band.wait_for(*PITCHES)
+        live.stop()
+    assert Preset.load(tmp_path / "found.rtsep").sources == ("source-1", "source-2")
+
+
+def test_if_the_learner_dies_the_audio_goes_on_and_the_user_is_told(
+    jack_server, tmp_path, monkeypatch
+):
+    fault = "from rtsep.nmf._adaptation import CurveTracker\nCurveTracker.hear = lambda *_: 1 / 0\n"
+    (tmp_path / "sitecustomize.py").write_text(fault)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    words = ["--preset", tone_preset(tmp_path / "tones.rtsep"), "--adapt", *ON_STAGE]
+    with Players(jack_server) as band, Live(jack_server, *words) as live:
+        live.wait_for("Learning has stopped, and the audio goes on")
+        band.press(MUTE)
+        band.wait_for("mid", "high")
+        live.stop()
