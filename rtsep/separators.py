@@ -9,11 +9,16 @@ from rtsep.dsp._analysis import Analysis, Grid
 from rtsep.engine._conformance import check
 from rtsep.engine._contract import EFFORT, SHARPNESS, Frame, Masker, Separator, mask_function
 from rtsep.engine._registry import load
+from rtsep.engine.learning._adaptive import Adaptive
+from rtsep.engine.learning._blind import BlindOnline
+from rtsep.engine.learning._sound_check import SoundCheck
 
 __all__ = [
     "EFFORT",
     "SHARPNESS",
+    "Adaptive",
     "Analysis",
+    "BlindOnline",
     "Floats1",
     "Floats2",
     "Floats3",
@@ -23,6 +28,7 @@ __all__ = [
     "Masker",
     "Pinned",
     "Separator",
+    "SoundCheck",
     "check",
     "inlined",
     "load",

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rtsep.preset import Preset
 
 # Flags that choose or shape a separator in another way.
-_RIVALS = ("adapt", "rest", "online", "method")
+_RIVALS = ("adapt", "rest", "online", "method", "sound-check")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def check(args: Namespace) -> None:
         from rtsep.engine._registry import find
 
         for flag in _RIVALS:
-            if getattr(args, flag, None) not in (None, False, "auto"):
+            if getattr(args, flag.replace("-", "_"), None) not in (None, False, "auto"):
                 raise UsageError(f"--separator does not go with --{flag}. Leave one out.")
         find(args.separator)
     if requests:

@@ -26,8 +26,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     choice.add_argument(
         "--check", metavar="SEPARATOR", help="check that a separator keeps the contract"
     )
-    parser.add_argument("--preset", metavar="P", help="for --check, if the separator needs one")
-    parser.add_argument("--sources", type=int, metavar="N", help="likewise")
+    parser.add_argument("--preset", metavar="P", help="for a separator that needs one")
+    parser.add_argument(
+        "--sources", type=int, metavar="N", help="for a separator that needs a count"
+    )
 
 
 def run(args: Namespace) -> None:

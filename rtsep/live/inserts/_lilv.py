@@ -3,6 +3,7 @@
 import ctypes.util
 import os
 import threading
+from contextlib import suppress
 from ctypes import c_bool, c_char_p, c_double, c_float, c_uint32, c_void_p
 from functools import cache
 from types import SimpleNamespace
@@ -68,15 +69,15 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {
 
 
 def _open_library() -> ctypes.CDLL:
-    try:
-        return ctypes.CDLL("liblilv-0.so.0")
-    except OSError:
-        # Slower, but it knows the names and folders of other systems.
-        return ctypes.CDLL(ctypes.util.find_library("lilv-0") or "lilv-0")
+    for name in ("liblilv-0.so.0", "/opt/homebrew/lib/liblilv-0.dylib"):
+        with suppress(OSError):
+            return ctypes.CDLL(name)
+    # Slower, but it knows the names and folders of other systems.
+    return ctypes.CDLL(ctypes.util.find_library("lilv-0") or "lilv-0")
 
 
 @cache
-def library() -> Any:
+def _library() -> Any:
     """lilv's functions, without their `lilv_`."""
     try:
         native = _open_library()
@@ -96,7 +97,7 @@ class World:
     """The installed plug-ins. Plug-ins, ports and nodes are addresses. Hold `LOCK` to use it."""
 
     def __init__(self) -> None:
-        self.lilv = library()
+        self.lilv = _library()
         self.address = self.lilv.world_new()
         self.lilv.world_load_all(self.address)
         self.plugins = self.lilv.world_get_all_plugins(self.address)
@@ -141,7 +142,6 @@ class World:
 
 
 def current_world() -> World:
-    library()
     with LOCK:
         return _world_of(os.environ.get("LV2_PATH"))
 

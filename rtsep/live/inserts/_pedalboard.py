@@ -1,7 +1,7 @@
 """The child process that hosts one VST3 or Audio Unit. Nothing else imports pedalboard."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ class Hosted:
     def load(self, path: str) -> None:
         import pedalboard
 
-        self._plugin: Any = pedalboard.load_plugin(path)
+        self._plugin = cast(Any, pedalboard.load_plugin(path))
         if not self._plugin.is_effect:
             raise ValueError("it is an instrument, not an effect.")
         self._natives = dict(self._plugin.parameters)

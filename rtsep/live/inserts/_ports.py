@@ -74,10 +74,11 @@ def _read_port(world: World, plugin: int, index: int, limits: list[float]) -> Po
     symbol = world.text(lilv.port_get_symbol(plugin, port))
     whole = traits & {f"{LV2}integer", f"{LV2}enumeration"}
     toggled = f"{LV2}toggled" in traits
+    span = (0.0, 1.0, float(limits[2] > 0)) if toggled else _complete(*limits)
     parameter = Parameter(
         symbol,
         world.take_text(lilv.port_get_name(plugin, port)) or symbol,
-        *((0, 1, float(limits[2] > 0)) if toggled else _complete(*limits)),
+        *span,
         kind="toggle" if toggled else "whole" if whole and _are_whole(limits) else "number",
         unit=_unit_symbol(world, ask(f"{_UNITS}unit")),
         logarithmic=f"{EXT}port-props#logarithmic" in traits,

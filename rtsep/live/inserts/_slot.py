@@ -1,6 +1,6 @@
 """One insert: its copies of an effect, its bypass, and the guard against a plug-in gone wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -104,10 +104,9 @@ class Slot:
 
     def controls(self, path: str) -> list[Control]:
         """The bypass, then the plug-in's parameters, each named `path/symbol`."""
-        setters = [partial(self._set, index) for index in range(len(self._parameters))]
-        rows = zip(
-            [BYPASS, *self._parameters], [self._bypass, *setters], self._initial, strict=True
-        )
+        setters: list[Callable[[float], None]] = [self._bypass]
+        setters += [partial(self._set, index) for index in range(len(self._parameters))]
+        rows = zip([BYPASS, *self._parameters], setters, self._initial, strict=True)
         return [
             Control(
                 f"{path}/{parameter.symbol}",

@@ -1,4 +1,4 @@
-"""LV2's map from URIs to numbers. Plug-ins call it from any thread, so it is compiled and lock-free.
+"""LV2's map from URIs to numbers. Plug-ins call it from any thread, so it takes no lock.
 
 It is a hash table whose slots are only ever filled, and a URI's number is its slot plus one.
 """
@@ -36,7 +36,7 @@ def map_uri(address: int, uri: Any) -> int:
     table = view(address, _Table)
     length = first = 0
     while uri[length]:
-        first = (31 * first + np.int64(uri[length])) % _SLOTS
+        first = (31 * first + int(uri[length])) % _SLOTS
         length += 1
     copy = 0
     for step in range(_SLOTS):

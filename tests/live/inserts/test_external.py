@@ -54,7 +54,7 @@ def test_a_path_that_holds_no_plugin_is_refused(tmp_path):
     with pytest.raises(RtsepError, match="no plug-in at"):
         desk(f"a={tmp_path}/x.vst3")
     (tmp_path / "x.vst3").mkdir()
-    with pytest.raises(RtsepError, match="cannot use .*x.vst3"):
+    with pytest.raises(RtsepError, match=r"cannot use .*x\.vst3"):
         desk(f"a={tmp_path}/x.vst3")
 
 

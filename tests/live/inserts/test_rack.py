@@ -59,7 +59,7 @@ def test_sources_realign_when_a_knob_changes_the_latency():
     mixer, stems = desk(*CHAINS), noise(4000)
     mixer.render(stems)
     mixer.controls.set("b/late/knob", 1000)
-    with pytest.warns(RtsepWarning, match="grown to 21.5 ms. Every source is delayed"):
+    with pytest.warns(RtsepWarning, match=r"grown to 21\.5 ms\. Every source is delayed"):
         later = mixer.render(stems)[0]
     assert mixer.latency == 1033
     np.testing.assert_array_equal(later[:, 1600:], delayed(stems, 1033)[:, 1600:])
@@ -141,7 +141,7 @@ def test_live_work_is_done_on_a_thread_that_ends_with_the_rack():
 
 
 def test_what_a_plugin_lacks_is_named():
-    with pytest.raises(RtsepError, match="needs .*#fixedBlockLength, urn:rtsep:OddPort, which"):
+    with pytest.raises(RtsepError, match=r"needs .*#fixedBlockLength, urn:rtsep:OddPort, which"):
         desk("a=greedy")
 
 
