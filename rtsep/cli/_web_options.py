@@ -39,11 +39,12 @@ def serving(args: argparse.Namespace, show: "Show") -> Iterator[None]:
         yield
         return
 
+    from rtsep.ui.terminal._plain import has_terminal
     from rtsep.ui.web.mixer._app import mixer_app
 
     with announced("mixer", mixer_app(show), args.web_host, args.web_port) as site:
-        # The terminal mixer is about to cover what was printed.
-        show.tell(f"In a browser: {site.link}")
+        if has_terminal() and not args.no_ui:  # The terminal mixer will cover what was printed.
+            show.tell(f"In a browser: {site.link}")
         yield
 
 

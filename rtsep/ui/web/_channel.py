@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from aiohttp import WSMsgType, web
 
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, explain
 
 State = dict[str, Any]
 
@@ -66,8 +66,8 @@ class Channel:
     def _obey(self, text: str) -> str | None:
         try:
             self._act(_parse(text))
-        except RtsepError as error:
-            return str(error)
+        except Exception as error:
+            return explain(error)
         finally:
             self.changed()
         return None

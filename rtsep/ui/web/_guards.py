@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, explain
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -49,6 +49,10 @@ class Guard:
                 return await handler(request)
             except RtsepError as error:
                 raise web.HTTPBadRequest(text=str(error)) from error
+            except web.HTTPException:
+                raise
+            except Exception as error:
+                raise web.HTTPInternalServerError(text=explain(error)) from error
 
         app.middlewares.append(guard)
         app.on_response_prepare.append(_add_headers)

@@ -3,6 +3,7 @@
 import asyncio
 import io
 import ipaddress
+import logging
 import socket
 import threading
 from collections.abc import Iterator
@@ -25,6 +26,9 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _SHUTDOWN_SECONDS = 1.0
+# With no handler at all, each malformed request would print a traceback over the terminal mixer.
+_LOG = logging.getLogger(__name__)
+_LOG.addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,9 @@ def serve(page: str, app: web.Application, host: str, port: int) -> Iterator[Sit
         root = web.Application()
         site.guard.protect(root)
         root.add_subapp(f"/{site.guard.token}", app)
-        runner = web.AppRunner(root, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
+        runner = web.AppRunner(
+            root, logger=_LOG, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS
+        )
 
         async def start() -> None:
             await runner.setup()

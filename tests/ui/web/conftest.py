@@ -65,7 +65,7 @@ def browser():
     with chromium() as browser:
         from playwright.sync_api import expect
 
-        expect.set_options(timeout=120_000)
+        expect.set_options(timeout=60_000)
         yield browser
 
 
@@ -77,7 +77,7 @@ def visit(browser):
     def visit(link, device=DESKTOP, script=""):
         contexts.append(browser.new_context(reduced_motion="reduce", **device))
         page = contexts[-1].new_page()
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("request", lambda sent: sent.url.startswith(link) or faults.append(sent.url))
         page.add_init_script(script)

@@ -1,11 +1,15 @@
 import socket
+from dataclasses import replace
 
 import aiohttp
 import pytest
 from aiohttp import web
 from web_client import as_page, fetch
 
+from rtsep.cli._web_options import announced
 from rtsep.errors import RtsepError
+from rtsep.ui.web import _server
+from rtsep.ui.web._guards import Guard
 from rtsep.ui.web._server import serve
 
 ROUTES = ["", "channel", "picture", "sound", "export", "link.svg", "studio/main.js", "nothing"]
@@ -74,6 +78,18 @@ def test_only_the_pages_assets_can_be_read(studio):
     )
     for path in ("../_guards.py", "shared/../../_guards.py", "shared/%2e%2e/%2e%2e/_guards.py"):
         assert fetch(studio.link + path).status == 404
+
+
+def test_an_address_open_to_the_network_brings_a_warning_and_a_code_for_phones(studio, monkeypatch):
+    with socket.socket() as unheard:
+        unheard.bind(("0.0.0.0", 0))
+        assert not _server._site(unheard, Guard("0.0.0.0")).private
+
+    describe = _server._site
+    monkeypatch.setattr(_server, "_site", lambda *given: replace(describe(*given), private=False))
+    with pytest.warns(match="unencrypted"), announced("mixer", web.Application(), None, 0) as site:
+        assert b"<svg" in fetch(f"{site.link}link.svg").body
+    assert fetch(f"{studio.link}link.svg").body == b""
 
 
 def test_a_port_in_use_is_explained():

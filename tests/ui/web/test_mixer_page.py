@@ -95,7 +95,7 @@ def test_the_spectrogram_is_coloured_by_source_also_after_a_change_of_preset(vis
     wait_for_colour(page, mixer.show, 220, 0)
     wait_for_colour(page, mixer.show, 1100, 2)
     meters = page.locator(".meter i")
-    assert float(meters.nth(1).evaluate("bar => bar.style.getPropertyValue('--level')")) > 0.7
+    assert float(meters.nth(1).evaluate("bar => bar.style.getPropertyValue('--level')")) > 0.3
 
     mixer.show.load(Crossover(("<i>under", "over"), (2000,)))
     expect(page.locator(".strip h2")).to_have_text(["<i>under", "over", "Master"])

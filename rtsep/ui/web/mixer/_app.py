@@ -7,12 +7,11 @@ import asyncio
 from collections.abc import AsyncIterator
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from aiohttp import web
 
 from rtsep.engine._controls import Control
 from rtsep.engine.learning._status import status_of
-from rtsep.ui.terminal._wording import reading
+from rtsep.ui.terminal._wording import METER_FLOOR_DB, decibels, reading
 from rtsep.ui.web._channel import Channel, State, not_understood
 from rtsep.ui.web.mixer._waterfall import COLUMNS_A_SECOND, Waterfall
 
@@ -60,7 +59,7 @@ class _Mixer:
         # A change of preset may come between the two readings.
         controls = [control for control in show.controls if control.name in values]
         fader = show.controls["master/gain"]
-        levels = [status.levels.input, *status.levels.sources, status.levels.master]
+        peaks = (*status.levels.sources, status.levels.master)
         return {
             "layout": {
                 "sources": show.controls.sources,
@@ -69,12 +68,13 @@ class _Mixer:
                 "ticks": self._waterfall.rows.ticks(),
             },
             "values": {control.name: _shown(control, values[control.name]) for control in controls},
-            "levels": np.nan_to_num(levels).round(4).tolist(),
+            "meters": [_meter(fader, peak) for peak in peaks],
             "status": {
                 "latency": round(status.latency_ms),
                 "load": round(100 * status.load),
                 "xruns": status.xruns,
                 "saving": status.effort < 1,
+                "silent": decibels(status.levels.input) <= METER_FLOOR_DB,
                 "limiting": status.levels.limiting,
                 "connected": status.connected,
                 "recorded": status.recorded_seconds and int(status.recorded_seconds),
@@ -96,6 +96,12 @@ class _Mixer:
                 controls.set(name, controls[name].default)
             case _:
                 raise not_understood()
+
+
+def _meter(fader: Control, peak: float) -> tuple[float, bool]:
+    """Its height on the scale of the fader beside it, and whether it is over full scale."""
+    level = min(decibels(peak), fader.maximum)
+    return round(fader.position_of(level), 3) if level > METER_FLOOR_DB else 0, level > 0
 
 
 def _shown(control: Control, value: float) -> tuple[float, str]:

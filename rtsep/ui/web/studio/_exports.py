@@ -11,7 +11,7 @@ from rtsep.audiofile._writer import create_audio
 from rtsep.preset import SUFFIX
 from rtsep.ui.web.studio._arrangement import Arrangement
 from rtsep.ui.web.studio._cards import Cards, Stems
-from rtsep.ui.web.studio._library import unused_path
+from rtsep.ui.web.studio._library import newest_first, unused_path
 from rtsep.ui.web.studio._marks import training_audio
 from rtsep.ui.web.studio._recording import Progress, Recording, share
 
@@ -61,7 +61,5 @@ def save_preset(
 
 def exported(folder: Path) -> dict[str, Path]:
     """The files that a page may download, by their paths within `folder`, the newest first."""
-    found = [*folder.glob(f"*{SUFFIX}"), *folder.glob(f"{_STEMS}*/[!.]*")]
-    files = [path for path in found if path.is_file() and path.resolve() == path]
-    files.sort(key=lambda path: path.stat().st_mtime, reverse=True)
+    files = newest_first(folder, f"*{SUFFIX}", f"{_STEMS}*/*")
     return {path.relative_to(folder).as_posix(): path for path in files}

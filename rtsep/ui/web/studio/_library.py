@@ -3,6 +3,7 @@
 A name from a page is only ever looked up among what is there, or made safe before it is used.
 """
 
+import glob
 import itertools
 import shutil
 from contextlib import suppress
@@ -36,9 +37,7 @@ class Library:
 
     def names(self) -> list[str]:
         """The projects, the one last worked on first."""
-        works = [work for work in self.folder.glob(f"*/{WORK_FILE}") if work.resolve() == work]
-        works.sort(key=lambda work: work.stat().st_mtime, reverse=True)
-        return [work.parent.name for work in works]
+        return [work.parent.name for work in newest_first(self.folder, f"*/{WORK_FILE}")]
 
     def open(self, name: str) -> Project:
         if name not in self.names():
@@ -67,6 +66,18 @@ class Library:
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise
+
+
+def newest_first(folder: Path, *patterns: str) -> list[Path]:
+    """The visible files that match, apart from any that a link leads to."""
+    times = {}
+    for pattern in patterns:
+        # Unlike Path.glob, this skips hidden drafts and puts up with folders that vanish.
+        for name in glob.glob(pattern, root_dir=folder):  # noqa: PTH207
+            with suppress(OSError):
+                if (path := folder / name).is_file() and path.resolve() == path:
+                    times[path] = path.stat().st_mtime
+    return sorted(times, key=times.__getitem__, reverse=True)
 
 
 def unused_path(folder: Path, stem: str, suffix: str = "") -> Path:

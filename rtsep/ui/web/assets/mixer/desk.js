@@ -1,11 +1,9 @@
 // Lays the table of controls out as a desk: a strip for each source, then panels for the rest.
 
 import { cssOf } from "../shared/colours.js";
-import { byId, clamp, element, sentence, setText } from "../shared/dom.js";
+import { byId, element, sentence, setText } from "../shared/dom.js";
 import { button, forgetWidgets, labelled, slider } from "./widgets.js";
 
-const METER_RANGE_DB = 60;
-const SILENCE = 1e-4;
 const TAKES = {
   missing: () => "not heard yet",
   recording: (seconds) => `listening, ${seconds} s`,
@@ -25,9 +23,15 @@ export function buildDesk({ sources, controls, faderMarks }) {
     unplaced.delete(name);
     return control;
   };
-  const owners = sources.map((title, index) => ({ id: String(index + 1), title, tint: cssOf(index) }));
+  const owners = sources.map((title, index) => ({
+    id: String(index + 1),
+    title,
+    tint: cssOf(index),
+  }));
   owners.push({ id: "master", title: "Master", tint: "var(--text)" });
-  strips = owners.map((owner) => buildStrip(owner, (key) => take(`${owner.id}/${key}`), faderMarks));
+  strips = owners.map((owner) =>
+    buildStrip(owner, (key) => take(`${owner.id}/${key}`), faderMarks),
+  );
   byId("strips").replaceChildren(...strips.map(({ root }) => root));
   byId("recorder").replaceChildren(button(take("record"), "Record", "Record", ".record"));
   byId("panels").replaceChildren(...buildPanels([...unplaced.values()], owners));
@@ -41,7 +45,10 @@ function buildStrip({ id, title, tint }, take, faderMarks) {
   const [fader, gain] = slider(take("gain"), `Level of ${title}`, ".fader");
   const meter = element("i");
   const marks = faderMarks.map(([db, at]) => element("small", { "--at": at }, String(db)));
-  fader.append(element("div.marks", { "aria-hidden": true }, ...marks), element("div.meter", {}, meter));
+  fader.append(
+    element("div.marks", { "aria-hidden": true }, ...marks),
+    element("div.meter", {}, meter),
+  );
   const pan = take("pan");
   const note = element("span.note.clipped");
   const root = element(
@@ -88,15 +95,20 @@ function panel(title, tint, controls, notes = []) {
     "details.panel",
     { "--tint": tint, open: "" },
     element("summary", {}, title),
-    element("div.stack", {}, ...notes, element("div.row", {}, ...buttons), element("div.parameters", {}, ...sliders)),
+    element(
+      "div.stack",
+      {},
+      ...notes,
+      element("div.row", {}, ...buttons),
+      element("div.parameters", {}, ...sliders),
+    ),
   );
 }
 
-export function showLevels([input, ...levels]) {
-  byId("silence").hidden = input > SILENCE;
-  levels.forEach((level, index) => {
-    const height = clamp(1 + (20 * Math.log10(level)) / METER_RANGE_DB, 0, 1);
-    strips[index]?.meter.style.setProperty("--level", height.toFixed(3));
+export function showMeters(meters) {
+  meters.forEach(([height, over], index) => {
+    strips[index]?.meter.style.setProperty("--level", height);
+    strips[index]?.meter.classList.toggle("over", over);
   });
 }
 

@@ -4,7 +4,7 @@ import { byId, clock, element, setText } from "../shared/dom.js";
 
 const HIGH_LOAD = 80;
 
-export function showHealth({ latency, load, xruns, saving, connected, recorded }) {
+export function showHealth({ latency, load, xruns, saving, silent, connected, recorded }) {
   const items = [
     [`${latency} ms latency`, false],
     [`${load}% load${saving ? ", saving effort" : ""}`, saving || load > HIGH_LOAD],
@@ -12,6 +12,7 @@ export function showHealth({ latency, load, xruns, saving, connected, recorded }
   ];
   const rows = items.map(([text, bad]) => element(bad ? "li.bad" : "li", {}, text));
   byId("health").replaceChildren(...rows);
+  byId("silence").hidden = !silent;
   byId("unplugged").hidden = connected;
   setText(byId("recorder").firstChild, recorded === null ? "Record" : clock(recorded));
 }

@@ -3,7 +3,7 @@
 import { connect } from "../shared/channel.js";
 import { byId, drawIcons, element, frequencyLabels } from "../shared/dom.js";
 import { toastNotices } from "../shared/toasts.js";
-import { buildDesk, showLevels, showSilenced, showTakes } from "./desk.js";
+import { buildDesk, showMeters, showSilenced, showTakes } from "./desk.js";
 import { showHealth } from "./health.js";
 import { scroll } from "./waterfall.js";
 import { showValues } from "./widgets.js";
@@ -12,7 +12,7 @@ const state = {};
 
 function receive(news) {
   Object.assign(state, news);
-  const { layout, values, levels, status, columns, notices } = state;
+  const { layout, values, meters, status, columns, notices } = state;
   if (news.layout) {
     buildDesk(layout);
     byId("frequencies").replaceChildren(...frequencyLabels(layout.ticks));
@@ -26,7 +26,7 @@ function receive(news) {
     showHealth(status);
     showTakes(status);
   }
-  if (news.levels) showLevels(levels);
+  if (news.layout || news.meters) showMeters(meters);
   if (news.columns) scroll(columns, heard());
   if (news.notices) showNotices(notices);
 }

@@ -23,7 +23,8 @@ function add(column, rows, tints) {
   // Just after a change of preset, a column may still be of the last one's sources.
   if (column.length !== rows * tints.length) return;
   const width = Math.ceil(canvas.clientWidth / PIXELS_A_COLUMN) || canvas.width;
-  if (canvas.width !== width || canvas.height !== rows) Object.assign(canvas, { width, height: rows });
+  if (canvas.width !== width || canvas.height !== rows)
+    Object.assign(canvas, { width, height: rows });
   const image = new ImageData(1, rows);
   for (let row = 0; row < rows; row++) {
     const lights = tints.map((_, source) => column[source * rows + row]);

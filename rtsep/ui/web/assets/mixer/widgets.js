@@ -4,7 +4,14 @@
 import { ask } from "../shared/channel.js";
 import { clamp, element, setText } from "../shared/dom.js";
 
-const STEPS = { ArrowUp: 0.01, ArrowRight: 0.01, ArrowDown: -0.01, ArrowLeft: -0.01, PageUp: 0.1, PageDown: -0.1 };
+const STEPS = {
+  ArrowUp: 0.01,
+  ArrowRight: 0.01,
+  ArrowDown: -0.01,
+  ArrowLeft: -0.01,
+  PageUp: 0.1,
+  PageDown: -0.1,
+};
 const GRIP_PIXELS = 3;
 const displays = new Map();
 
@@ -24,7 +31,13 @@ export function button({ name, kind }, text, label = text, classes = "") {
 
 /** Returns the slider, and an element that shows its value. */
 export function slider({ name }, label, classes = "") {
-  const attributes = { role: "slider", tabindex: 0, "aria-label": label, "aria-valuemin": 0, "aria-valuemax": 100 };
+  const attributes = {
+    role: "slider",
+    tabindex: 0,
+    "aria-label": label,
+    "aria-valuemin": 0,
+    "aria-valuemax": 100,
+  };
   const made = element(`div.slider${classes}`, attributes, element("i.track"), element("i.thumb"));
   const readout = element("span.readout");
   let position = 0;
@@ -74,5 +87,11 @@ export function slider({ name }, label, classes = "") {
 export function labelled(control, text, label) {
   if (control.kind === "toggle" || control.kind === "trigger") return button(control, text, label);
   const [made, readout] = slider(control, label);
-  return element("div.parameter", {}, element("span.clipped", { title: text }, text), readout, made);
+  return element(
+    "div.parameter",
+    {},
+    element("span.clipped", { title: text }, text),
+    readout,
+    made,
+  );
 }

@@ -22,7 +22,10 @@ const GLOW = Float32Array.from({ length: 256 }, (_, light) => 1.15 * (light / 25
 
 /** Paints one pixel as a blend of `tints` by their `weights`, at a `light` from 0 to 255. */
 export function paint(pixels, index, tints, weights, light) {
-  let red = 0, green = 0, blue = 0, total = 0;
+  let red = 0,
+    green = 0,
+    blue = 0,
+    total = 0;
   for (let source = 0; source < tints.length; source++) {
     const weight = weights[source];
     red += weight * tints[source][0];

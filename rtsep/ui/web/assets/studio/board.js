@@ -69,7 +69,10 @@ function fillLane({ name, colour }, index) {
   setText(lane.all, `${counted(cards.length)} · ${percent(share)}`);
   lane.all.hidden = !cards.length;
   lane.remove.hidden = cards.length > 0 || state.project.sources.length <= state.offers.sources[0];
-  arrange(lane.cards, cards.map((card) => cardElements[card]));
+  arrange(
+    lane.cards,
+    cards.map((card) => cardElements[card]),
+  );
   // Tab stops once in each lane; the arrows do the rest.
   cards.forEach((card, at) => (cardElements[card].querySelector(".face").tabIndex = at ? -1 : 0));
   return lane.root;
@@ -94,7 +97,7 @@ watchWork(["project"], ({ project }) => {
   const focused = document.activeElement;
   const places = cardElements.map((card) => card.getBoundingClientRect());
   arrange(byId("lanes"), project.sources.map(fillLane));
-  if (document.activeElement !== focused) focused.focus();
+  if (document.activeElement !== focused) focused.focus({ preventScroll: true });
   cardElements.forEach((card, index) => glideFrom(card, places[index]));
 });
 watchWork(["project", "muted", "soloed"], ({ project, muted, soloed }) => {

@@ -13,7 +13,8 @@ export let cardElements = [];
 
 export const cardOf = (target) => cardElements.indexOf(target.closest?.(".card"));
 
-export const focusCard = (card) => cardElements[card]?.querySelector(".face").focus();
+export const focusCard = (card, options) =>
+  cardElements[card]?.querySelector(".face").focus(options);
 
 export const percent = (share) => (share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);
 

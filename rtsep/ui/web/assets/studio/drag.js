@@ -23,7 +23,9 @@ class Drag {
 
   follow({ clientX, clientY }) {
     this.ghost.style.translate = `${clientX}px ${clientY}px`;
-    this.#aimAt(document.elementFromPoint(clientX, clientY)?.closest("[data-target]:not(:disabled)"));
+    this.#aimAt(
+      document.elementFromPoint(clientX, clientY)?.closest("[data-target]:not(:disabled)"),
+    );
   }
 
   end(dropped) {

@@ -11,7 +11,8 @@ import { flip, state, update } from "./store.js";
 
 const ownerOf = (card) => state.project.owners[card];
 const colourOf = (card) => state.project.sources[ownerOf(card)].colour;
-const filledLanes = () => [...state.project.sources.keys()].map(cardsIn).filter((lane) => lane.length);
+const filledLanes = () =>
+  [...state.project.sources.keys()].map(cardsIn).filter((lane) => lane.length);
 
 function goTo(card) {
   if (card === undefined) return;
@@ -63,7 +64,8 @@ const ANYWHERE = {
 function actionFor(event, card) {
   const key = event.key.toLowerCase();
   if (event.ctrlKey || event.metaKey) {
-    if (key === "z" || key === "y") return () => ask(key === "y" || event.shiftKey ? "redo" : "undo");
+    if (key === "z" || key === "y")
+      return () => ask(key === "y" || event.shiftKey ? "redo" : "undo");
     return null;
   }
   if (event.altKey) return null;

@@ -3,6 +3,7 @@
 import { ask } from "../shared/channel.js";
 import { cssOf } from "../shared/colours.js";
 import { byId, element, icon, setText } from "../shared/dom.js";
+import { focusCard } from "./card.js";
 import { state, update, watchWork } from "./store.js";
 
 export const counted = (count) => (count === 1 ? "1 card" : `${count} cards`);
@@ -26,7 +27,11 @@ export function sourceChoices(choose) {
   });
 }
 
-const moveSelection = (target) => move([...state.selected], target);
+function moveSelection(target) {
+  // The bar is about to go, and would take the focus with it.
+  focusCard([...state.selected][0], { preventScroll: true });
+  move([...state.selected], target);
+}
 
 watchWork(["project"], () => {
   const choices = sourceChoices(moveSelection);

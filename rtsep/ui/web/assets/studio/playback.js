@@ -19,7 +19,7 @@ export function seek(seconds) {
   halt();
   resting = clamp(seconds, 0, duration());
   follow();
-  update({ sought: resting });
+  update({ seeks: state.seeks + 1 });
 }
 
 export const togglePlay = () => update({ playing: !isSounding(), auditioned: null });

@@ -71,7 +71,11 @@ export class Player {
 
   async #feed(voice, mix) {
     const rate = this.#context.sampleRate;
-    for (let fed = 0, seconds = FIRST_PIECE_SECONDS; voice === this.#wanted; seconds = PIECE_SECONDS) {
+    for (
+      let fed = 0, seconds = FIRST_PIECE_SECONDS;
+      voice === this.#wanted;
+      seconds = PIECE_SECONDS
+    ) {
       fed = Math.max(fed, this.#elapsed);
       const start = this.#frameAfter(fed);
       const length = Math.min(Math.round(seconds * rate), this.#loop[1] - start);
@@ -92,7 +96,11 @@ export class Player {
   }
 
   #pieceOf(samples, length, voice) {
-    const buffer = this.#context.createBuffer(samples.length / length, length, this.#context.sampleRate);
+    const buffer = this.#context.createBuffer(
+      samples.length / length,
+      length,
+      this.#context.sampleRate,
+    );
     for (let channel = 0; channel < buffer.numberOfChannels; channel++) {
       buffer.copyToChannel(samples.subarray(channel * length, (channel + 1) * length), channel);
     }

@@ -10,7 +10,7 @@ export const state = {
   muted: new Set(), // sources, by colour: that stays when their order changes
   soloed: new Set(),
   playing: false,
-  sought: 0, // where the playhead was last put, in seconds
+  seeks: 0, // how often the playhead has been put somewhere
   span: null, // [start, end] in seconds
 };
 

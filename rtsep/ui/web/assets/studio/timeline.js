@@ -76,7 +76,7 @@ byId("play").onclick = togglePlay;
 new ResizeObserver(drawRuler).observe(timeline);
 watchWork([], drawRuler);
 watchWork(["span"], ({ span }) => showSpan(span));
-watchWork(["playing", "auditioned", "sought"], () => {
+watchWork(["playing", "auditioned", "seeks"], () => {
   byId("play").ariaPressed = isSounding();
   // Not at every frame, or a screen reader would count along.
   timeline.ariaValueMax = duration().toFixed(1);
