@@ -59,10 +59,10 @@ function build(card, index) {
   const name = pitchName(card);
   const face = element(
     "button.face",
-    { "aria-label": `${name}, ${percent(card.share)}`, onclick: () => flip("selected", index) },
+    { onclick: () => flip("selected", index) },
     spectrumDrawing(card.spectrum),
     envelopeDrawing(card.envelope),
-    element("span", {}, element("b", {}, name), element("small", {}, percent(card.share))),
+    element("span", {}, element("b", {}, name), " ", element("small", {}, percent(card.share))),
   );
   const onclick = () => audition(state.auditioned === index ? null : index);
   const attributes = { "aria-label": `Hear ${name} alone`, tabindex: -1, onclick };
