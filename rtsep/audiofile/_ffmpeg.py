@@ -34,7 +34,8 @@ class FfmpegDecoder:
         if ignore_length:
             options["ignore_length"] = "1"
         if not isinstance(source, Path):
-            options["max_probe_packets"] = "1"  # or it gathers seconds of a pipe before it starts
+            # Otherwise it gathers four seconds of a pipe before it gives the first sample.
+            options |= {"max_probe_packets": "1", "probesize": "4096"}
         try:
             self._container = av.open(
                 f"file:{source}" if isinstance(source, Path) else source,
@@ -126,7 +127,7 @@ class FfmpegDecoder:
         resampler, setup, due = None, None, None
         for frame in chain([self._first], self._frames):
             yield from self._silence(frame, due)
-            start = due if frame.pts is None else frame.time
+            start = due if frame.time is None else frame.time
             due = None if start is None else start + frame.samples / frame.sample_rate
             current = (frame.format.name, frame.layout.name, frame.sample_rate)
             if resampler is None or current != setup:
@@ -143,15 +144,14 @@ class FfmpegDecoder:
 
     def _silence(self, frame: av.AudioFrame, due: float | None) -> Iterator[Audio]:
         # FLAC drops bad frames without an error, but its times are exact. Others' times jitter.
-        if due is None or frame.pts is None or not (self.damaged or self._kind == "flac"):
+        if due is None or frame.time is None or not (self.damaged or self._kind == "flac"):
             return
         if 0.002 < (gap := frame.time - due) < _MAX_GAP_SECONDS:
             self.damaged = True
             yield np.zeros((round(gap * self.samplerate), self.channels), np.float32)
 
     def _samples(self, frame: av.AudioFrame) -> Audio:
-        samples = np.frombuffer(frame.planes[0], np.float32, frame.samples * self.channels)
-        return samples.reshape(-1, self.channels).copy()
+        return frame.to_ndarray().reshape(-1, self.channels).astype(np.float32)
 
 
 class Mp4Encoder:

@@ -30,7 +30,7 @@ _OGG_ORDER = {
 }
 
 
-class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+class _Sequential(soundfile.SoundFile):
     """Stops soundfile from seeking after each read, which fails where the length is unknown."""
 
     def seekable(self) -> bool:

@@ -16,7 +16,7 @@ from rtsep.audiofile._writer import AudioWriter, create_audio
 from rtsep.batch._overlap import reading_ahead, writing_behind
 from rtsep.batch._plan import Job
 from rtsep.batch._pool import Progress
-from rtsep.batch._result import Overwriting, Result, tidying
+from rtsep.batch._result import Overwriting, Result, working_in
 from rtsep.errors import RtsepError
 
 # Long enough that Python's share vanishes, short enough to stay in the cache.
@@ -76,7 +76,7 @@ class _Run:
         if not targets:
             return []
         wanted = [result.targets.index(target) for target in targets]
-        with tidying(folder), ExitStack() as files:
+        with working_in(folder), ExitStack() as files:
             writers = [files.enter_context(self._create(target)) for target in targets]
             with writing_behind(writers) as write:
                 for stems, remix in self._render(_FILE_BLOCK_SAMPLES // self._reader.channels):

@@ -2,9 +2,10 @@
 
 import json
 import os
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -70,7 +71,7 @@ class Result:
         self._record.unlink(missing_ok=True)
 
     def record(self, written: Sequence[Path], rules: Overwriting) -> None:
-        """Note the finished files, and remove what an earlier or a killed run left beside them."""
+        """Note the finished files, and remove what the earlier result left beside them."""
         files = {
             target.name: _state(target) if target in written else self._earlier_files[target.name]
             for target in self.targets
@@ -84,7 +85,7 @@ class Result:
             with suppress(OSError):
                 # A stem that has been edited since is the user's own work.
                 outdated = self._earlier_files.get(path.name) == _state(path)
-                if path.match(".rtsep-*.part") or (outdated and identity(path) not in kept):
+                if outdated and identity(path) not in kept:
                     path.unlink()
 
 
@@ -111,15 +112,37 @@ def identity(path: str | Path | int) -> tuple[int, int] | None:
 
 
 @contextmanager
-def tidying(folder: Path) -> Iterator[None]:
-    """Afterwards remove `folder`, if the block created it and left it empty."""
+def working_in(folder: Path) -> Iterator[None]:
+    """Sweep away the drafts of killed runs. A folder that is new and stays empty is removed."""
     is_new = not os.path.lexists(folder)
-    try:
-        yield
-    finally:
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()
+    with ExitStack() as stack:
+        # Whatever fails here is either harmless or reported when the first file is opened.
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if sys.platform == "win32":
+                _sweep(folder)  # which cannot remove what another run has open
+            else:
+                import fcntl
+
+                # Each run holds a shared lock, so with an exclusive one no draft is in use.
+                lock = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, lock)
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    _sweep(folder)
+                fcntl.flock(lock, fcntl.LOCK_SH)
+        try:
+            yield
+        finally:
+            if is_new:
+                with suppress(OSError):
+                    folder.rmdir()
+
+
+def _sweep(folder: Path) -> None:
+    for draft in folder.glob(".rtsep-*.part"):
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _state(path: Path) -> list[int]:

@@ -111,12 +111,13 @@ def test_a_way_to_separate_must_be_chosen(command):
 
 
 def test_the_format_can_be_chosen_or_follow_the_input(process):
-    process("song.wav", "--format", "OPUS")
-    song(Path("a.flac"), subtype="PCM_16")
-    process("a.flac", encode(Path("b.m4a"), MIX, RATE, "aac"), "--format", "same")
+    audio = MIX[: RATE // 2]
+    process(song(Path("song.wav"), audio), "--format", "OPUS")
+    song(Path("a.flac"), audio, subtype="PCM_16")
+    process("a.flac", encode(Path("b.m4a"), audio, RATE, "aac"), "--format", "same")
     assert soundfile.info("out/a/low.flac").subtype == "PCM_16"
     for pattern in ("song/*.opus", "a/*.flac", "b/*.m4a"):
-        assert snr(MIX, sum(read_audio(path)[0] for path in OUT.glob(pattern))) > 15
+        assert snr(audio, sum(read_audio(path)[0] for path in OUT.glob(pattern))) > 15
 
 
 def test_stems_keep_the_broadcast_time_stamp(process):
@@ -151,14 +152,16 @@ def test_a_file_that_is_read_twice_warns_once(command, process):
 
 
 def test_a_preset_can_direct_blind_separation(process):
-    assert process("song.wav", "--method", "directed").status == 0
-    assert levels(read("out/song/mid.wav")) == [0, 1, 0]
+    turns = np.concatenate([tones([pitch], RATE // 2) for pitch in PITCHES.values()])
+    assert process(song(Path("a.wav"), turns), "--method", "directed").status == 0
+    loudest = stems("out/a").reshape(3, 3, -1).std(axis=2).argmax(axis=0)
+    assert loudest.tolist() == [0, 1, 2]
 
 
 def test_a_preset_can_adapt_gain_a_rest_and_be_saved(process):
     assert process("song.wav", "--adapt", "--rest", "--save-preset", "p.rtsep").status == 0
     np.testing.assert_allclose(stems(names=[*PITCHES, "rest"]).sum(axis=0), MIX, atol=1e-5)
-    assert rtsep.Preset.load("p.rtsep").sources == (*PITCHES, "rest")
+    assert rtsep.Preset.load("p.rtsep").training["adapted"]
 
 
 def test_blind_separation_can_run_online(command, process):

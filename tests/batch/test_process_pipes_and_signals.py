@@ -2,6 +2,7 @@ import resource
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -24,6 +25,10 @@ def start(process, trio_preset):
         command = [sys.executable, "-m", "rtsep", "process", "--preset", trio_preset, *words]
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         children.append(subprocess.Popen(command, **pipes, **options))
+        # A deadlock then fails the test, in place of hanging it.
+        watchdog = threading.Timer(120, children[-1].kill)
+        watchdog.daemon = True
+        watchdog.start()
         return children[-1]
 
     yield run
@@ -45,16 +50,17 @@ def wait_for_drafts(child):
 
 def test_a_pipe_flows_through_before_its_input_ends(start):
     child = start("-", "-o", "-", "--mute", "mid", "--format", "wav16", bufsize=0)
-    data = endless_wav(MIX)
-    child.stdin.write(data[:60_000])
+    audio = np.tile(MIX, (2, 1))
+    data = endless_wav(audio)
+    child.stdin.write(data[:100_000])
     early = b""
     while len(early) < 10_000:
         early += child.stdout.read(10_000) or pytest.fail(child.stderr.read().decode())
-    rest, errors = child.communicate(data[60_000:])
+    rest, errors = child.communicate(data[100_000:])
     assert (child.returncode, errors) == (0, b"")
     Path("remix.wav").write_bytes(early + rest)
-    assert read("remix.wav").shape == MIX.shape
-    assert levels(read("remix.wav")) == [1, 0, 1]
+    assert read("remix.wav").shape == audio.shape
+    assert levels(read("remix.wav")[: len(MIX)]) == [1, 0, 1]
 
 
 def test_blind_separation_reads_a_pipe_twice(start):
@@ -79,6 +85,16 @@ def test_a_stopped_run_harms_no_earlier_result(start, process, ending):
     else:
         assert (child.returncode, child.stderr.read()) == (130, b"rtsep: interrupted.\n")
     assert listing(OUT) == sorted(before)
+
+
+def test_a_run_leaves_the_drafts_of_another_that_is_at_work(start, process):
+    child = start("-", "-o", "out")
+    child.stdin.write(endless_wav(np.tile(MIX, (8, 1))))
+    child.stdin.flush()
+    wait_for_drafts(child)
+    assert process(song(Path("stdin.wav")), "--format", "flac").status == 0
+    assert child.communicate()[1] == b""
+    assert len(listing(OUT)) == 6
 
 
 def test_a_full_disk_harms_no_earlier_result(start, process):
