@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from rtsep.audiofile._decoder import Audio, DecodeError, Decoder
+from rtsep.audiofile._padded import LowPaddedDecoder
 from rtsep.audiofile._sndfile import SndfileDecoder
 from rtsep.audiofile._wav import WavHeader, WavTags, read_wav_header
 from rtsep.errors import RtsepError, UsageError, warn
@@ -164,7 +165,9 @@ def _open_file(path: Path, file: io.FileIO, name: str, stack: ExitStack) -> Audi
         return _open_ffmpeg(path, header, stack)
 
     decoder: Decoder
-    if header and header.data_bytes is None:
+    if header and header.is_padded and (padded := LowPaddedDecoder(file, header, size)).fits():
+        decoder = padded
+    elif header and header.data_bytes is None:
         decoder = with_ffmpeg()
     else:
         try:
@@ -183,7 +186,7 @@ def _open_pipe(pipe: io.FileIO, name: str, stack: ExitStack) -> AudioReader:
         head += more
     stream = _Rejoined(head, pipe)
     header = read_wav_header(io.BytesIO(head))
-    if header and len(head) == _PIPE_HEAD_BYTES:
+    if header and not header.is_padded and len(head) == _PIPE_HEAD_BYTES:
         decoder = _open_ffmpeg(stream, header, stack)
         if header.data_bytes is None:
             decoder.frames = None

@@ -33,8 +33,14 @@ class WavTags:
 
 @dataclass(frozen=True)
 class WavHeader:
-    """`data_bytes` is None when the header gives no length that can be believed."""
+    """`data_bytes` is None when the header gives no length that can be believed.
 
+    `is_padded` says that each 24-bit sample takes four bytes.
+    """
+
+    samplerate: int
+    channels: int
+    is_padded: bool
     tags: WavTags
     data_start: int
     data_bytes: int | None
@@ -48,7 +54,7 @@ def read_wav_header(file: IO[bytes]) -> WavHeader | None:
     if head[:4] not in (b"RIFF", b"RF64", b"BW64") or head[8:] != b"WAVE":
         return None
     riff_end = 8 + int.from_bytes(head[4:8], "little")
-    stamp, mask, long_length, start, data_bytes = b"", 0, 0, 0, None
+    stamp, layout, long_length, start, data_bytes = b"", b"", 0, 0, None
     position = 12
     for _ in range(_MAX_CHUNKS):
         file.seek(position)
@@ -60,8 +66,8 @@ def read_wav_header(file: IO[bytes]) -> WavHeader | None:
             stamp = body[:length]
         elif name == b"ds64":
             long_length = int.from_bytes(body[8:16], "little")
-        elif name == b"fmt " and int.from_bytes(body[:2], "little") == _EXTENSIBLE:
-            mask = int.from_bytes(body[20:24], "little")
+        elif name == b"fmt ":
+            layout = body[:length]
         elif name == b"data":
             start, length = position + 8, long_length or length
             if not long_length and _is_placeholder(length):
@@ -70,7 +76,15 @@ def read_wav_header(file: IO[bytes]) -> WavHeader | None:
                 break
             data_bytes = length
         position += 8 + length + length % 2
-    return WavHeader(WavTags(stamp, mask), start, data_bytes) if start else None
+    if not start:
+        return None
+    tag, channels, samplerate, frame_bytes, bits, valid_bits, mask = struct.unpack_from(
+        "<HHI4xHH2xHI", layout.ljust(24, b"\0")
+    )
+    if tag != _EXTENSIBLE:
+        valid_bits, mask = bits, 0
+    is_padded = valid_bits == 24 and frame_bytes == 4 * channels > 0 and samplerate > 0
+    return WavHeader(samplerate, channels, is_padded, WavTags(stamp, mask), start, data_bytes)
 
 
 def _is_placeholder(length: int) -> bool:

@@ -113,6 +113,16 @@ def test_tags_after_a_wav_are_not_taken_for_audio(made, tmp_path, tail):
     assert len(read_audio(file_of(tmp_path, made["a.wav"].read_bytes() + tail))[0]) == len(AUDIO)
 
 
+@pytest.mark.parametrize("layout", ["high", "low", "low, sign extended"])
+def test_24_bits_in_four_bytes_read_wherever_they_sit(tmp_path, layout):
+    steps = np.rint(AUDIO[:9000] * 2**23).astype(np.int32)
+    words = {"high": steps << 8, "low": steps & 0xFFFFFF}.get(layout, steps)
+    soundfile.write(tmp_path / "a.wav", words, RATE, "PCM_32", format="WAVEX")
+    data = bytearray((tmp_path / "a.wav").read_bytes())
+    data[38] = 24  # the valid bits
+    np.testing.assert_array_equal(read_audio(file_of(tmp_path, data))[0], steps / 2**23)
+
+
 def test_an_mp3_with_no_index_reads_to_its_end(tmp_path):
     # The dense opening makes a length guessed from the first frames far too short.
     audio = AUDIO * 0.01
@@ -210,6 +220,9 @@ def test_every_file_of_the_corpus_reads_as_soundfile_reads_it_or_better(corpus):
     assert paths
     for path in paths:
         audio, rate = read_audio(path)
+        if "24bit-4byte" in path.name:  # which soundfile gets wrong
+            assert (audio.ravel() * 2**23).tolist() == [-96, 23_052, 8_388_607, -8_360_672]
+            continue
         try:
             expected, expected_rate = soundfile.read(path, dtype="float32", always_2d=True)
         except (soundfile.SoundFileError, ValueError, MemoryError):
