@@ -1,17 +1,19 @@
 """A private JACK server on the dummy driver: real audio and MIDI ports with no sound card."""
 
 import os
-import secrets
 import subprocess
+import tempfile
 import time
 from pathlib import Path
 
 
 class JackServer:
-    def __init__(self, samplerate=48_000, period=1024):
-        self.name = f"rtsep-{secrets.token_hex(4)}"
+    def __init__(self, samplerate=48_000, period=1024, synchronous=True):
+        """A synchronous server waits for a late client, where another drops its audio and MIDI."""
+        self.name, self._claim = _claim_name()
         self.samplerate = samplerate
         self.period = period
+        self._mode = ["--sync", "--timeout", "5000"] if synchronous else []
         self._process = None
 
     @property
@@ -27,7 +29,11 @@ class JackServer:
         driver = ["-d", "dummy", "-r", str(self.samplerate), "-p", str(self.period), "-P", "8"]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         self._process = subprocess.Popen(
-            ["jackd", "-n", self.name, *driver], env=self.environment, **quiet
+            ["jackd", "-n", self.name, *self._mode, *driver],
+            env=self.environment,
+            pass_fds=[self._claim.fileno()],  # A server that outlives us keeps its name.
+            restore_signals=False,  # SIGPIPE would end it when a client is killed.
+            **quiet,
         )
 
         def answers():
@@ -44,7 +50,6 @@ class JackServer:
             self.kill()
 
     def kill(self):
-        """JACK has room for eight servers: `start` again before leaving, to free this one's."""
         self._process.kill()
         self._process.wait()
 
@@ -61,9 +66,24 @@ class JackServer:
         self.stop()
         for leftover in Path("/dev/shm").glob(f"jack*_{self.name}_*"):
             leftover.unlink(missing_ok=True)
+        self._claim.close()
 
 
-def wait_until(condition, seconds=120):
+def _claim_name():
+    """JACK has room for eight servers, and a dead one's place is freed only by its own name."""
+    import fcntl
+
+    for name in (f"rtsep-test-{number}" for number in range(6)):
+        claim = Path(tempfile.gettempdir(), f"{name}-{os.getuid()}.lock").open("w")  # noqa: SIM115
+        try:
+            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return name, claim
+        except BlockingIOError:
+            claim.close()
+    raise RuntimeError("too many JACK servers are running")
+
+
+def wait_until(condition, seconds=90):
     """Poll until `condition()` gives something true. The limit only ends a hang."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
