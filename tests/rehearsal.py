@@ -53,11 +53,12 @@ def scores(engine, truth):
 
 
 def clicks(audio, samplerate):
-    """How many samples of some steady tones below 4 kHz, (frames,), jump out of line."""
+    """How many tenths of a second have a click, in (frames,) of steady tones below 4 kHz."""
     from scipy.signal import butter, sosfilt
 
     above = sosfilt(butter(12, 7000, "highpass", fs=samplerate, output="sos"), audio)
-    return int(np.sum(abs(above[samplerate // 10 :]) > 1e-3))
+    tenths = np.flatnonzero(abs(above) > 1e-3) // (samplerate // 10)
+    return len(set(tenths) - {0})
 
 
 def contents(preset):

@@ -22,8 +22,8 @@ from rtsep.nmf._model import Model
 if TYPE_CHECKING:
     from rtsep.dsp._analysis import Analysis
 
-# The odds of the known sources are this, times each fit's odds to its power.
-KNOWN_ODDS = 0.6
+# The odds of the known sources are this for each of them, times each fit's odds to its power.
+_ODDS = 0.6
 _BACKGROUND_POWER, _REST_POWER = 0.5, 0.7
 _UPDATES = 16
 _HUMPS = 20
@@ -60,13 +60,18 @@ class RestTracker:
         self._leftovers: deque[np.ndarray] = deque(maxlen=_REMEMBERED_STEPS)
         self._rng = np.random.default_rng(0)
 
+    @property
+    def odds(self) -> float:
+        """How the known sources stand to the rest where neither fit favours a side."""
+        return _ODDS * len(self.known)
+
     def hear(self, frames: np.ndarray) -> None:
         """Learn from the next (frames, bands)."""
         known = np.concatenate(self.known)
         bases = np.concatenate([known, self._background]) * self._audible
         bases = bases / (bases.mean(axis=1, keepdims=True) + _TINY) + np.float32(1e-6)
         gains = fit_gains(frames / (frames.mean() + _TINY), bases, _UPDATES, Cost())
-        ours = KNOWN_ODDS * gains[:, : len(known)] @ bases[: len(known)]
+        ours = self.odds * gains[:, : len(known)] @ bases[: len(known)]
         others = gains[:, len(known) :] @ bases[len(known) :]
         self._leftovers.append(frames * (others / (ours + others)))
         self.exemplars = find_exemplars(np.concatenate(self._leftovers), self._rng)

@@ -1,22 +1,9 @@
 """Learning in `rtsep live`, on a real JACK server."""
 
-from fixed_masks import tones
-from stage import PITCHES, Band, Live, tone_preset
+from sound_check_band import MUTE, ON_STAGE, RECORD, Players
+from stage import PITCHES, Live, tone_preset
 
 from rtsep import Preset
-
-ON_STAGE = ["--input", "band", "--output", "band", "--midi-profile", "nanokontrol2"]
-MUTE, RECORD = 48, 64
-
-
-class Players(Band):
-    def play(self, *names):
-        pitches = [PITCHES[name] for name in names]
-        self._loop = tones(pitches, self._samplerate, self._samplerate)[:, 0]
-
-    def press(self, button):
-        self.send(0xB0, button, 127)
-        self.send(0xB0, button, 0)
 
 
 def test_a_whole_sound_check_from_the_record_buttons_of_a_controller(jack_server, tmp_path):

@@ -24,7 +24,7 @@ from rtsep.preset import Preset
 METHODS = ("auto", "mfcc", "nmf-euclidean", "nmf-divergence", "box-cox", "a-law")
 _RUNS = 3
 # How much of a component's assignment outlasts a new grouping.
-_LOYALTY = 0.4
+_LOYALTY = 0.3
 
 
 class BlindOnline(BaseLearner):

@@ -9,7 +9,7 @@ from rtsep.dsp._analysis import Grid
 from rtsep.engine._contract import Frame, Masker, mask_function
 from rtsep.engine._directed import masker_for
 from rtsep.engine._splitter import new_frame
-from rtsep.nmf._rest import KNOWN_ODDS, RestTracker
+from rtsep.nmf._rest import RestTracker
 
 _TINY = 1e-20
 
@@ -38,7 +38,7 @@ def rest_masker(
 
     first, second = (stage(masker_for(model, grid, channels), 2) for model in tracker.models())
     among_known = stage(known, known_sources) if known else None
-    return Masker(_fill_masks, Pinned(_State(first, second, among_known, KNOWN_ODDS)))
+    return Masker(_fill_masks, Pinned(_State(first, second, among_known, tracker.odds)))
 
 
 @mask_function

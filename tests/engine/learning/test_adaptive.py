@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from rehearsal import RATE, aligned_stems, chorus, contents, hiss, parts, preset_of, scores, tilted
@@ -113,6 +115,16 @@ def test_results_are_the_same_for_any_block_size(moved):
     whole, engine = running(rest=True)[1].process(mix), running(rest=True)[1]
     pieces = [engine.process(block) for block in np.array_split(mix, 37)]
     np.testing.assert_array_equal(np.concatenate(pieces, axis=1), whole)
+
+
+def test_memory_stops_growing_once_the_history_is_full(moved):
+    (_, engine), mix, used = running(rest=True), moved.sum(axis=0)[: 5 * RATE], []
+    tracemalloc.start()
+    for _ in range(8):
+        engine.process(mix)
+        used.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert used[-1] < 1.05 * used[-3]
 
 
 def test_one_source_is_told_from_a_rest_that_it_never_heard(tmp_path):

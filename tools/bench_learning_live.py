@@ -1,0 +1,75 @@
+"""Xruns, clicks and memory of `rtsep live` while it learns, beside a run that does not.
+
+On a JACK dummy server, under Linux. Three tones play and one strip is muted, so that a rough
+change of masks would be heard. Clicks are counted in tenths of a second that have one.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from jack_server import JackServer
+from rehearsal import clicks
+from sound_check_band import MUTE, ON_STAGE, RECORD, Players
+from stage import PITCHES, Live, tone_preset
+
+TAKE_SECONDS = 4
+
+
+def resident_mb(process):
+    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def run(server, words, seconds):
+    """A sound check takes each strip in turn, again and again, with a pause for tuning."""
+    with Players(server) as band, Live(server, *words, *ON_STAGE) as live:
+        band.wait_for(*PITCHES)
+        band.press(MUTE)
+        band.listen(0.5)
+        first, end, memory = len(band.heard), time.monotonic() + seconds, []
+        for turn in cycle(range(2 * len(PITCHES))):
+            presses = [RECORD + turn] if "--sound-check" in words and turn < len(PITCHES) else []
+            for wait in (TAKE_SECONDS, 0.2):
+                for button in presses:
+                    band.press(button)
+                time.sleep(wait)
+            memory.append(resident_mb(live.process))
+            if time.monotonic() > end:
+                break
+        heard = np.hstack(band.heard[first:])[0]
+        stats, presets = live.stop(), live.output.count("preset is in use")
+    halves = map(max, np.array_split(memory, 2))
+    return stats["xruns"], clicks(heard, server.samplerate), presets, *map(round, halves)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=50, help="for each run")
+    parser.add_argument("--period", type=int, default=512)
+    parser.add_argument("--only", nargs="+", help="of idle, adapt, blind and check")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, JackServer(period=args.period) as server:
+        preset = tone_preset(Path(folder, "tones.rtsep"))
+        cases = {
+            "idle": ["--preset", preset],
+            "adapt": ["--preset", preset, "--adapt", "--rest"],
+            "blind": ["--sources", 3],
+            "check": ["--sound-check", *PITCHES, "--takes", Path(folder, "takes")],
+        }
+        columns = ["xruns", "clicks", "presets trained", "MB, first half", "MB, second half"]
+        rows = {name: run(server, cases[name], args.seconds) for name in args.only or cases}
+    print(*columns, sep="  ")
+    for name, row in rows.items():
+        print(*(f"{v:{len(c)}}" for c, v in zip(columns, row, strict=True)), name, sep="  ")
+
+
+if __name__ == "__main__":
+    main()
