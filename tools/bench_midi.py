@@ -99,7 +99,8 @@ def main():
     period_ms = 1000 * args.period / SAMPLERATE
     print(f"Milliseconds. One period, the least there can be, is {period_ms:.1f}.")
     print(f"{'':31}{'begins: count':>14}{'median':>8}{'99%':>7}{'most':>7}{'ends: 99%':>11}")
-    with tempfile.TemporaryDirectory() as name, JackServer(SAMPLERATE, args.period) as server:
+    server = JackServer(SAMPLERATE, args.period, synchronous=False)
+    with tempfile.TemporaryDirectory() as name, server:
         folder = Path(name)
         tone_preset(folder / "tones.rtsep", PITCHES)
         (folder / "map.toml").write_text(MAP)

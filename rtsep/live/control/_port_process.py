@@ -4,6 +4,10 @@ RtMidi runs apart from the show for three reasons. It can crash or hang when a p
 libraries chatter on stderr. And once a JACK server has died, opening a client frees every older
 one in the process, PortAudio's included. Being a script, this imports nothing of rtsep.
 
+Messages are fetched from RtMidi's queues every millisecond. A callback would save half of that,
+but it runs Python in a thread of JACK's audio graph, and the bindings keep the interpreter lock
+while they wait for that graph: a message that came as a port opened would stall all audio.
+
     in:   ["use", inputs, outputs]   ["send", output, messages]
     out:  ["ports", inputs, outputs]   ["opened", name, is_output]   ["failed", name]
           ["message", input, bytes]   ["down", reason]
@@ -18,23 +22,25 @@ import re
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, TextIO
 
 VIRTUAL_PORT = "rtsep"
 # The values of RtMidi::Api.
 SYSTEMS = {"CoreMIDI": 1, "ALSA": 2, "JACK": 3, "Windows MM": 4}
 
-# No system tells RtMidi of a new port. Only this is polled: messages are pushed.
-_SCAN_SECONDS = 0.4
+_FETCH_SECONDS = 0.001
+_SCAN_SECONDS = 0.4  # No system tells RtMidi of a new port.
+_QUEUE_MESSAGES = 8192
 _OWN_PORT = re.compile(r"rtsep-\d+-\d+:")
 _NO_START_SERVER = 1
 
-_events: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
-_orders: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
+# Reports an event, given as its kind and its details.
+Report = Callable[..., None]
 
 
 class _Jack:
@@ -62,14 +68,14 @@ class _Jack:
 class _Ports:
     """Keeps open those of the wanted ports that exist. Pairs are (inputs, outputs)."""
 
-    def __init__(self, system: str, with_virtual_port: bool) -> None:
+    def __init__(self, system: str, with_virtual_port: bool, report: Report) -> None:
+        self._report = report
         self._jack = _Jack() if system == "JACK" else None
         self._makers = _makers(SYSTEMS[system])
         self._client_names = (f"rtsep-{os.getpid()}-{serial}" for serial in count())
         self._listers = [self._makers[0](VIRTUAL_PORT)]
         self._listers[0].get_ports()
         if with_virtual_port and system != "Windows MM":
-            self._listers[0].set_callback(partial(_forward, VIRTUAL_PORT))
             self._listers[0].open_virtual_port(VIRTUAL_PORT)
         self._wanted: tuple[list[str], list[str]] = ([], [])
         self._open: dict[tuple[str, int], tuple[Any, str]] = {}
@@ -88,13 +94,19 @@ class _Ports:
                 for message in messages:
                     self._open[name, 1][0].send_message(message)
 
+    def fetch(self) -> None:
+        inputs = [(name, port) for (name, side), (port, _) in self._open.items() if side == 0]
+        for name, port in [(VIRTUAL_PORT, self._listers[0]), *inputs]:
+            while timed := port.get_message():
+                self._report("message", name, timed[0])
+
     def scan(self) -> None:
         listed: list[list[str]] = [[], []]
         for side, lister in enumerate(self._listers):
             listed[side] = [name for name in lister.get_ports() if not _OWN_PORT.match(name)]
         if listed != self._listed:
             self._listed = listed
-            _events.put(["ports", *listed])
+            self._report("ports", *listed)
         due = {
             (name, side) for side in (0, 1) for name in self._wanted[side] if name in listed[side]
         }
@@ -105,9 +117,9 @@ class _Ports:
         for name, side in sorted(due - self._open.keys()):
             try:
                 self._open[name, side] = self._connect(name, side)
-                _events.put(["opened", name, bool(side)])
+                self._report("opened", name, bool(side))
             except Exception:  # The bindings share no error class.
-                _events.put(["failed", name])
+                self._report("failed", name)
 
     def close(self) -> None:
         for port in [port for port, _ in self._open.values()] + self._listers:
@@ -119,8 +131,6 @@ class _Ports:
         client, own_port = next(self._client_names), ("controller", "lights")[side]
         port = self._makers[side](client)
         try:
-            if side == 0:
-                port.set_callback(partial(_forward, name))
             port.open_port(port.get_ports().index(name), own_port)
         except Exception:
             port.delete()
@@ -136,66 +146,75 @@ def _makers(api: int) -> list[Callable[[str], Any]]:
         import supriya_midi as binding  # type: ignore[no-redef]
 
         api = binding.RtMidiAPI(api)
-    return [partial(binding.MidiIn, api), partial(binding.MidiOut, api)]
+    return [
+        partial(binding.MidiIn, api, queue_size_limit=_QUEUE_MESSAGES),
+        partial(binding.MidiOut, api),
+    ]
 
 
-def _forward(name: str, message: Any, *_: object) -> None:
-    """Runs in the system's real-time thread, so it never waits for the pipe."""
-    # python-rtmidi pairs the bytes with their time.
-    _events.put(["message", name, message[0] if isinstance(message, tuple) else message])
-
-
-def _write_events(pipe: int) -> None:
-    with suppress(OSError), os.fdopen(pipe, "w") as out:
-        while True:
-            batch = [_events.get()]
-            batch += [_events.get() for _ in range(_events.qsize())]
-            out.write("".join(json.dumps(event) + "\n" for event in batch))
-            out.flush()
-
-
-def _read_orders() -> None:
+def _read_orders(orders: queue.SimpleQueue, ended: threading.Event) -> None:
     """The pipe closes when the parent ends, however it ends."""
     with suppress(OSError, ValueError):
         for line in sys.stdin.buffer:
-            _orders.put(json.loads(line))
+            orders.put(json.loads(line))
     # This timer needs no interpreter lock, so it ends even a close that hangs.
     faulthandler.dump_traceback_later(2, exit=True)
-    _orders.put([])
+    orders.put(["end"])
+    ended.set()
 
 
-def _serve(system: str, with_virtual_port: bool) -> None:
-    ports: _Ports | None = None
-    next_scan = 0.0
+def _serve(system: str, with_virtual_port: bool, out: TextIO) -> None:
+    def report(*event: object) -> None:
+        out.write(json.dumps(event) + "\n")
+
+    orders: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
+    ended = threading.Event()
+    threading.Thread(target=_read_orders, args=[orders, ended], daemon=True).start()
     while True:
-        if time.monotonic() >= next_scan:
-            try:
-                ports = ports or _Ports(system, with_virtual_port)
-            except Exception as error:
-                _events.put(["down", str(error)])
-                # Only JACK is a server that may start later.
-                next_scan = time.monotonic() + (1 if system == "JACK" else 3600)
-            else:
+        try:
+            ports = _Ports(system, with_virtual_port, report)
+            break
+        except Exception as error:
+            report("down", str(error))
+            out.flush()
+        # Only JACK is a server that may start later.
+        if ended.wait(1 if system == "JACK" else None):
+            return
+
+    _ask_for_priority()
+    with closing(ports):
+        next_scan = 0.0
+        while True:
+            if time.monotonic() >= next_scan:
                 ports.scan()
                 next_scan = time.monotonic() + _SCAN_SECONDS
-        try:
-            order = _orders.get(timeout=max(next_scan - time.monotonic(), 0))
-        except queue.Empty:
-            continue
-        if not order:
-            break
-        if ports:
-            {"use": ports.use, "send": ports.send}[order[0]](*order[1:])  # type: ignore[operator]
-    if ports:
-        ports.close()
+            ports.fetch()
+            out.flush()
+            if orders.empty():
+                time.sleep(_FETCH_SECONDS)
+                continue
+            match orders.get():
+                case ["use", inputs, outputs]:
+                    ports.use(inputs, outputs)
+                case ["send", output, messages]:
+                    ports.send(output, messages)
+                case _:
+                    return
+
+
+def _ask_for_priority() -> None:
+    """Where it is granted, a busy machine does not delay the messages."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
 
 
 if __name__ == "__main__":
     # The libraries print on stdout too, so the events get a descriptor of their own.
-    threading.Thread(target=_write_events, args=[os.dup(1)], daemon=True).start()
+    events = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    threading.Thread(target=_read_orders, daemon=True).start()
     try:
-        _serve(sys.argv[1], "--virtual" in sys.argv)
-    finally:
-        os._exit(0)
+        _serve(sys.argv[1], "--virtual" in sys.argv, events)
+    except Exception:
+        traceback.print_exc()
+    os._exit(0)  # without the destructors, which can crash

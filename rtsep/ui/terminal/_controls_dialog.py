@@ -10,6 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.widget import Widget
 from textual.widgets import OptionList, Static
 
+from rtsep._limits import MAX_SOURCES
 from rtsep._text import printable
 from rtsep.engine._controls import Control
 from rtsep.errors import RtsepError
@@ -25,6 +26,12 @@ if TYPE_CHECKING:
 _REFRESH_SECONDS = 0.1
 _STEP = 0.025
 _NAME_CELLS, _BAR_CELLS = 30, 10
+
+
+def _place(control: Control) -> int:
+    """Each strip's controls stand together, then the master's, then the rest."""
+    strip = control.name.partition("/")[0]
+    return int(strip) if strip.isdigit() else MAX_SOURCES + (1 if strip == "master" else 2)
 
 
 class ControlsDialog(Dialog):
@@ -55,7 +62,7 @@ class ControlsDialog(Dialog):
     def __init__(self, show: "Show", midi: "Midi", first: str, *, learning: bool) -> None:
         super().__init__()
         self._show, self._midi = show, midi
-        self._listed = list(show.controls)
+        self._listed = sorted(show.controls, key=_place)
         self._first, self._starts_learning = first, learning
         self._mode: Mode | None = None
         self._notices_before = len(show.notices())

@@ -30,10 +30,11 @@ class Dialog(ModalScreen[str | None]):
     Dialog OptionList, Dialog OptionList:focus, Dialog VerticalScroll {{
         height: 1fr; max-height: 100%; border: none; padding: 0 1; scrollbar-size-vertical: 1;
         background: {paint.PANEL}; background-tint: transparent;
+        scrollbar-color: {paint.RULE}; scrollbar-background: {paint.PANEL};
     }}
     Dialog OptionList > .option-list--option-highlighted,
     Dialog OptionList:focus > .option-list--option-highlighted {{
-        background: {paint.RULE}; color: {paint.TEXT}; text-style: bold;
+        background: {paint.HIGHLIGHT}; color: {paint.TEXT}; text-style: bold;
     }}
     """
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q", "dismiss")]

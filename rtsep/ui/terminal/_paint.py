@@ -12,6 +12,7 @@ from rtsep._text import printable
 BACKGROUND = "#0f1117"
 PANEL = "#181c25"
 SELECTED = "#262c3b"
+HIGHLIGHT = "#323a4e"
 WELL = "#0a0c10"
 RULE = "#465068"
 DIM = "#8590a6"

@@ -17,7 +17,7 @@ from rtsep.ui.terminal._dialog import Dialog
 class PresetDialog(Dialog):
     """Its result is a preset's name or path, or None."""
 
-    DEFAULT_CSS = "PresetDialog Input { margin: 1; }"
+    DEFAULT_CSS = f"PresetDialog Input {{ margin: 1; background: {paint.WELL}; }}"
     AUTO_FOCUS = "Input"
     HEADING = "Change the preset"
     HINTS = (("↑↓", "choose"), ("enter", "cross-fade to it"), ("esc", "back"))

@@ -99,10 +99,13 @@ class StripLayout:
             return position is not None and round(position * (self.travel - 1)) == row
 
         if is_at(state.fader):
-            return span("━╋━", paint.TEXT, behind, bold=True)
+            return lit("───", paint.TEXT)
         if is_at(state.hardware_fader):
             return span("▸│◂", paint.AMBER, behind)
-        return span("╶┼╴" if is_at(state.unity) else " │ ", paint.RULE, behind)
+        is_below = row < state.fader * (self.travel - 1)
+        track = ("╶╂╴", " ┃ ") if is_below else ("╶┼╴", " │ ")
+        colour = state.colour if is_below and state.is_heard else paint.RULE
+        return span(track[not is_at(state.unity)], colour, behind)
 
     def _pan(self, pan: float, colour: str, behind: str) -> Line:
         reach = 4 if self._is_wide else 2

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rtsep.live._show import Show, Status
     from rtsep.live.control._midi import Midi
 
-HEADER_ROWS = 2
+HEADER_ROWS = 3
 NOTICE_ROWS = 3
 
 _BUTTONS = {
@@ -30,7 +30,7 @@ _INPUT_CELLS = 12
 _KEYS = (
     (
         ("←→", "strip"),
-        ("↑↓", "fader"),
+        ("↑↓", "gain"),
         (",.", "pan"),
         ("m", "mute"),
         ("s", "solo"),
@@ -113,7 +113,11 @@ def header(show: "Show", midi: "Midi", status: "Status", title: str, width: int)
         span("  MIDI ", paint.DIM),
         span(clipped(controllers, width // 3)),
     ]
-    return [spread(name, figures, width, paint.PANEL), spread(inputs, _lamps(show, status), width)]
+    return [
+        spread(name, figures, width, paint.PANEL),
+        spread(inputs, _lamps(show, status), width),
+        filled([], width),
+    ]
 
 
 @lru_cache(maxsize=1)

@@ -1,7 +1,6 @@
 """Controllers on a real JACK server."""
 
 import os
-import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -9,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from jack_server import wait_until
+from jack_server import JackServer, wait_until
 from midi_device import MidiDevice
 from panel import panel
 
@@ -96,8 +95,11 @@ def test_a_flood_of_three_thousand_messages_a_second_loses_none(stage):
     for step in range(1500):
         korg.send([CC, 48, 127], [CC, 48, 0], [CC, 16, 64 + step % 2], [0xF8])
     korg.send([CC, 50, 127])
+    # Opening ports in the midst of it must neither lose a message nor stall the server.
+    stage.plug("MIDI Mix")
     wait_until(lambda: korg.light(CC, 50) == 127)
     assert changes.count("1/mute") == 1500
+    wait_until(lambda: stage.told("listening to MIDI Mix"))
     assert len(korg.received) < 1000
 
 
@@ -122,24 +124,30 @@ def test_midi_learn_hears_any_port_and_the_binding_outlasts_the_show(stage):
     assert read_map(stage.map_path) == ()
 
 
-def test_the_ports_come_back_after_the_server_or_their_process_is_killed(stage):
+def test_the_ports_come_back_after_the_server_is_killed(stage):
     midi = stage.start()
-
-    def virtual_port_exists():
-        listing = subprocess.run(["jack_lsp"], capture_output=True, text=True)
-        return "rtsep:rtsep" in listing.stdout
-
     stage.server.kill()
     wait_until(lambda: not midi.available)
     stage.server.start()
-    wait_until(lambda: midi.available and virtual_port_exists())
-    child = midi._systems["JACK"]._child
-    os.kill(child.pid, signal.SIGKILL)
-    wait_until(lambda: midi._systems["JACK"]._child is not child and midi.available)
-    script = stage.plug("script")
-    script.plug_into_virtual_port()
-    script.send([CC, 48, 127])
-    wait_until(lambda: stage.controls.get("1/mute"))
+    korg = stage.plug("nanoKONTROL2")
+    korg.send_once_heard([CC, 48, 127])
+    wait_until(lambda: korg.light(CC, 48) == 127)
+    assert stage.controls.get("1/mute") == 1
+
+
+@pytest.mark.usefixtures("jack_server")
+def test_the_ports_come_back_after_their_process_crashes(monkeypatch, tmp_path):
+    controls = panel()
+    # A synchronous server would wait for the dead client.
+    with JackServer(synchronous=False) as server:
+        monkeypatch.setenv("JACK_DEFAULT_SERVER", server.name)
+        with Midi(controls, print, map_path=tmp_path / "map.toml") as midi:
+            child = midi._systems["JACK"]._child
+            child.kill()
+            wait_until(lambda: midi._systems["JACK"]._child is not child and midi.available)
+            with MidiDevice(server, "script") as script:
+                script.plug_into_virtual_port()
+                wait_until(lambda: script.send([CC, 0, 0]) or controls.get("1/gain") == -90)
 
 
 def test_the_port_process_ends_when_its_parent_is_killed(stage):

@@ -156,7 +156,7 @@ def test_a_preset_change_redraws_the_strips_and_a_failed_one_is_only_a_notice(dr
         assert "Nothing has changed: there is no preset zq." in "\n".join(await user.screen())
         await user.press("p", *"'duo'", "enter")
         lines = await user.screen()
-        assert lines[2].split() == ["piano", "vocals", "master"]
+        assert lines[3].split() == ["piano", "vocals", "master"]
         assert "duo" in lines[0]
 
     drive(show, script)
