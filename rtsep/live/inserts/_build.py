@@ -16,8 +16,6 @@ from rtsep.live.inserts._slot import Slot
 if TYPE_CHECKING:
     from rtsep.engine._desk import Desk
 
-MAX_LATENCY_SECONDS = 4
-
 
 def rack_builder(texts: Sequence[str], *, live: bool) -> Callable[["Desk"], Rack] | None:
     """A function for `Desk._attach`, or None for no inserts. The plug-ins are looked up now."""
@@ -38,36 +36,25 @@ def _build(
         effect.read_settings(request.settings, samplerate)
         for request, effect in zip(requests, effects, strict=True)
     ]
-    latencies = _probe_all(effects, settings, samplerate, live)
+    _refuse_unsafe(effects, settings, samplerate, live)
     chains: dict[str, list[Slot]] = {}
-    for strip, effect, values, latency in zip(strips, effects, settings, latencies, strict=True):
+    for strip, effect, values in zip(strips, effects, settings, strict=True):
         channels = len(bus.mix) if strip == MASTER else engine.channels
-        slot = Slot(
-            effect, values, samplerate=samplerate, channels=channels, latency=latency, live=live
-        )
+        slot = Slot(effect, values, samplerate=samplerate, channels=channels, live=live)
         chains.setdefault(strip, []).append(slot)
     return Rack(bus, samplerate, chains)
 
 
-def _probe_all(
+def _refuse_unsafe(
     effects: Sequence[Effect], settings: Sequence[Sequence[float]], samplerate: int, live: bool
-) -> list[int]:
-    """Refuse any LV2 plug-in that fails its trial, and give each effect's latency, if found."""
-    trials = {
-        index: Trial(effect.location, samplerate, tuple(settings[index][1:]), sweep=live)
-        for index, effect in enumerate(effects)
+) -> None:
+    """Probe the plug-ins that will run in this process. Live, any knob may be turned anywhere."""
+    names = {
+        Trial(effect.location, samplerate, tuple(values[1:]), sweep=live): effect.name
+        for effect, values in zip(effects, settings, strict=True)
         if isinstance(effect, Lv2Effect)
     }
-    latencies = [0] * len(effects)
-    for index, verdict in zip(trials, probe(*trials.values()), strict=True):
-        name = effects[index].name
+    for name, verdict in zip(names.values(), probe(*names), strict=True):
         if verdict.problem:
             trial = "a trial that turned each parameter to its ends" if live else "a trial"
             raise RtsepError(f"cannot use {name}: in {trial}, {verdict.problem}.")
-        if verdict.latency > MAX_LATENCY_SECONDS * samplerate:
-            raise RtsepError(
-                f"cannot use {name} with these settings: its latency is "
-                f"{verdict.latency / samplerate:.1f} s, and the limit is {MAX_LATENCY_SECONDS} s."
-            )
-        latencies[index] = verdict.latency
-    return latencies

@@ -57,9 +57,9 @@ class Lv2Effect(Effect):
 
     def instantiate(self, samplerate: int, values: Sequence[float], *, live: bool) -> "Instance":
         # Only now, so that listing plug-ins does not wait for numba.
-        from rtsep.live.inserts._lv2 import Lv2Instance
+        from rtsep.live.inserts._lv2 import start
 
-        return Lv2Instance(self, samplerate, values, live=live)
+        return start(self, samplerate, values, live=live)
 
 
 def installed() -> list[Lv2Effect]:

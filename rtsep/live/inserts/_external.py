@@ -34,7 +34,7 @@ class _Host:
         self._path = path
         self._process: Any = _child.start("rtsep.live.inserts._pedalboard")
         weakref.finalize(self, _end, self._process)
-        self.ask("load", path)
+        self.ask("load", path, BLOCK)
 
     def ask(self, *message: Any) -> Any:
         try:

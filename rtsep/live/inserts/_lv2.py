@@ -14,7 +14,7 @@ from numba import types
 
 from rtsep._jit import c_function
 from rtsep._native import Address, Pinned, call, view, zeros
-from rtsep.engine._bus import ROW
+from rtsep.engine._bus import BLOCK, ROW
 from rtsep.errors import RtsepError
 from rtsep.live.inserts._catalogue import Lv2Effect
 from rtsep.live.inserts._features import EVENT_BYTES, Features
@@ -24,6 +24,9 @@ from rtsep.live.inserts._ports import Port, Role
 from rtsep.live.inserts._worker import Worker, deliver_answers, do_jobs, new_mailbox, post
 
 _WORKER_POLL_SECONDS = 0.02
+_ATTEMPTS = 4
+_SETTLE_SECONDS = 3
+_SILENT = 1e-9
 
 _Atoms = Annotated[np.ndarray, types.uint32[:, ::1]]
 
@@ -66,6 +69,26 @@ def _run(address: int, frames: int) -> None:
             # A file can wait, and then gives the same result every time.
             do_jobs(state.worker)
         deliver_answers(state.worker)
+
+
+def start(
+    effect: Lv2Effect, samplerate: int, values: Sequence[float], *, live: bool
+) -> "Lv2Instance":
+    """An instance that has run on silence until it is quiet, and so has reported its latency.
+
+    Some plug-ins start from uninitialised memory, which gives a loud thump, or NaN for good.
+    """
+    tried = []  # kept, so that each attempt gets other memory
+    for _ in range(_ATTEMPTS):
+        tried.append(instance := Lv2Instance(effect, samplerate, values, live=live))
+        for _ in range(_SETTLE_SECONDS * samplerate // BLOCK):
+            _run(instance.address, BLOCK)
+            peak = abs(instance.outputs[:, :BLOCK]).max()
+            if not _SILENT < peak < np.inf:
+                break
+        if np.isfinite(peak):
+            break
+    return instance
 
 
 class Lv2Instance(Instance):

@@ -5,13 +5,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from rtsep.engine._bus import BLOCK
 from rtsep.live.inserts._child import Parent
 from rtsep.live.inserts._effect import Parameter, symbols
 
 
 class Hosted:
-    def load(self, path: str) -> None:
+    def load(self, path: str, block: int) -> None:
         import pedalboard
 
         self._plugin = cast(Any, pedalboard.load_plugin(path))
@@ -20,7 +19,7 @@ class Hosted:
         self._natives = dict(self._plugin.parameters)
         self._parameters = tuple(map(self._describe, self._natives, symbols(self._natives)))
         self._values = np.array([each.default for each in self._parameters], np.float32)
-        self._samplerate = 48_000
+        self._samplerate, self._block = 48_000, block
         try:
             self._warm_up(2)
         except ValueError:
@@ -39,7 +38,7 @@ class Hosted:
         return latency
 
     def run(self, block: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """(channels, BLOCK) -> (channels, up to BLOCK)."""
+        """(channels, block) -> (channels, up to a block)."""
         self._set(values)
         return self._process(block).reshape(len(block), -1)
 
@@ -47,12 +46,12 @@ class Hosted:
         self._plugin.reset()
 
     def _warm_up(self, channels: int) -> None:
-        self._process(np.zeros((channels, BLOCK), np.float32))
+        self._process(np.zeros((channels, self._block), np.float32))
         self._channels = channels
 
     def _process(self, block: np.ndarray) -> np.ndarray:
         block = np.ascontiguousarray(block)
-        return self._plugin.process(block, self._samplerate, buffer_size=BLOCK, reset=False)
+        return self._plugin.process(block, self._samplerate, buffer_size=self._block, reset=False)
 
     def _describe(self, name: str, symbol: str) -> Parameter:
         native, now = self._natives[name], getattr(self._plugin, name)

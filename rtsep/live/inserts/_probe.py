@@ -2,7 +2,7 @@
 
 import pickle
 import subprocess
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtsep.live.inserts import _child
@@ -20,12 +20,21 @@ class Trial(NamedTuple):
 
 class Verdict(NamedTuple):
     problem: str = ""  # why it must not be loaded
-    latency: int = 0
     finite: bool = True
 
 
-@lru_cache(maxsize=16)
-def probe(*trials: Trial) -> tuple[Verdict, ...]:
+# A failure is not remembered, as a busy machine may have been the cause.
+_passed: dict[Trial, Verdict] = {}
+
+
+def probe(*trials: Trial) -> list[Verdict]:
+    new = [trial for trial in dict.fromkeys(trials) if trial not in _passed]
+    found = dict(zip(new, _run(new), strict=True))
+    _passed.update({trial: verdict for trial, verdict in found.items() if not verdict.problem})
+    return [found.get(trial) or _passed[trial] for trial in trials]
+
+
+def _run(trials: Sequence[Trial]) -> tuple[Verdict, ...]:
     """Starting a child is the slow part, so trials share one until it fails."""
     if not trials:
         return ()
@@ -44,4 +53,4 @@ def probe(*trials: Trial) -> tuple[Verdict, ...]:
     if len(trials) == 1:
         return (Verdict(problem),)
     half = len(trials) // 2
-    return probe(*trials[:half]) + probe(*trials[half:])
+    return _run(trials[:half]) + _run(trials[half:])

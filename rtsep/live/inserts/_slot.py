@@ -26,14 +26,16 @@ from rtsep._simd import LANES, absolute, lane_numbers, load, splat, store, total
 from rtsep.engine._bus import ROW
 from rtsep.engine._controls import Control
 from rtsep.engine._ramps import RAMP_SECONDS, Ramps, draw, new_ramps
+from rtsep.errors import RtsepError
 from rtsep.live.inserts._delay import delay, new_delay
 from rtsep.live.inserts._effect import BYPASS, Effect, Parameter
 from rtsep.live.inserts._wiring import wire
 
+_MAX_LATENCY_SECONDS = 4
 # How far a plug-in's latency may grow, from what it was at the start, and still be made up for.
-LATENCY_HEADROOM_SECONDS = 1
+_LATENCY_HEADROOM_SECONDS = 1
 # Far above any audio. Output that gets here is on its way to infinity.
-WILDEST = 1e9
+_WILDEST = 1e9
 # Python sets the first. The audio thread sets the second, and Python clears it.
 _BYPASSED, _FAILED = range(2)
 
@@ -60,7 +62,7 @@ class _State(NamedTuple):
 
 
 class Slot:
-    """`values` are those of `Effect.read_settings`, and `latency` is what a probe found."""
+    """`values` are those of `Effect.read_settings`."""
 
     def __init__(
         self,
@@ -69,7 +71,6 @@ class Slot:
         *,
         samplerate: int,
         channels: int,
-        latency: int,
         live: bool,
     ) -> None:
         self.effect = effect
@@ -83,8 +84,13 @@ class Slot:
             for each, wiring in zip(self._instances, wirings, strict=True)
         ]
         reported = self._instances[0].latency
-        self.latency = reported[0] = latency or int(reported[0])
-        self.headroom = LATENCY_HEADROOM_SECONDS * samplerate if effect.reports_latency else 0
+        self.latency = _whole_samples(float(reported[0]))
+        if self.latency > _MAX_LATENCY_SECONDS * samplerate:
+            raise RtsepError(
+                f"cannot use {effect.name} with these settings: its latency is "
+                f"{self.latency / samplerate:.1f} s, and the limit is {_MAX_LATENCY_SECONDS} s."
+            )
+        self.headroom = _LATENCY_HEADROOM_SECONDS * samplerate if effect.reports_latency else 0
         fade = round(RAMP_SECONDS * samplerate)
         self._flags = words(2)
         self._flags[_BYPASSED] = values[0]
@@ -163,8 +169,7 @@ def run_slot(address: int, rows: np.ndarray, frames: int) -> int:
             for at in range(0, frames, LANES):
                 store(wet, channel * ROW + at, splat(state.held[channel]))
         state.held[channel] = wet[channel, frames - 1]
-    reported = state.reported_latency[0]
-    latency = int(reported + 0.5) if 0 < reported < WILDEST else 0
+    latency = _whole_samples(state.reported_latency[0])
     delay(state.dry_delay, rows, frames, latency)
     ramps.targets[0] = 0.0 if failed or load_acquire(state.flags, _BYPASSED) else 1.0
     draw(state.ramps, 0, frames)
@@ -174,6 +179,11 @@ def run_slot(address: int, rows: np.ndarray, frames: int) -> int:
             mixed = share * load(wet, row + at) + (1.0 - share) * load(rows, row + at)
             store(rows, row + at, mixed)
     return latency
+
+
+@inlined
+def _whole_samples(latency: float) -> int:
+    return int(latency + 0.5) if 0 < latency < _WILDEST else 0
 
 
 @inlined
@@ -214,5 +224,5 @@ def _is_sane(rows: np.ndarray, frames: int) -> bool:
     for row in range(0, rows.size, ROW):
         for at in range(0, frames, LANES):
             in_block = where_less(lane_numbers(), frames - at, 1.0)
-            sane += where_less(absolute(load(rows, row + at)), WILDEST, in_block)
+            sane += where_less(absolute(load(rows, row + at)), _WILDEST, in_block)
     return total(sane) == len(rows) * frames

@@ -25,12 +25,11 @@ def _judge(trial: Trial) -> Verdict:
     random = np.random.default_rng(0)
     rounds = round(_SECONDS * trial.samplerate / sum(_BLOCK_SIZES))
     finite = [_play(instance, random) for _ in range(rounds)]
-    latency = max(round(float(np.nan_to_num(instance.latency[0]))), 0)
     for index, parameter in enumerate(effect.parameters(trial.samplerate) if trial.sweep else ()):
         for value in (parameter.minimum, parameter.maximum, trial.values[index]):
             instance.values[index] = value
             _play(instance, random)
-    return Verdict(latency=latency, finite=all(finite))
+    return Verdict(finite=all(finite))
 
 
 def _play(instance: Instance, random: np.random.Generator) -> bool:

@@ -69,6 +69,14 @@ static void run_spoilt(LV2_Handle handle, uint32_t frames) {
 
 static void activate(LV2_Handle handle) { ((Specimen*)handle)->gain = 0; }
 
+/* As if its state were never initialised: NaN in every other instance, or else a slow thump. */
+static void run_dirty(LV2_Handle handle, uint32_t frames) {
+  static int instances;
+  Specimen* s = handle;
+  if (!s->time++) s->gain = instances++ % 2 ? 1e6 : NAN;
+  for (uint32_t i = 0; i < frames; i++) s->ports[OUT][i] = (s->gain *= 0.999) - s->ports[IN][i];
+}
+
 static void run_fragile(LV2_Handle handle, uint32_t frames) {
   Specimen* s = handle;
   puts("Plug-ins print.");
@@ -141,7 +149,7 @@ LV2_SYMBOL_EXPORT const LV2_Descriptor* lv2_descriptor(uint32_t index) {
   static const LV2_Descriptor all[] = {
       SPECIMEN(late, NULL, NULL),    SPECIMEN(spoilt, activate, NULL),
       SPECIMEN(fragile, NULL, NULL), SPECIMEN(stuck, NULL, NULL),
-      SPECIMEN(demanding, NULL, extension_data),
+      SPECIMEN(demanding, NULL, extension_data), SPECIMEN(dirty, NULL, NULL),
   };
   return index < sizeof all / sizeof *all ? &all[index] : NULL;
 }

@@ -47,6 +47,7 @@ _DEMANDS = """,
 _SPECIMENS = {
     "late": _LATENCY,
     "spoilt": "",
+    "dirty": "",
     "fragile": "",
     "stuck": "",
     "demanding": _LATENCY + _DEMANDS,

@@ -7,7 +7,7 @@ import threading
 import numpy as np
 import pytest
 from jack_server import wait_until
-from specimens import AMPLIFIER, RATE, build_bundle, delayed, desk, needs_lv2, noise
+from specimens import RATE, build_bundle, delayed, desk, needs_lv2, noise
 
 from rtsep import RtsepError, RtsepWarning
 from rtsep.engine._pipeline import run_block
@@ -22,6 +22,9 @@ FADE = RATE // 100
 def specimens(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LV2_PATH", build_bundle(tmp_path_factory.mktemp("lv2")))
+        # Passes are remembered, so one child here spares the tests one each.
+        knobs = {"late": 5 * RATE, "spoilt": 0, "dirty": 0, "fragile": 0, "demanding": 3}
+        probe(*(Trial(f"urn:rtsep:{name}", RATE, (knob,)) for name, knob in knobs.items()))
         yield
 
 
@@ -120,6 +123,10 @@ def test_a_plugin_that_stops_being_finite_is_faded_out_and_can_be_tried_again(kn
     assert mixer.render(steady(1000))[0][0, -1] == -0.5
 
 
+def test_a_plugin_with_uninitialised_state_is_settled_before_it_is_heard():
+    assert (desk("a=dirty").render(steady(10))[0][0] == -0.5).all()
+
+
 def test_a_plugin_gets_every_feature_and_none_enters_python():
     mixer = desk("a=demanding,knob=3")
     events = []
@@ -147,7 +154,7 @@ def test_what_a_plugin_lacks_is_named():
 
 def test_a_crash_is_blamed_on_the_plugin_that_had_it():
     with pytest.raises(RtsepError, match=r"cannot use fragile: .* it crashed \(SIGABRT\)"):
-        desk(f"a={AMPLIFIER}", "b=fragile,knob=1")
+        desk("a=late,knob=1", "b=fragile,knob=1")
 
 
 def test_a_plugin_that_a_knob_could_crash_serves_files_but_not_a_show():
