@@ -19,9 +19,10 @@ from stage import tone_preset
 
 SAMPLERATE = 48_000
 PEDAL = 100
-MAP = f'[[bind]]\ncontrol = "master/mute"\ncc = {PEDAL}\nmode = "momentary"\n'
+MAP = f'[[bind]]\nport = "rtsep"\ncontrol = "master/mute"\ncc = {PEDAL}\nmode = "momentary"\n'
 PITCHES = {"a": 220, "b": 700, "c": 1500, "d": 3300}
 GAP_SECONDS = (0.06, 0.09)
+GIVE_UP_SECONDS = 0.5  # A message that never acts counts as this late.
 CASES = {
     "plain lines": (["--no-ui"], 0),
     "mixer": ([], 0),
@@ -67,6 +68,8 @@ class Probe:
                 self._settle(now, sounding[-1] + 1 if len(sounding) else 0)
             elif not self._is_down and len(sounding):
                 self._settle(now, sounding[0])
+            elif now - self._sent > GIVE_UP_SECONDS * SAMPLERATE:
+                self._settle(now, 0)
         elif now >= self._due:
             self._is_down, self._sent = not self._is_down, now
             self._midi.write_midi_event(0, (0xB0, PEDAL, 127 * self._is_down))

@@ -121,7 +121,7 @@ class Midi:
         with self._lock:
             if self._early is not None:
                 self._early.append((system, kind, *details))
-            elif kind == "message":
+            elif kind == "messages":
                 self._receive(Port(system.name, details[0]), details[1])
             elif kind == "opened":
                 self._greet(system, *details)
@@ -131,10 +131,14 @@ class Midi:
                 self._refused.add(details[0])
                 self._tell(f"MIDI: cannot open {details[0]}. Close the program that is using it.")
 
-    def _receive(self, port: Port, message: list[int]) -> None:
-        link, decoded = self._links.get(port), decode(message)
-        if link and decoded and not (self.learning and self._learnt(port, *decoded)):
-            link.surface.receive(*decoded)
+    def _receive(self, port: Port, messages: list[list[int]]) -> None:
+        moves = list(filter(None, map(decode, messages)))
+        while moves and self.learning and port in self._links:
+            move = moves.pop(0)
+            if not self._learnt(port, *move) and port in self._links:
+                self._links[port].surface.receive([move])
+        if port in self._links:
+            self._links[port].surface.receive(moves)
 
     def _learnt(self, port: Port, element: Element, value: int) -> bool:
         control = self.learning or ""

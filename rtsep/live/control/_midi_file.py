@@ -66,7 +66,7 @@ def timed_changes(
     surface = Surface(copy, profile, bindings, picks_up=False)
     for seconds, element, value in performance:
         frame = round(seconds * samplerate)
-        surface.receive(element, value)
+        surface.receive([(element, value)])
     return changes
 
 

@@ -10,7 +10,7 @@ while they wait for that graph: a message that came as a port opened would stall
 
     in:   ["use", inputs, outputs]   ["send", output, messages]
     out:  ["ports", inputs, outputs]   ["opened", name, is_output]   ["failed", name]
-          ["message", input, bytes]   ["down", reason]
+          ["messages", input, messages]   ["down", reason]
 """
 
 import ctypes
@@ -97,8 +97,8 @@ class _Ports:
     def fetch(self) -> None:
         inputs = [(name, port) for (name, side), (port, _) in self._open.items() if side == 0]
         for name, port in [(VIRTUAL_PORT, self._listers[0]), *inputs]:
-            while timed := port.get_message():
-                self._report("message", name, timed[0])
+            if messages := [message for message, _time in iter(port.get_message, None)]:
+                self._report("messages", name, messages)
 
     def scan(self) -> None:
         listed: list[list[str]] = [[], []]
@@ -143,7 +143,7 @@ def _makers(api: int) -> list[Callable[[str], Any]]:
     try:
         import rtmidi as binding
     except ModuleNotFoundError:
-        import supriya_midi as binding  # type: ignore[no-redef]
+        import supriya_midi as binding
 
         api = binding.RtMidiAPI(api)
     return [

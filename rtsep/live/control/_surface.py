@@ -1,6 +1,6 @@
 """One controller: what its messages do to the controls, and what its lights should show."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -46,19 +46,20 @@ class Surface:
                 own.setdefault(element, []).append(_on_hardware(binding, stock.get(element)))
         self._bound = {element: [binding] for element, binding in stock.items()} | own
 
-    def receive(self, element: Element, value: int) -> None:
-        before, self._latest[element] = self._latest.get(element, 0), value
-        for binding in self._bound.get(element, ()):
-            with suppress(RtsepError):  # Eight strips of buttons may serve two sources.
-                control = self._controls[binding.control]
-                if control.kind in ("toggle", "trigger"):
-                    self._switch(binding, control, element, value, before)
-                elif binding.mode == "relative":
-                    steps = 64 - value if value >= 64 else value
-                    position = self._controls.position(control.name) + steps * _ENCODER_STEP
-                    self._controls.set_position(control.name, position)
-                elif element.kind in ("cc", "bend"):
-                    self._slide(binding, control, element, value)
+    def receive(self, moves: Sequence[tuple[Element, int]]) -> None:
+        """Act on messages that came together. Every press counts, but only a fader's last move."""
+        last = {element: index for index, (element, _) in enumerate(moves)}
+        for index, (element, value) in enumerate(moves):
+            before, self._latest[element] = self._latest.get(element, 0), value
+            for binding in self._bound.get(element, ()):
+                with suppress(RtsepError):  # Eight strips of buttons may serve two sources.
+                    control = self._controls[binding.control]
+                    if control.kind in ("toggle", "trigger"):
+                        self._switch(binding, control, element, value, before)
+                    elif binding.mode == "relative":
+                        self._turn(control, value)
+                    elif element.kind in ("cc", "bend") and index == last[element]:
+                        self._slide(binding, control, element, value)
 
     def waiting(self) -> dict[str, float]:
         """Where the faders stand that have yet to pick up their controls."""
@@ -103,6 +104,11 @@ class Surface:
         travelling = element.kind != "note" and is_press(element, before) and before != value
         if pressed and not travelling:
             self._controls.toggle(control.name)
+
+    def _turn(self, control: Control, value: int) -> None:
+        steps = 64 - value if value >= 64 else value
+        position = self._controls.position(control.name) + steps * _ENCODER_STEP
+        self._controls.set_position(control.name, position)
 
     def _slide(self, binding: Binding, control: Control, element: Element, value: int) -> None:
         position = _position(element, value, centred=control.kind == "knob")

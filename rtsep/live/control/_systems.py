@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import groupby
 from typing import Any
 
 from rtsep.errors import warn
@@ -96,10 +97,9 @@ class MidiSystem:
             self._used = []
         assert child.stdout
         try:
-            with child.stdout as lines:
-                for line in lines:
-                    if line.endswith(b"\n"):
-                        self._handle(*json.loads(line))
+            with child.stdout as pipe:
+                for event in _events(pipe.fileno()):
+                    self._handle(*event)
         finally:
             self._hang_up()
             child.wait()
@@ -113,6 +113,18 @@ class MidiSystem:
             self._listener(self, kind, *details)
         if not self.answered.is_set():
             self.answered.set()
+
+
+def _events(pipe: int) -> Iterator[list[Any]]:
+    """A child's events. Messages that have piled up come as one, so that they can be thinned."""
+    unfinished = b""
+    while data := os.read(pipe, 65536):
+        *lines, unfinished = (unfinished + data).split(b"\n")
+        for head, run in groupby(map(json.loads, lines), key=lambda event: event[:2]):
+            if head[0] == "messages":
+                yield [*head, [message for event in run for message in event[2]]]
+            else:
+                yield from run
 
 
 @contextmanager

@@ -142,9 +142,10 @@ class ControlsDialog(Dialog):
     def _title(self, control: Control) -> str:
         strip, _, rest = control.name.partition("/")
         names = {str(number): name for number, name in enumerate(self._show.sources, 1)}
-        if strip in names or strip == "master":
-            return f"{names.get(strip, strip)} {control.label or rest}"
-        return control.label or control.name.replace("/", " ")
+        owner = names.get(strip, strip)
+        if control.label.casefold() in ("", rest):
+            return f"{owner} {rest}".strip()
+        return f"{owner}: {control.label}"
 
     def _row(self, control: Control) -> Text:
         value = self._show.controls.values().get(control.name, control.default)

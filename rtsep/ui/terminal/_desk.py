@@ -82,7 +82,7 @@ class Desk(Widget, can_focus=True):
         above = _view.header(self._show, self._midi, status, self.title, width)
         below = _view.notices(tuple(self.notices[-_view.NOTICE_ROWS :]), width) + _view.keys(width)
 
-        pitch = max(min(width // len(self._states), _WIDEST_STRIP), 2)
+        pitch = max(min((width + 1) // len(self._states), _WIDEST_STRIP), 2)
         self._strip_layout = StripLayout(pitch - 1, height - len(above) - len(below))
         self._margin = (width - pitch * len(self._states) + 1) // 2
         margin, gap = span(" " * self._margin), span(" ")

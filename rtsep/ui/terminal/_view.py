@@ -76,7 +76,7 @@ def strip_states(
             name=name,
             colour=colour,
             remark=remark,
-            level_db=decibels(peak),
+            level_db=decibels(peak if status.connected else 0),
             is_heard=not (values.get(f"{strip}/mute") or is_passed_over),
             gain=reading(fader, gain),
             fader=fader.position_of(gain),
@@ -104,11 +104,12 @@ def header(show: "Show", midi: "Midi", status: "Status", title: str, width: int)
     figures += figure("xruns", str(status.xruns), status.xruns > 0)
     name = [lit(" rtsep ", paint.ACCENT), span(f" {printable(title)}", paint.TEXT, paint.PANEL)]
 
-    cells = round((1 - min(decibels(status.levels.input), 0) / METER_FLOOR_DB) * _INPUT_CELLS)
+    peak = min(status.levels.input, 1) if status.connected else 0
+    cells = round((1 - decibels(peak) / METER_FLOOR_DB) * _INPUT_CELLS)
     controllers = ", ".join(midi.connected()) or ("port rtsep" if midi.available else "none")
     inputs = [
         span(" in ", paint.DIM),
-        span("━" * cells, paint.RED if status.levels.input >= 0.99 else paint.GREEN),
+        span("━" * cells, paint.RED if peak >= 0.99 else paint.GREEN),
         span("─" * (_INPUT_CELLS - cells), paint.RULE),
         span("  MIDI ", paint.DIM),
         span(clipped(controllers, width // 3)),
@@ -131,7 +132,7 @@ def notices(latest: tuple[str, ...], width: int) -> list[Line]:
         if len(lines) + len(rows) > NOTICE_ROWS:
             break
         lines[:0] = [[span(f" {row}", paint.DIM if age else paint.TEXT)] for row in rows]
-    return [filled(line, width) for line in [[]] * (NOTICE_ROWS - len(lines)) + lines]
+    return [filled([], width)] * (NOTICE_ROWS - len(lines)) + [filled(row, width) for row in lines]
 
 
 @lru_cache(maxsize=1)
@@ -140,12 +141,8 @@ def keys(width: int) -> list[Line]:
 
 
 def _lamps(show: "Show", status: "Status") -> Line:
-    values, summary = show.controls.values(), status_of(show.engine).summary
-    lamps = [span(printable(summary), paint.ACCENT)] if summary else []
-    if values.get("learning/freeze"):
-        lamps.append(lit(" FROZEN ", paint.ACCENT))
-    elif values.get("learning/adapt"):
-        lamps.append(lit(" ADAPT ", paint.GREEN))
+    summary = status_of(show.engine).summary
+    lamps = [lit(f" {printable(summary)} ", paint.ACCENT)] if summary else []
     if status.recorded_seconds is not None:
         lamps.append(lit(f" ● REC {clock(status.recorded_seconds)} ", paint.RED))
     if not status.connected:

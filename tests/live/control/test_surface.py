@@ -15,7 +15,7 @@ class Rig:
 
     def play(self, *messages):
         for message in messages:
-            self.surface.receive(*decode(message))
+            self.surface.receive([decode(message)])
         return self
 
     def __getitem__(self, name):
@@ -70,6 +70,14 @@ def test_a_fader_picks_up_without_jumping_and_lets_go_when_another_moves_the_val
     assert rig.play([CC, 0, 127])["1/gain"] == 12
 
 
+def test_of_a_backlog_every_press_counts_but_only_a_faders_last_move():
+    rig, changes = Rig(picks_up=False), []
+    rig.controls.watch(lambda name, value: changes.append((name, value)))
+    backlog = [[CC, 0, 9], [CC, 48, 127], [CC, 0, 0], [CC, 48, 127]]
+    rig.surface.receive([decode(message) for message in backlog])
+    assert changes == [("1/mute", 1), ("1/gain", -90), ("1/mute", 0)]
+
+
 def test_the_taper_gives_half_the_travel_to_the_top_eighteen_decibels():
     assert Rig(picks_up=False).play([CC, 0, 64])["1/gain"] == pytest.approx(12 - 18, abs=0.2)
 
@@ -100,7 +108,7 @@ def test_strips_that_the_preset_lacks_and_notes_on_faders_do_nothing():
     bindings = [Binding("8/mute", "cc", 1), Binding("1/gain", "note", 1)]
     surface = Surface(controls, NO_PROFILE, bindings, picks_up=False)
     for message in ([CC, 1, 127], [NOTE, 1, 127]):
-        surface.receive(*decode(message))
+        surface.receive([decode(message)])
     assert controls.values() == before
 
 
