@@ -19,6 +19,7 @@ import numba
 import platformdirs
 from numba.core import caching, sigutils
 from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from rtsep._compile_notice import announce
@@ -142,7 +143,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            found = super().load_overload(signature, context)
+            # numba would first load all that it needs to compile, which takes half a second.
+            rtsys.initialize(context)
+            found = self._load_overload(signature, context)
         except Exception:  # A damaged entry can fail to unpickle in any way.
             found = None
             with suppress(OSError):

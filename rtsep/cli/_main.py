@@ -1,6 +1,7 @@
 """Chooses a command, runs it, and turns any failure into one message and an exit status."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -33,6 +34,12 @@ _INTERRUPTED = 130
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See '{self.prog} --help'.")
+
+
+def run_and_exit() -> NoReturn:
+    status = main()
+    gc.freeze()  # Collecting numba's objects at exit would take a third of a second.
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -179,9 +179,11 @@ class Controls:
         return None
 
     def _resolve(self, name: str) -> Control | None:
+        if name in self._controls:
+            return self._controls[name]
         head, _, tail = name.partition("/")
         numbered = f"{self._number(head)}/{tail}"
-        for spelling in (name, name.lower(), numbered, numbered.lower()):
+        for spelling in (name.lower(), numbered, numbered.lower()):
             if control := self._controls.get(spelling):
                 return control
         return None
