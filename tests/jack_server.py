@@ -13,7 +13,8 @@ class JackServer:
         self.name, self._claim = _claim_name()
         self.samplerate = samplerate
         self.period = period
-        self._mode = ["--sync", "--timeout", "5000"] if synchronous else []
+        # It waits ten times this many milliseconds, also for a client that was killed.
+        self._mode = ["--sync", "--timeout", "200"] if synchronous else []
         self._process = None
 
     @property

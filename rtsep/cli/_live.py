@@ -23,6 +23,7 @@ from rtsep.cli import (
 )
 from rtsep.cli._terminal import tell
 from rtsep.errors import UsageError
+from rtsep.live._chatter import own_stderr
 
 if TYPE_CHECKING:
     from rtsep.engine._contract import Separator
@@ -62,6 +63,7 @@ def run(args: argparse.Namespace) -> None:
     _mix_options.apply(args, show.controls)
     show.controls.set("record", bool(args.record))
     with ExitStack() as stack:
+        stack.enter_context(own_stderr())
         stack.enter_context(_signals_calling(show.finish))
         # These can fail, and should do so before there is any sound.
         midi = stack.enter_context(_control_options.connected(args, show, patient=bool(args.setup)))

@@ -10,8 +10,7 @@ import ctypes
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -127,16 +126,3 @@ def _library_path(name: str) -> Path:
         if line
     )
     return next(Path(path) for path in mapped if Path(path).name.startswith(name))
-
-
-@contextmanager
-def without_chatter() -> Iterator[None]:
-    """Drop what ALSA, JACK and PortAudio print on standard error as they fail."""
-    kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(nowhere, 2)
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
-        os.close(nowhere)

@@ -130,14 +130,16 @@ class Show:
     def status(self) -> Status:
         counters, connection, engine = self._callback.counters(), self._connection, self.engine
         devices = connection.latency_seconds if connection else 0.0
+        connected = bool(connection and connection.connected)
+        silence = Levels(0.0, (0.0,) * len(engine.sources), 0.0, limiting=False)
         return Status(
-            levels=engine._levels(),
+            levels=engine._levels() if connected else silence,
             latency_ms=1000 * (engine.latency / engine.samplerate + devices),
             load=self._governor.load,
             xruns=counters.xruns,
             callbacks=counters.callbacks,
             effort=self._governor.effort,
-            connected=bool(connection and connection.connected),
+            connected=connected,
             recorded_seconds=self._recorder.seconds,
         )
 

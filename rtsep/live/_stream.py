@@ -5,8 +5,9 @@ import time
 
 from rtsep.errors import RtsepError
 from rtsep.live._callback import Callback, Plug, audio_callback
+from rtsep.live._chatter import without_chatter
 from rtsep.live._hardware import Hardware
-from rtsep.live._portaudio import portaudio, without_chatter
+from rtsep.live._portaudio import portaudio
 
 _STALL_SECONDS = 2.0
 _CLOSE_SECONDS = 3.0
