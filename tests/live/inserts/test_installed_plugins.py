@@ -18,6 +18,23 @@ from rtsep.live.inserts import _lilv
 pytestmark = needs_lv2
 SWH = "http://plugin.org.uk/swh-plugins/"
 MDA = "http://drobilla.net/plugins/mda/"
+COMPARED = [
+    (AMPLIFIER, 1, {"gain": 12}),
+    (f"{SWH}valve", 1, {"q_p": 0.4}),
+    (f"{MDA}Delay", 2, {"l_delay": 0.2, "feedback": 0.5}),
+    (f"{MDA}Ambience", 2, {"size": 0.3}),
+]
+
+
+def insert_text(source, uri, settings):
+    return ",".join([f"{source}={uri}", *(f"{key}={value}" for key, value in settings.items())])
+
+
+@pytest.fixture(scope="module", autouse=True)
+def probed():
+    """Passes are remembered, so one child process here spares the tests one each."""
+    compared = [insert_text("a", uri, settings) for uri, _, settings in COMPARED]
+    desk(*compared, "a=fast-lookahead-limiter", "a=dragonfly-hall-reverb,late_level=50")
 
 
 @pytest.fixture(scope="module")
@@ -60,17 +77,9 @@ def lv2apply(audio, folder, uri, **settings):
     return read(made)
 
 
-@pytest.mark.parametrize(
-    ("uri", "channels", "settings"),
-    [
-        (AMPLIFIER, 1, {"gain": -7.5}),
-        (f"{SWH}valve", 1, {"q_p": 0.4, "dist_p": 0.7}),
-        (f"{MDA}Delay", 2, {"l_delay": 0.2, "feedback": 0.5}),
-        (f"{MDA}Ambience", 2, {"size": 0.3}),
-    ],
-)
+@pytest.mark.parametrize(("uri", "channels", "settings"), COMPARED)
 def test_an_insert_matches_lv2apply_on_the_same_stem(process, tmp_path, uri, channels, settings):
-    insert = ",".join([f"mid={uri}", *(f"{key}={value}" for key, value in settings.items())])
+    insert = insert_text("mid", uri, settings)
     plain, wet = process("plain", channels), process("wet", channels, insert)
     reference = lv2apply(plain["mid"], tmp_path, uri, **settings)
     assert abs(reference - plain["mid"]).max() > 1e-4

@@ -16,6 +16,7 @@ from rtsep.live.inserts._probe import Trial, probe
 
 pytestmark = needs_lv2
 FADE = RATE // 100
+CHAINS = ("a=late,knob=100", "a=late,knob=300", "b=late,knob=70", "master=late,knob=33")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -23,8 +24,7 @@ def specimens(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LV2_PATH", build_bundle(tmp_path_factory.mktemp("lv2")))
         # Passes are remembered, so one child here spares the tests one each.
-        knobs = {"late": 5 * RATE, "spoilt": 0, "dirty": 0, "fragile": 0, "demanding": 3}
-        probe(*(Trial(f"urn:rtsep:{name}", RATE, (knob,)) for name, knob in knobs.items()))
+        desk(*CHAINS, "a=spoilt", "a=dirty", "a=fragile", "a=demanding,knob=3")
         yield
 
 
@@ -34,9 +34,6 @@ def steady(frames):
 
 def largest_step(*pieces):
     return abs(np.diff(np.concatenate(pieces), axis=0)).max()
-
-
-CHAINS = ("a=late,knob=100", "a=late,knob=300", "b=late,knob=70", "master=late,knob=33")
 
 
 @pytest.mark.parametrize("block", [1, 100, 257, 3000])
