@@ -80,7 +80,9 @@ class Recordings:
                 f"the recording of {self.name!r} is silent. Record it again, or check the file."
             )
         self.seconds = float(np.dot(seconds, np.greater(powers, floor)))
-        return Excerpts({place: entry[2] for place, entry in kept.items()}, len(powers))
+        return Excerpts(
+            {place: entry[2] for place, entry in kept.items()}, round(sum(seconds) * samplerate)
+        )
 
     def _excerpts(self, samplerate: int, progress: Callable[[float], None]) -> Iterator[np.ndarray]:
         for index, item in enumerate(self._items):

@@ -24,8 +24,8 @@ class Analysis:
 
     latency: float = DEFAULT_LATENCY_MS / 1000  # seconds: the length of the synthesis window
     window: float = DEFAULT_WINDOW  # seconds: the analysis window, if longer than the latency
-    bands: int = 400
-    top_hz: float = 20_000.0  # the centre of the highest band
+    bands: int = 256
+    top_hz: float = 16_000.0  # the centre of the highest band
 
     def __post_init__(self) -> None:
         _check("the latency", self.latency, MIN_LATENCY_MS, MAX_LATENCY_MS, " ms", scale=1000)
@@ -52,6 +52,7 @@ class Grid:
     analysis_window: np.ndarray
     # (latency,) for the end of a frame's inverse transform.
     synthesis_window: np.ndarray
+    centres_hz: np.ndarray  # (bands,)
     band_map: BandMap
 
     @property
@@ -94,6 +95,7 @@ def _grid(analysis: Analysis, samplerate: int) -> Grid:
         hop,
         np.pad(long / long.sum(), (size - span, 0)).astype(np.float32),
         (short * long.sum()).astype(np.float32),
+        analysis.centres_hz,
         BandMap.between(np.fft.rfftfreq(size, 1 / samplerate), analysis.centres_hz),
     )
 

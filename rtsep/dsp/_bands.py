@@ -41,6 +41,11 @@ class BandMap:
         scale = np.divide(1, weight, out=np.zeros(bands), where=weight > 1e-6)
         return cls(below, fraction.astype(np.float32), scale.astype(np.float32), covered)
 
+    @property
+    def heard(self) -> int:
+        """The number of bands up to the last that any bin reaches."""
+        return int(np.flatnonzero(self.scale)[-1]) + 1
+
     def gather(self, values: np.ndarray) -> np.ndarray:
         """(..., bins) -> (..., bands): each band's weighted mean, whatever the sample rate."""
         below, fraction = self.below[: self.covered], self.fraction[: self.covered]

@@ -8,7 +8,10 @@ def asymmetric_windows(span: int, hop: int) -> tuple[np.ndarray, np.ndarray]:
 
     Their product is a Hann window, so frames a hop apart add up to the input.
     """
-    rise = np.sin(np.pi / 2 * (np.arange(span - hop) + 0.5) / (span - hop))
+    # A long rise is nearly a Hann window's, which leaks less and favours recent samples. A short
+    # one is its square root, or the synthesis window would start with a step.
+    exponent = 2 - hop / (span - hop)
+    rise = np.sin(np.pi / 2 * (np.arange(span - hop) + 0.5) / (span - hop)) ** exponent
     short = np.sin(np.pi / 2 * (np.arange(2 * hop) + 0.5) / hop)
     analysis = np.concatenate([rise, short[hop:]])
     return analysis, short**2 / analysis[-2 * hop :]

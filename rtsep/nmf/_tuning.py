@@ -1,0 +1,117 @@
+"""Tunes a model by descending on the error in separated remixes of its training audio."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsep.nmf._model import RANGES, Model
+from rtsep.nmf._remixes import Remix, Remixer
+from rtsep.nmf._unfolded import FLOOR, Pass, Weights, normalise
+
+_BATCH = 96
+_HIDDEN = 96
+_UPDATES = 3
+_WARM_UP = 10
+_FIRST_STEP = 1.4
+_ENCODER_SPREAD = 0.3
+_WHITEN = 0.0
+# Error counts by energy, as in the SDR, but a little less so, or few frames would matter.
+_LEVELLING = 0.25
+_NOISE = 0.0
+_DECAY = 0.0
+
+_RATES = {
+    "encoder": 0.0005,
+    "threshold": 0.05,
+    "decoder": 0.016,
+    "prior": 0.08,
+    "bases": 0.08,
+    "focus": 0.08,
+    "steps": 0.04,
+    "parts": 0.08,
+    "power": 0.02,
+    "overshoot": 0.01,
+}
+# These move by factors, which keeps them positive.
+_POSITIVE = frozenset({"bases", "focus", "parts"})
+_MOMENTUM, _SCALE_MEMORY = 0.9, 0.99
+_ERROR_MEMORY = 0.95
+
+
+class Tuner:
+    """Adam (Kingma and Ba 2015) over a cosine schedule. `model` changes in place at each step."""
+
+    def __init__(self, plain: Model, typical: Remix, steps: int, rng: np.random.Generator) -> None:
+        self.model = replace(plain, weights=_first_weights(plain, typical, rng))
+        weights = self.model.weights._asdict()
+        self._means = {name: np.zeros_like(weights[name]) for name in _RATES}
+        self._squares = {name: np.zeros_like(weights[name]) for name in _RATES}
+        self._errors = np.zeros(plain.sources, np.float32)
+        self._steps, self._taken = steps, 0
+        self._rng = rng
+
+    def step(self, remixer: Remixer) -> None:
+        self._taken += 1
+        remix = remixer.draw(_BATCH)
+        if _NOISE:
+            remix.views[:] *= np.exp(
+                _NOISE * (self._rng.random(remix.views.shape, np.float32) - 0.5)
+            )
+        run = Pass(self.model.weights, self.model.spans, remix.views)
+        rate = self._rate()
+        for name, slope in run.gradient(self._loss_slope(remix, run.masks)).items():
+            self._descend(name, slope, rate * _RATES[name])
+        if _DECAY:
+            self.model.weights.encoder[:] *= 1 - _DECAY * rate
+            self.model.weights.decoder[:] *= 1 - _DECAY * rate
+
+    def _loss_slope(self, remix: Remix, masks: np.ndarray) -> np.ndarray:
+        """The loss is the sum of the logarithms of the sources' errors, as the mean SDR is."""
+        energies, slope = remix.errors(masks)
+        loudness = remix.views[:, 0] @ np.square(self.model.weights.emphasis) + 1e-20
+        importance = (loudness / loudness.mean() + 0.01) ** -_LEVELLING
+        errors = np.maximum(energies @ importance, 1e-12)
+        self._errors += (errors - self._errors) * max(1 - _ERROR_MEMORY, 1 / self._taken)
+        slope *= (importance / self._errors[:, None])[..., None]
+        return slope
+
+    def _rate(self) -> float:
+        taken = self._taken
+        schedule = min(taken / _WARM_UP, 1) * np.cos(np.pi / 2 * (taken - 1) / self._steps) ** 2
+        return float(schedule * (1 - _SCALE_MEMORY**taken) ** 0.5 / (1 - _MOMENTUM**taken))
+
+    def _descend(self, name: str, slope: np.ndarray, rate: float) -> None:
+        weight = getattr(self.model.weights, name)
+        mean, square = self._means[name], self._squares[name]
+        low, high = RANGES[name]
+        if name in _POSITIVE:
+            slope, low = slope * weight, FLOOR
+        mean += (slope - mean) * (1 - _MOMENTUM)
+        square += (slope * slope - square) * (1 - _SCALE_MEMORY)
+        move = mean * -rate / (np.sqrt(square) + 1e-9)
+        np.clip(
+            weight * np.exp(move) if name in _POSITIVE else weight + move, low, high, out=weight
+        )
+
+
+def _first_weights(plain: Model, typical: Remix, rng: np.random.Generator) -> Weights:
+    """Close to the plain model: the encoder is random, but has no say yet."""
+    material = typical.material
+    widths = np.gradient(material.grid.centres_hz)[: material.bands]
+    emphasis = np.sqrt(widths / widths[0], dtype=np.float32)
+    usual = typical.views[:, 0].mean(axis=0) * emphasis**2
+    emphasis *= (usual / usual.max() + 1e-4) ** (-_WHITEN / 2)
+    centre = normalise(typical.views, emphasis)[1].mean(axis=0)
+    bases = plain.templates[:, : material.bands] * emphasis
+    # A weight that moves by factors could never leave zero.
+    bases = bases / (bases.mean(axis=1, keepdims=True) + 1e-30) + 1e-3
+    weights = Weights.plain(bases, _UPDATES, float(plain.weights.power))
+    encoder = rng.standard_normal((*centre.shape, _HIDDEN), np.float32)
+    return weights._replace(
+        emphasis=emphasis,
+        centre=centre,
+        encoder=encoder * (_ENCODER_SPREAD / centre.size**0.5),
+        threshold=np.zeros(_HIDDEN, np.float32),
+        decoder=np.zeros((_HIDDEN, len(bases)), np.float32),
+        steps=weights.steps * _FIRST_STEP,
+    )
