@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from rtsep.batch._plan import Job
     from rtsep.batch._result import Overwriting
 
+# A blind job takes a few hundred MB, which must not be multiplied by a large machine's cores.
+_MAX_DEFAULT_JOBS = 4
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s INPUT... -o DIR (--preset P | --sources N) [options]"
@@ -54,7 +57,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="pass over inputs that are done, with these same settings",
     )
     files.add_argument(
-        "-j", "--jobs", type=int, metavar="N", help="inputs at a time (default: one a core)"
+        "-j",
+        "--jobs",
+        type=int,
+        metavar="N",
+        help=f"inputs at a time (default: one a core, up to {_MAX_DEFAULT_JOBS})",
     )
     _mix_options.add_arguments(parser)
     _learning_options.add_process_arguments(parser)
@@ -78,8 +85,9 @@ def run(args: argparse.Namespace) -> int:
     rules = _check_targets(args, jobs)
     summary = Summary(jobs, lambda job, advance: run_job(job, recipe, rules, advance))
     label = Path(jobs[0].input).name if len(jobs) == 1 else f"{len(jobs)} inputs"
+    threads = args.jobs or min(usable_cores(), _MAX_DEFAULT_JOBS)
     with summary.reporting(), progress(f"Separating {label}") as report:
-        run_jobs(jobs, summary.attempt, args.jobs or usable_cores(), report)
+        run_jobs(jobs, summary.attempt, threads, report)
     return int(summary.has_failures)
 
 
