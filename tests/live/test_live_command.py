@@ -1,0 +1,205 @@
+"""`rtsep live` from outside, on a real JACK server."""
+
+import json
+import resource
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+from fixed_masks import level_at, tones
+from jack_server import wait_until
+from stage import PITCHES, Band, Live, tone_preset
+
+from rtsep.audiofile._reader import read_audio
+
+
+@pytest.fixture(scope="module")
+def preset(tmp_path_factory):
+    return tone_preset(tmp_path_factory.mktemp("live") / "tones.rtsep")
+
+
+@pytest.fixture
+def on_stage(preset):
+    return ["--preset", preset, "--input", "band", "--output", "band"]
+
+
+@pytest.fixture
+def looping(preset, tmp_path):
+    soundfile.write(tmp_path / "loop.flac", tones(list(PITCHES.values()), 4410, 44_100), 44_100)
+    return ["--preset", preset, "--file", tmp_path / "loop.flac"]
+
+
+def test_a_midi_mute_removes_one_source_and_leaves_the_others(jack_server, on_stage):
+    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+        band.wait_for("low", "mid", "high")
+        band.send(0xB0, 49, 127)
+        band.wait_for("low", "high")
+        band.send(0xB0, 34, 127)
+        band.wait_for("high")
+        stats = live.stop()
+    assert stats["callbacks"] > 0
+    assert stats["engine_latency_ms"] <= stats["latency_ms"] <= 24
+    assert "xruns" in stats
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_fades_out_and_closes_cleanly(jack_server, on_stage, how):
+    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+        band.wait_for("low", "mid", "high")
+        live.stop(how)
+        audio = np.trim_zeros(np.hstack(band.heard)[0])
+    assert abs(audio[-400:]).max() < 0.2 * abs(audio[-8000:]).max()
+
+
+def test_each_source_can_have_outputs_of_its_own(jack_server, on_stage):
+    sends = ["--send", "low=3", "--send", "HIGH=4"]
+    with Band(jack_server, outputs=4) as band, Live(jack_server, *on_stage, *sends):
+        band.wait_for("low", "mid", "high", channel=1)
+        band.wait_for("low", channel=2)
+        band.wait_for("high", channel=3)
+
+
+def test_the_default_devices_start_muted_and_say_how_to_go_on(jack_server, preset):
+    with Band(jack_server) as band, Live(jack_server, "--preset", preset) as live:
+        live.wait_for("headphones")
+        ports = wait_until(lambda: band.client.get_ports("PortAudio:(in|out)_0", is_audio=True))
+        wait_until(lambda: all(band.client.get_all_connections(port) for port in ports))
+        band.client.connect("band:out_1", "PortAudio:in_0")
+        band.client.connect("PortAudio:out_0", "band:in_1")
+        assert not band.listen(0.7).any()
+        assert "--output" in live.output
+
+
+def test_the_show_returns_with_its_mix_after_the_server_is_killed(jack_server, looping):
+    def tune_in(band):
+        wait_until(lambda: band.client.get_all_connections("system:playback_1"))
+        band.client.connect("PortAudio:out_0", "band:in_1")
+
+    with Live(jack_server, *looping, "--output", "system") as live:
+        with Band(jack_server) as band:
+            tune_in(band)
+            band.send(0xB0, 48, 127)
+            band.wait_for("mid", "high")
+        for count, end in enumerate([jack_server.kill, jack_server.stop], 1):
+            end()
+            live.wait_for("Lost the audio device", count)
+            jack_server.start()
+            live.wait_for("system is back", count)
+        with Band(jack_server) as band:
+            tune_in(band)
+            band.wait_for("mid", "high")
+            band.send(0xB0, 49, 127)
+            band.wait_for("high")
+        jack_server.stop()
+        assert live.stop()["reconnections"] == 2
+
+
+def test_a_device_that_leaves_a_running_server_is_picked_up_again(jack_server, looping):
+    with Band(jack_server) as band:
+        live = Live(jack_server, *looping, "--output", "band", "--mute", "mid")
+        band.wait_for("low", "high", channel=1)
+    with live:
+        live.wait_for("Lost the audio device")
+        with Band(jack_server) as band:
+            band.wait_for("low", "high")
+            live.stop()
+
+
+def test_a_kill_leaves_recordings_that_play_line_up_and_lack_little(
+    jack_server, on_stage, tmp_path
+):
+    words = [*on_stage, "--record", tmp_path, "--mute", "mid"]
+    with Band(jack_server) as band, Live(jack_server, *words) as live:
+        band.wait_for("low", "high")
+        band.listen(3)
+        live.process.kill()
+        played = len(np.trim_zeros(np.hstack(band.heard)[0]))
+    (take,) = tmp_path.iterdir()
+    tracks = {path.stem: soundfile.read(path)[0] for path in take.iterdir()}
+    assert tracks.keys() == {"input", "remix", *PITCHES}
+    length = min(map(len, tracks.values()))
+    assert length >= played - 2 * 48_000
+    low, mid, high, dry, remix = (tracks[name][:length] for name in (*PITCHES, "input", "remix"))
+    assert level_at(mid[:, 0], PITCHES["mid"]) > 0.1
+    np.testing.assert_allclose(low + mid + high, dry, atol=1e-5)
+    np.testing.assert_allclose(low + high, remix, atol=1e-5)
+
+
+def test_a_full_disk_stops_the_recording_and_not_the_show(jack_server, on_stage, tmp_path):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+
+    words = [*on_stage, "--record", tmp_path]
+    with Band(jack_server) as band, Live(jack_server, *words, preexec_fn=small_disk) as live:
+        live.wait_for("recording has stopped")
+        band.wait_for("low", "mid", "high")
+        live.stop()
+    assert all(len(read_audio(path)[0]) > 24_000 for path in tmp_path.glob("*/*.wav"))
+    assert len(list(tmp_path.glob("*/*.wav"))) == 5
+
+
+def test_the_callback_keeps_its_periods_while_python_holds_the_gil(jack_server, preset):
+    # A call through PyDLL never gives the GIL up, so a callback that needed it would not run once.
+    script = """
+import ctypes, json, sys, rtsep
+from rtsep.live._routing import Routing
+from rtsep.live._show import Show
+
+with Show(rtsep.Preset.load(sys.argv[1]), Routing(output="system")) as show:
+    before = show.status().callbacks
+    ctypes.PyDLL(None).sleep(2)
+    print(json.dumps(show.status().callbacks - before))
+"""
+    command = [sys.executable, "-c", script, preset]
+    result = subprocess.run(command, env=jack_server.environment, capture_output=True, check=True)
+    assert json.loads(result.stdout) >= 0.8 * 2 * jack_server.samplerate / jack_server.period
+
+
+def test_a_timed_run_ends_by_itself_and_prints_its_status(jack_server, preset):
+    with Live(jack_server, "--preset", preset, "--output", "system", "--seconds", 1.5) as live:
+        assert live.stop(None)["seconds"] > 1
+        assert all(word in live.output for word in ("low", "ms", "load", "xruns"))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--output", "tuba"], "no audio output matches 'tuba'"),
+        (["--output", "system", "--input-channels", "7"], "no input channel 7"),
+        (["--output", "system", "--samplerate", "44100"], "cannot open system at 44100 Hz"),
+        (["--output", "system", "--send", "tuba=3"], "no source 'tuba'"),
+        (["--file", "missing.wav"], "missing.wav"),
+    ],
+)
+def test_a_mistake_gets_one_message(jack_server, preset, words, message):
+    with Live(jack_server, "--preset", preset, *words) as live:
+        assert live.process.wait(120) == 1
+        (line,) = [line for line in live.output.splitlines() if "Compiling" not in line]
+    assert message in line
+
+
+def test_devices_are_listed(jack_server):
+    command = [sys.executable, "-m", "rtsep", "devices"]
+    with Band(jack_server):
+        result = subprocess.run(
+            command, env=jack_server.environment, capture_output=True, text=True
+        )
+    assert result.returncode == 0
+    assert all(word in result.stdout for word in ("system", "JACK", "48000", "band:midi"))
+
+
+def test_without_portaudio_the_message_says_what_to_install(preset):
+    script = """
+import ctypes.util, sys
+ctypes.util.find_library = lambda name: None
+from rtsep.cli._main import main
+sys.exit(main(sys.argv[1:]))
+"""
+    command = [sys.executable, "-c", script, "live", "--preset", preset]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "libportaudio2" in result.stderr
+    assert "Traceback" not in result.stderr
