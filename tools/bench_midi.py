@@ -96,7 +96,7 @@ def measure(server, folder, flags, flood, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=22, help="for each case")
+    parser.add_argument("--seconds", type=float, default=20, help="for each case")
     parser.add_argument("--period", type=int, default=128)
     args = parser.parse_args()
     period_ms = 1000 * args.period / SAMPLERATE
