@@ -94,8 +94,11 @@ def run(args: argparse.Namespace) -> int:
 def _check_targets(args: argparse.Namespace, jobs: "list[Job]") -> "Overwriting":
     from rtsep.batch._result import Overwriting, check_folder, identity
     from rtsep.cli._target import check_target
+    from rtsep.preset import SUFFIX
 
-    named = filter(None, [args.preset, args.midi_file, args.midi_map])
+    # A preset may be named without its extension.
+    presets = [args.preset, f"{args.preset}{SUFFIX}"] if args.preset else []
+    named = filter(None, [*presets, args.midi_file, args.midi_map])
     inputs = [*(job.input for job in jobs if job.input != "-"), *named]
     if args.output != "-":
         check_folder(Path(args.output))

@@ -5,7 +5,7 @@ import av
 import numpy as np
 import pytest
 import soundfile
-from media import broadcast_stamp, snr, sweep, with_broadcast_stamp
+from media import broadcast_stamp, encode, snr, sweep, with_broadcast_stamp
 
 from rtsep.audiofile import _wav
 from rtsep.audiofile._formats import FORMATS, format_named
@@ -91,6 +91,17 @@ def test_the_broadcast_time_stamp_is_handed_on(tmp_path):
     ):
         writer.write(AUDIO)
     assert broadcast_stamp(tmp_path / "out.wav") == 2**32 + 5
+
+
+def test_speaker_positions_are_handed_on(tmp_path):
+    audio = sweep(0.01, RATE, 6)
+    with (
+        open_audio(encode(tmp_path / "in.wav", audio, RATE, "pcm_s16le")) as reader,
+        create_audio(tmp_path / "out.wav", RATE, 6, tags=reader.tags) as writer,
+    ):
+        writer.write(audio)
+    with av.open(str(tmp_path / "out.wav")) as file:
+        assert file.streams.audio[0].layout.name == "5.1"
 
 
 def test_an_unfinished_wav_plays_up_to_its_last_flush(tmp_path):

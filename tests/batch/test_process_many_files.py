@@ -124,6 +124,12 @@ def test_an_input_is_never_overwritten(process, through_link):
     assert contents() == before
 
 
+def test_the_preset_in_use_is_never_overwritten(process):
+    train().save("p.rtsep")
+    done = process("song.wav", "--preset", "p", "--adapt", "--save-preset", "p.rtsep", "--force")
+    assert done.status == 1 and "is an input" in done.err
+
+
 def test_an_unwritable_target_is_found_before_any_input_is_read(process):
     done = process("gone.wav", "song.wav", "-o", "song.wav/stems")
     assert (done.status, done.err.count("\n")) == (1, 1) and "cannot write" in done.err
