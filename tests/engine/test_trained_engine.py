@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy_engine import NumpyEngine
 
 import rtsep
 from rtsep.demo._song import play
@@ -33,6 +34,15 @@ def test_stems_add_up_to_the_delayed_input(preset, mixture):
     np.testing.assert_allclose(stems.sum(axis=0), delayed, atol=1e-5)
     assert engine.latency <= 0.024 * RATE
     assert stems.std(axis=(1, 2)).min() > 0.05 * mixture.std()
+
+
+def test_the_engine_agrees_with_its_numpy_version(mixture):
+    excerpts = {name: audio[: 2 * RATE] for name, audio in play("verse", RATE).items()}
+    tuned = rtsep.train(excerpts, RATE)
+    ours, reference = (
+        kind(tuned, RATE, 2).process(mixture) for kind in (rtsep.Engine, NumpyEngine)
+    )
+    np.testing.assert_allclose(ours, reference, atol=1e-5)
 
 
 @pytest.mark.parametrize("size", [1, 64, 441, 4096, "random"])

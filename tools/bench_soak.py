@@ -1,0 +1,134 @@
+"""A long show at 48 kHz and 128 frames, with the terminal mixer, recording and adaptation on.
+
+JACK's own native pass-through runs at the same time on a second server, as the baseline for xruns.
+"""
+
+import argparse
+import ctypes
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import scipy.signal
+
+import rtsep
+from rtsep._jit import c_function
+from rtsep._native import Floats2, Ints1, Pinned, aligned, floats_at, view, words, zeros
+from rtsep.demo._song import play
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from jack_server import JackServer, wait_until
+from pseudo_terminal import LiveInTerminal
+
+RATE, PERIOD = 48_000, 128
+SETTLE_SECONDS = 30
+
+jack = ctypes.CDLL("libjack.so.0")
+jack.jack_port_get_buffer.argtypes = [ctypes.c_int64, ctypes.c_uint32]
+jack.jack_port_get_buffer.restype = ctypes.c_int64
+get_buffer = jack.jack_port_get_buffer
+
+
+class Tape(NamedTuple):
+    played: Floats2  # (2, a whole number of periods)
+    heard: Floats2  # what came back while each sample was played
+    ports: Ints1  # two outputs, two inputs
+    position: Ints1
+
+
+@c_function("int32(uint32, int64)")
+def run_tape(frames, address):
+    tape = view(address, Tape)
+    start = tape.position[0]
+    for channel in range(2):
+        out = floats_at(get_buffer(tape.ports[channel], frames), (PERIOD,))
+        back = floats_at(get_buffer(tape.ports[2 + channel], frames), (PERIOD,))
+        for frame in range(PERIOD):
+            tape.heard[channel, start + frame] = back[frame]
+            out[frame] = tape.played[channel, start + frame]
+    tape.position[0] = (start + PERIOD) % tape.played.shape[1]
+    return 0
+
+
+class Band:
+    """A JACK client that loops a song and listens. It is compiled, so it causes no xruns itself."""
+
+    def __init__(self, server, song):
+        self.client = client = server.client("band")
+        self.xruns = 0
+        ports = [client.outports.register(f"out_{n}") for n in (1, 2)]
+        ports += [client.inports.register(f"in_{n}") for n in (1, 2)]
+        played = aligned(song[: len(song) // PERIOD * PERIOD].T)
+        addresses = np.array([_address(port) for port in ports])
+        self._tape = Pinned(Tape(played, zeros(*played.shape), addresses, words(1)))
+        pointers = (_address(client), run_tape.address, self._tape.address)
+        jack.jack_set_process_callback(*map(ctypes.c_void_p, pointers))
+        client.set_xrun_callback(self._count_xrun)
+        client.activate()
+
+    def _count_xrun(self, _delay):
+        self.xruns += 1
+
+    def round_trip(self):
+        """In samples, from the last time round the loop."""
+        played, heard = self._tape.state.played[0], self._tape.state.heard[0].copy()
+        return int(np.argmax(scipy.signal.correlate(heard, played))) - len(played) + 1
+
+
+def _address(thing):
+    from jack import _ffi
+
+    return int(_ffi.cast("intptr_t", thing._ptr))
+
+
+def resident_megabytes(process):
+    return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 / 1e6
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=int, default=20, help="recording takes 140 MB for each")
+    minutes = parser.parse_args().minutes
+    song = sum(play("chorus", RATE).values())
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        rtsep.train(play("verse", RATE), RATE).save(folder / "band.rtsep")
+        ours, theirs = (stack.enter_context(JackServer(RATE, PERIOD, False)) for _ in range(2))
+        band, baseline = Band(ours, song), Band(theirs, song)
+        for client in (band.client, baseline.client):
+            stack.callback(client.close)
+
+        through = subprocess.Popen(["jack_thru"], env=theirs.environment, stderr=subprocess.DEVNULL)
+        stack.callback(through.terminate)
+        wait_until(lambda: baseline.client.get_all_connections("system:playback_2"))
+        for n in (1, 2):
+            baseline.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
+            baseline.client.connect(f"jack_thru:output_{n}", f"band:in_{n}")
+        flags = ["--input", "band", "--output", "band", "--adapt", "--record", "takes"]
+        live = LiveInTerminal(ours, "--preset", "band.rtsep", *flags, folder=folder)
+        stack.enter_context(live).wait_for("xruns")
+
+        time.sleep(SETTLE_SECONDS)
+        band.xruns = baseline.xruns = 0
+        print("minute  memory  round trip  xruns  pass-through's xruns")
+        for minute in range(minutes + 1):
+            time.sleep(60 if minute else 0)
+            live.written.clear()
+            print(
+                f"{minute:6}{resident_megabytes(live.process):5.0f} MB{band.round_trip():12}"
+                f"{band.xruns:7}{baseline.xruns:22}",
+                flush=True,
+            )
+        live.process.terminate()
+        status = live.wait()
+        recorded = sum(path.stat().st_size for path in folder.glob("takes/*/*.wav"))
+        print(f"Exit status {status}, with {recorded / 1e6:.0f} MB recorded.")
+
+
+if __name__ == "__main__":
+    main()
