@@ -66,6 +66,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    if not words:
+        _parser(None).print_help()
+        return 2
+    args = parse(words)
+    compile_listeners[:] = [lambda: tell("Compiling for this machine. This happens only once.")]
+    return import_module(f"rtsep.cli._{words[0]}").run(args) or 0
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    return _parser(words[0]).parse_args(words)
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="rtsep",
         description="Separate audio into its sources, live or in files.",
@@ -81,15 +94,9 @@ def _run(words: list[str]) -> int:
             description=f"{summary[0].upper()}{summary[1:]}.",
             allow_abbrev=False,
         )
-        if words[:1] == [name]:
-            command = import_module(f"rtsep.cli._{name}")
-            command.add_arguments(subparser)
-    if not words:
-        parser.print_help()
-        return 2
-    args = parser.parse_args(words)
-    compile_listeners[:] = [lambda: tell("Compiling for this machine. This happens only once.")]
-    return command.run(args) or 0
+        if name == chosen:
+            import_module(f"rtsep.cli._{name}").add_arguments(subparser)
+    return parser
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:
