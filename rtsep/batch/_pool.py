@@ -13,6 +13,8 @@ from rtsep.batch._plan import Job
 
 Progress = Callable[[float], None]
 
+_WAKE_SECONDS = 0.1
+
 
 def run_jobs(
     jobs: Sequence[Job], work: Callable[[Job, Progress], None], threads: int, progress: Progress
@@ -53,7 +55,9 @@ def run_jobs(
             return
         with ThreadPoolExecutor(threads, "rtsep-job") as pool:
             futures = list(map(partial(pool.submit, run), jobs, weights))
-            wait(futures)
+            # A signal may land on any thread, and is acted on only once this one wakes.
+            while wait(futures, _WAKE_SECONDS).not_done:
+                pass
     errors = [error for future in futures if (error := future.exception())]
     if errors:
         # The others were only stopped because of the one that really failed.

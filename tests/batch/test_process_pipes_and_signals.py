@@ -111,6 +111,23 @@ def test_a_full_disk_harms_no_earlier_result(start, process):
     assert {name: (OUT / name).read_bytes() for name in listing(OUT)} == before
 
 
+def test_a_signal_that_lands_on_a_working_thread_still_stops_the_run():
+    finished = []
+
+    def work(job, progress):
+        time.sleep(0.2)  # for the main thread to fall asleep
+        if job.input == "a":
+            signal.pthread_kill(threading.get_ident(), signal.SIGTERM)
+        for _ in range(1000):
+            progress(0.5)
+            time.sleep(0.01)
+        finished.append(job)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_jobs([Job(name, None) for name in "ab"], work, 2, lambda _done: None)
+    assert not finished
+
+
 def test_an_interruption_stops_running_jobs_and_starts_no_more():
     started = []
 
