@@ -10,7 +10,7 @@ from rtsep.nmf._model import Model
 from rtsep.nmf._remixes import Remix
 from rtsep.nmf._unfolded import Pass
 
-_FRAMES, _PAIR_FRAMES = 384, 128
+_FRAMES, _PAIR_FRAMES = 384, 192
 _TINY = 1e-12
 
 

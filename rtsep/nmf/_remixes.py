@@ -9,7 +9,6 @@ from rtsep.nmf._material import Material
 _TOGETHER = 0.3  # the share of mixtures that keep the sources in time, if they were recorded so
 _ABSENT = 0.08  # how often a source is silent
 _GAIN_DB = 3.0
-_TONE_DB = 0.0
 _TONE_POINTS = 8
 
 
@@ -63,10 +62,12 @@ class Remix:
 class Remixer:
     """Draws mixtures at random: sources vary in level and tone, and are sometimes absent."""
 
-    def __init__(self, material: Material, rng: np.random.Generator, *, everything: bool) -> None:
+    def __init__(
+        self, material: Material, tone_db: float, rng: np.random.Generator, *, everything: bool
+    ) -> None:
         """Unless `everything`, what is held back is left out."""
         usable = ~material.held_back | everything
-        self._material, self._rng = material, rng
+        self._material, self._tone_db, self._rng = material, tone_db, rng
         self._rows = [rows[usable[rows]] for rows in material.rows]
         self._moments = material.moments[:, usable[material.moments].all(axis=0)]
         pitch = np.log(material.grid.centres_hz[: material.bands] + 100)
@@ -82,7 +83,7 @@ class Remixer:
             together = int(frames * _TOGETHER)
             rows[:, :together] = self._moments[:, rng.integers(moments, size=together)]
             turns[:, :together] = 1
-        decibels = _TONE_DB * rng.standard_normal((*rows.shape, _TONE_POINTS), np.float32)
+        decibels = self._tone_db * rng.standard_normal((*rows.shape, _TONE_POINTS), np.float32)
         decibels += _GAIN_DB * rng.standard_normal((*rows.shape, 1), np.float32)
         gains = np.exp(decibels * np.float32(np.log(10) / 20) @ self._tones)
         return Remix.of(self._material, rows, gains, turns)

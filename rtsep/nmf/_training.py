@@ -1,9 +1,11 @@
 """From frames of each source to a model, and a test of it on frames that were held back."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rtsep.dsp._analysis import Grid
 from rtsep.nmf._assessment import Assessment, assess
 from rtsep.nmf._beta import Cost, factorise
 from rtsep.nmf._exemplars import find_exemplars
@@ -11,33 +13,53 @@ from rtsep.nmf._material import Material
 from rtsep.nmf._model import Model
 from rtsep.nmf._remixes import Remixer
 from rtsep.nmf._tuning import Tuner
+from rtsep.nmf._unfolded import Weights
 
 _TOTAL_RANK = 128
 _FEWEST_BASES = 24  # a source
 _PLAIN_FRAMES = 700
 _PLAIN_ITERATIONS = 25
+# Roughly what tuning finds for any sources.
+_STEP, _POWER, _OVERSHOOT = 1.4, 1.4, 0.25
 # More audio bears more steps before the model learns it by heart.
 _STEPS_PER_ROOT_SECOND = 200
 _FEWEST_STEPS = 100
 # After this share of the tuning the model is tested. Then the held-back audio joins in.
-_TESTED_AT = 0.6
+_TESTED_AT = 0.3
+
+
+@dataclass(frozen=True)
+class Regime:
+    """How to tune. Fewer steps and varied tone suit a preset for sources that it never heard."""
+
+    steps: int | None = None  # by default, as many as the material bears
+    tone_db: float = 0.0  # the spread of a random smooth filter on each source
 
 
 def train_plain(material: Material, rng: np.random.Generator, *, everything: bool = True) -> Model:
     """Factorise each source on its own. Unless `everything`, what is held back is left out."""
     sources = len(material.rows)
     rank = max(_TOTAL_RANK // max(sources, 2), _FEWEST_BASES)
+    # A wide band counts as all the bins that it stands for.
+    widths = np.gradient(material.grid.centres_hz)[: material.bands]
+    emphasis = np.sqrt(widths / widths[0], dtype=np.float32)
     bases, exemplars = [], []
     for rows in material.rows:
         usable = rows if everything else rows[~material.held_back[rows]]
         values = material.values(rng.permutation(usable)[:_PLAIN_FRAMES])
-        bases.append(_bases(values, rank, rng))
+        bases.append(_bases(values * emphasis, rank, rng))
         exemplars.append(find_exemplars(values, rng))
     above = len(material.grid.centres_hz) - material.bands
-    return Model.plain(
+    model = Model.plain(
         _padded(bases, above).reshape(sources * rank, -1),
         np.arange(sources).repeat(rank),
         exemplars=_padded(exemplars, above),
+        power=_POWER,
+    )
+    return replace(
+        model,
+        templates=model.templates / np.pad(emphasis, (0, above), "edge"),
+        weights=_by_rule_of_thumb(model.weights, emphasis, material.grid),
     )
 
 
@@ -47,18 +69,25 @@ def train_quickly(material: Material, rng: np.random.Generator) -> tuple[Model, 
 
 
 def train_tuned(
-    material: Material, rng: np.random.Generator, progress: Callable[[float], None]
+    material: Material, regime: Regime, rng: np.random.Generator, progress: Callable[[float], None]
 ) -> tuple[Model, Assessment | None]:
-    steps = max(round(_STEPS_PER_ROOT_SECOND * material.seconds**0.5), _FEWEST_STEPS)
-    remixer = Remixer(material, rng, everything=False)
+    steps = regime.steps or max(int(_STEPS_PER_ROOT_SECOND * material.seconds**0.5), _FEWEST_STEPS)
+    remixer = Remixer(material, regime.tone_db, rng, everything=False)
     tuner = Tuner(train_plain(material, rng, everything=False), remixer.draw(512), steps, rng)
     for step in range(steps):
         if step == int(steps * _TESTED_AT):
             assessment = assess(tuner.model, material, rng)
-            remixer = Remixer(material, rng, everything=True)
+            remixer = Remixer(material, regime.tone_db, rng, everything=True)
         tuner.step(remixer)
         progress((step + 1) / steps)
     return tuner.model, assessment
+
+
+def _by_rule_of_thumb(plain: Weights, emphasis: np.ndarray, grid: Grid) -> Weights:
+    # Only narrow bands, and only an asymmetric window, call for overshoot.
+    asymmetry = 1 - grid.latency / np.count_nonzero(grid.analysis_window)
+    overshoot = plain.overshoot + float(_OVERSHOOT * asymmetry) / emphasis**2
+    return plain._replace(emphasis=emphasis, steps=plain.steps * _STEP, overshoot=overshoot)
 
 
 def _bases(values: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarray:

@@ -12,13 +12,9 @@ _BATCH = 96
 _HIDDEN = 96
 _UPDATES = 3
 _WARM_UP = 10
-_FIRST_STEP = 1.4
 _ENCODER_SPREAD = 0.3
-_WHITEN = 0.0
 # Error counts by energy, as in the SDR, but a little less so, or few frames would matter.
 _LEVELLING = 0.25
-_NOISE = 0.0
-_DECAY = 0.0
 
 _RATES = {
     "encoder": 0.0005,
@@ -34,6 +30,7 @@ _RATES = {
 }
 # These move by factors, which keeps them positive.
 _POSITIVE = frozenset({"bases", "focus", "parts"})
+_LIFT = 1e-3  # From near zero they would take too long to grow.
 _MOMENTUM, _SCALE_MEMORY = 0.9, 0.99
 _ERROR_MEMORY = 0.95
 
@@ -42,28 +39,20 @@ class Tuner:
     """Adam (Kingma and Ba 2015) over a cosine schedule. `model` changes in place at each step."""
 
     def __init__(self, plain: Model, typical: Remix, steps: int, rng: np.random.Generator) -> None:
-        self.model = replace(plain, weights=_first_weights(plain, typical, rng))
+        self.model = replace(plain, weights=_first_weights(plain.weights, typical, rng))
         weights = self.model.weights._asdict()
         self._means = {name: np.zeros_like(weights[name]) for name in _RATES}
         self._squares = {name: np.zeros_like(weights[name]) for name in _RATES}
         self._errors = np.zeros(plain.sources, np.float32)
         self._steps, self._taken = steps, 0
-        self._rng = rng
 
     def step(self, remixer: Remixer) -> None:
         self._taken += 1
         remix = remixer.draw(_BATCH)
-        if _NOISE:
-            remix.views[:] *= np.exp(
-                _NOISE * (self._rng.random(remix.views.shape, np.float32) - 0.5)
-            )
         run = Pass(self.model.weights, self.model.spans, remix.views)
         rate = self._rate()
         for name, slope in run.gradient(self._loss_slope(remix, run.masks)).items():
             self._descend(name, slope, rate * _RATES[name])
-        if _DECAY:
-            self.model.weights.encoder[:] *= 1 - _DECAY * rate
-            self.model.weights.decoder[:] *= 1 - _DECAY * rate
 
     def _loss_slope(self, remix: Remix, masks: np.ndarray) -> np.ndarray:
         """The loss is the sum of the logarithms of the sources' errors, as the mean SDR is."""
@@ -94,24 +83,18 @@ class Tuner:
         )
 
 
-def _first_weights(plain: Model, typical: Remix, rng: np.random.Generator) -> Weights:
-    """Close to the plain model: the encoder is random, but has no say yet."""
-    material = typical.material
-    widths = np.gradient(material.grid.centres_hz)[: material.bands]
-    emphasis = np.sqrt(widths / widths[0], dtype=np.float32)
-    usual = typical.views[:, 0].mean(axis=0) * emphasis**2
-    emphasis *= (usual / usual.max() + 1e-4) ** (-_WHITEN / 2)
-    centre = normalise(typical.views, emphasis)[1].mean(axis=0)
-    bases = plain.templates[:, : material.bands] * emphasis
-    # A weight that moves by factors could never leave zero.
-    bases = bases / (bases.mean(axis=1, keepdims=True) + 1e-30) + 1e-3
-    weights = Weights.plain(bases, _UPDATES, float(plain.weights.power))
+def _first_weights(plain: Weights, typical: Remix, rng: np.random.Generator) -> Weights:
+    """The plain weights with fewer updates, and an encoder that is random but has no say yet."""
+    centre = normalise(typical.views, plain.emphasis)[1].mean(axis=0)
     encoder = rng.standard_normal((*centre.shape, _HIDDEN), np.float32)
-    return weights._replace(
-        emphasis=emphasis,
+    weights = plain._replace(
         centre=centre,
         encoder=encoder * (_ENCODER_SPREAD / centre.size**0.5),
         threshold=np.zeros(_HIDDEN, np.float32),
-        decoder=np.zeros((_HIDDEN, len(bases)), np.float32),
-        steps=weights.steps * _FIRST_STEP,
+        decoder=np.zeros((_HIDDEN, len(plain.bases)), np.float32),
+        bases=plain.bases + _LIFT,
+        parts=plain.parts + _LIFT,
+        focus=plain.focus[:_UPDATES],
+        steps=plain.steps[:_UPDATES],
     )
+    return Weights(*map(np.copy, weights))
