@@ -75,7 +75,7 @@ def measure(scene, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="scenes whose names hold this")
+    parser.add_argument("--only", default="", help="scenes whose names begin with this")
     args = parser.parse_args()
     print(f"{'':24}" + "".join(f"{case:>12}" for case in CASES))
     rows = []
@@ -83,7 +83,7 @@ def main():
     def show(name, row):
         print(f"{name:24}" + "".join(f"{value:12.2f}" for value in row), flush=True)
 
-    for scene in sorted((corpus() / "scenes").glob(f"*{args.only}*")):
+    for scene in sorted((corpus() / "scenes").glob(f"{args.only}*")):
         with tempfile.TemporaryDirectory() as folder:
             rows.append(measure(scene, Path(folder)))
         show(scene.name, rows[-1])

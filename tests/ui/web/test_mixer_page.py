@@ -128,6 +128,14 @@ def test_a_finger_moves_faders_and_parameters_from_where_they_are(visit, mixer):
     wait_until(lambda: 0.1 < mixer.controls.get("mid/reverb/size") < 0.4)
     page.get_by_label("Mute high").tap()
     wait_until(lambda: mixer.controls.get("high/mute"))
+
+    # One finger rests on a fader while another taps.
+    targets = [page.get_by_label(name).bounding_box() for name in ("Level of high", "Solo high")]
+    both = [{"x": box["x"] + 20, "y": box["y"] + 20, "id": at} for at, box in enumerate(targets)]
+    for kind, points in (("Start", both[:1]), ("Start", both), ("End", both[1:]), ("End", [])):
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    wait_until(lambda: mixer.controls.get("high/solo"))
+    assert (mixer.controls.get("high/gain"), mixer.controls.get("high/mute")) == (0, 1)
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
 
 

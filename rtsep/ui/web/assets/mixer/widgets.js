@@ -13,6 +13,7 @@ const STEPS = {
   PageDown: -0.1,
 };
 const GRIP_PIXELS = 3;
+const TAP_CLICK_MS = 500; // A click this soon after a tap is that tap again.
 const displays = new Map();
 
 export const forgetWidgets = () => displays.clear();
@@ -23,8 +24,15 @@ export function showValues(values) {
 
 /** `text` is what it shows, and `label` what it is called where that is not enough. */
 export function button({ name, kind }, text, label = text, classes = "") {
-  const onclick = () => ask("toggle", { name });
-  const made = element(`button.toggle${classes}`, { "aria-label": label, onclick }, text);
+  const made = element(`button.toggle${classes}`, { "aria-label": label }, text);
+  let touched = -Infinity;
+  // Browsers make no click of a tap while another finger is down, or just after a flick.
+  made.onpointerup = ({ pointerType, clientX, clientY, timeStamp }) => {
+    if (pointerType !== "touch" || document.elementFromPoint(clientX, clientY) !== made) return;
+    touched = timeStamp;
+    ask("toggle", { name });
+  };
+  made.onclick = ({ timeStamp }) => timeStamp - touched > TAP_CLICK_MS && ask("toggle", { name });
   if (kind === "toggle") displays.set(name, (position) => (made.ariaPressed = position === 1));
   return made;
 }
