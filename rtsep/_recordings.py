@@ -20,8 +20,9 @@ _LOWEST_RATE, _HIGHEST_RATE = 8_000, 48_000
 _MAX_RATE = 768_000
 _MAX_CHANNELS = 64
 _BLOCK = 1 << 16
-_QUIETEST_POWER = 1e-10  # -100 dBFS, about the last bit of 16-bit audio
+_QUIETEST_POWER = 1e-9  # -90 dBFS, just above the dither of 16-bit audio
 _LOUDEST = 1e9
+_CORNER = 0.998
 
 
 @dataclass(frozen=True)
@@ -102,8 +103,10 @@ class Recordings:
                 raise RtsepError(f"the recording of {self.name!r} is far too loud. Scale it to ±1.")
             if peak > 0.1:
                 top = size == peak
-                runs = np.count_nonzero(top[2:] & top[1:-1] & top[:-2])
-                self.clipped_seconds += runs / stream.samplerate / block.shape[1]
+                flat = top[3:] & top[2:-1] & top[1:-2]
+                # A slow wave is flat at its crest too, but it gets there gently.
+                if np.any(size[:-3][flat] < peak * _CORNER):
+                    self.clipped_seconds += flat.sum() / stream.samplerate / block.shape[1]
             yield block
 
     @contextmanager

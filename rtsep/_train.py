@@ -1,17 +1,26 @@
 """From recordings of each source alone to a preset."""
 
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from rtsep._advice import advise
 from rtsep._limits import DEFAULT_LATENCY_MS
 from rtsep._recordings import Recording, Recordings, training_rate
-from rtsep.dsp._analysis import Analysis, analysis_for, band_values
-from rtsep.dsp._stft import stft
-from rtsep.nmf._beta import Cost, factorise, random_start
-from rtsep.nmf._exemplars import find_exemplars
-from rtsep.nmf._model import Model
+from rtsep.dsp._analysis import Analysis, analysis_for
+from rtsep.errors import RtsepError
+from rtsep.nmf._assessment import Assessment
+from rtsep.nmf._material import EXCERPT_SECONDS, Material
+from rtsep.nmf._rest import with_background
+from rtsep.nmf._training import Regime, train_plain, train_quickly, train_tuned
 from rtsep.preset import Preset, check_source_names
+
+# These bound the memory, however long the recordings are. All sources share them.
+_MOST_SECONDS, _QUICK_SECONDS = 600, 160
+_MOST_FRAMES, _QUICK_FRAMES = 32_000, 3_000
 
 
 def train(
@@ -23,7 +32,18 @@ def train(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Preset:
-    """Learn a preset from recordings of each source alone."""
+    """Learn a preset from recordings of each source alone.
+
+    `recordings` maps each name to a path, an array of (frames,) or (frames, channels) at
+    `samplerate`, an (array, samplerate) pair, or a list of these. Rates may differ, and silence
+    is ignored. Record the sources at about the balance in which they will be mixed. One source
+    alone gives a preset of that source and `rest`.
+
+    `latency_ms` is from 3 to 93. `quick` skips the tuning, and with it about 1.5 dB. The same
+    recordings and `seed` give the same preset. `progress` is called with values from 0 to 1.
+
+    The preset's `training` holds each source's expected SDR, and advice on the recordings.
+    """
     analysis = analysis_for(latency_ms)
     return train_on(analysis, recordings, samplerate, quick=quick, seed=seed, progress=progress)
 
@@ -36,27 +56,57 @@ def train_on(
     quick: bool = False,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
+    steps: int | None = None,
+    tone_db: float = 0.0,
 ) -> Preset:
-    """`train` with every setting of the analysis given."""
+    """`train` with every setting of the analysis given, and those of a tuning `Regime`."""
+    if not isinstance(recordings, Mapping):
+        raise RtsepError("the recordings have no names. Give a dict like {'drums': 'kit.wav'}.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise RtsepError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
     alone = len(recordings) == 1
     names = check_source_names([*recordings, "rest"] if alone else recordings)
     sources = [Recordings(name, given, samplerate) for name, given in recordings.items()]
+    tuned = not (quick or alone)
+    reading = 0.1 if tuned else 0.7
+
+    def stage(start: float, share: float) -> Callable[[float], None]:
+        return lambda done: progress(start + share * done) if progress else None
+
+    seconds, frames = (_MOST_SECONDS, _MOST_FRAMES) if tuned else (_QUICK_SECONDS, _QUICK_FRAMES)
+    limit, share = int(seconds / EXCERPT_SECONDS / len(sources)), reading / len(sources)
     grid = analysis.at(training_rate(sources))
     rng = np.random.default_rng(seed)
-    bases, exemplars = [], []
-    for source in sources:
-        excerpts = source.sample(grid.samplerate, 30, seed, lambda _: None).audio.values()
-        values = np.concatenate([band_values(stft(x, grid)[44::3], grid) for x in excerpts])
-        bases.append(factorise(values, random_start(values, 32, rng), 30, Cost())[1])
-        exemplars.append(find_exemplars(values, rng))
-    owners = np.arange(len(sources)).repeat(32)
-    model = Model.plain(np.concatenate(bases), owners, exemplars=np.stack(exemplars))
-    if alone:
-        from rtsep.nmf._rest import with_background
+    # The products are too small to gain from threads, which would take a live stream's core.
+    with threadpool_limits(1, "blas"):
+        material = Material(
+            [
+                source.sample(grid.samplerate, limit, seed, stage(index * share, share))
+                for index, source in enumerate(sources)
+            ],
+            grid,
+            frames,
+        )
+        if alone:
+            model, assessment = with_background(train_plain(material, rng), analysis), None
+        elif quick:
+            model, assessment = train_quickly(material, rng)
+        else:
+            regime = Regime(steps, tone_db)
+            model, assessment = train_tuned(material, regime, rng, stage(reading, 0.99 - reading))
+    stage(0, 1)(1)
+    notes = {"tuned": tuned, "seed": int(seed), "samplerate": grid.samplerate}
+    return Preset._build(names, analysis, model, notes | _report(sources, assessment), alone)
 
-        model = with_background(model, analysis)
-    if progress:
-        progress(1.0)
-    seconds = {source.name: {"seconds": round(source.seconds, 1)} for source in sources}
-    notes = {"tuned": False, "seed": seed, "sources": seconds, "advice": []}
-    return Preset._build(names, analysis, model, notes, learns_rest=alone)
+
+def _report(sources: Sequence[Recordings], assessment: Assessment | None) -> dict[str, Any]:
+    return {
+        "sources": {
+            source.name: {
+                "seconds": round(source.seconds, 1),
+                "expected_sdr": round(assessment.sdr[index], 1) if assessment else None,
+            }
+            for index, source in enumerate(sources)
+        },
+        "advice": list(advise(sources, assessment)),
+    }

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from rtsep.nmf._beta import Cost, update_gains
+from rtsep.nmf._model import _shapes
+from rtsep.nmf._tuning import _RATES
+from rtsep.nmf._unfolded import VIEWS, Pass, Weights, mask_filter, remember
+
+BANDS, RANK = 30, 7
+SPANS = [slice(0, 2), slice(2, 3), slice(3, 7)]
+
+
+def random_weights(rng):
+    shapes = _shapes(BANDS, 5, RANK, 3)
+    weights = Weights(**{name: rng.uniform(0.5, 1.5, shape) for name, shape in shapes.items()})
+    return weights._replace(
+        encoder=(weights.encoder - 1) / 2,
+        threshold=weights.threshold - 1,
+        bases=weights.bases**4,
+        overshoot=weights.overshoot - 1,
+    )
+
+
+@pytest.mark.parametrize("name", _RATES)
+def test_the_gradient_agrees_with_finite_differences(name):
+    rng = np.random.default_rng(0)
+    weights, views = random_weights(rng), rng.exponential(size=(6, VIEWS, BANDS))
+    d_masks = rng.standard_normal((len(SPANS), 6, BANDS))
+    slope, value = Pass(weights, SPANS, views).gradient(d_masks)[name], getattr(weights, name)
+
+    def loss(change):
+        return np.vdot(
+            Pass(weights._replace(**{name: value + change}), SPANS, views).masks, d_masks
+        )
+
+    for _ in range(3):
+        nudge = 1e-6 * rng.standard_normal(value.shape)
+        measured = (loss(nudge) - loss(-nudge)) / 2
+        assert abs(measured) > 1e-10
+        assert np.vdot(slope, nudge) == pytest.approx(measured, rel=1e-4)
+
+
+def test_plain_weights_are_textbook_nmf():
+    rng = np.random.default_rng(0)
+    bases = np.float32(rng.exponential(size=(RANK, BANDS)))
+    values = np.float32(rng.exponential(size=(4, RANK)) @ bases)
+    gains = np.ones((4, RANK), np.float32)
+    for _ in range(8):
+        update_gains(values, gains, bases, np.empty_like(values), Cost())
+    wiener = np.stack([gains[:, span] @ bases[span] for span in SPANS]) ** 2
+    masks = Pass(Weights.plain(bases, 8, 2.0), SPANS, remember(values**2, 0.01)).masks
+    np.testing.assert_allclose(masks, wiener / wiener.sum(axis=0), atol=1e-3)
+
+
+def test_overshoot_deepens_detail_and_leaves_a_flat_mask_alone():
+    matrix = mask_filter(np.full((2, BANDS), 0.3, np.float32))
+    np.testing.assert_allclose(np.ones(BANDS) @ matrix, 1, atol=1e-6)
+    notch = np.eye(BANDS)[15] @ matrix
+    assert notch[15] > 1
+    assert notch[14] < 0
+
+
+def test_the_memory_spans_the_same_time_at_any_hop():
+    coarse, fine = (remember(np.ones((count, 1)), 0.1 / count)[-1] for count in (5, 50))
+    np.testing.assert_allclose(coarse, fine, rtol=1e-5)
+    assert coarse[0] == 1 > coarse[1] > coarse[2]
