@@ -1,7 +1,7 @@
 """Separation with no training audio. docs/blind.md describes the methods and their options.
 
-`separate` does it all. Its steps are `decompose`, `describe`, `group` and `mask`; each takes a
-method's name, and options that override that method's settings.
+`separate` does it all. Its steps are `decompose`, `describe`, `group` and `mask`. A method's name
+selects its settings, and options override them.
 """
 
 from rtsep.blind._api import decompose, describe, group, make_preset, mask, separate

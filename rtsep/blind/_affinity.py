@@ -1,24 +1,19 @@
 """The grouping of `auto`: how likely each two components are to share a source, then a consensus.
 
-A small network weighs the cues. It was fitted by tools/fit_affinity.py, and affinity.md credits
-the recordings. Components of all runs are judged together, so their labels agree from the start.
+A small network weighs the cues. The components of all runs are judged together, so their labels
+agree from the start.
 """
-
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from rtsep.blind._clustering import best_labels
 from rtsep.blind._components import Components, Grouping, Labels
 from rtsep.blind._cues import cues
+from rtsep.blind._network import Network, logistic, predict, softmax
 from rtsep.blind._scales import Floats
+from rtsep.blind._settings import Settings
+from rtsep.blind._stereo import distances
 from rtsep.nmf._beta import Matrix
-
-# Weights (inputs, outputs) and biases (outputs,) of each layer.
-Network = list[tuple[Matrix, Matrix]]
-
-NETWORK_FILE = Path(__file__).with_name("affinity.npz")
 
 _PAIRS_AT_ONCE = 4096
 _STARTS = 12
@@ -27,6 +22,8 @@ _STEPS = 40
 _DOUBT = 0.02
 # How far the mean vote is pulled to that of equally loud sources. 0 lets one source take all.
 _BALANCE = 0.75
+# Log odds between sitting at one place and far apart.
+_PLACE_WEIGHT = 2.0
 
 
 class Pairs:
@@ -56,10 +53,15 @@ class Pairs:
         return np.hstack(columns)
 
 
-def group_by_affinity(components: Components, sources: int, seed: int) -> Grouping:
+def group_by_affinity(
+    components: Components, sources: int, settings: Settings, network: Network
+) -> Grouping:
     """Return soft shares: a component in doubt is divided, which costs least on average."""
-    odds = log_odds(components, sources, shipped_network())
-    return Grouping(consensus(odds, components.energies, sources, seed)[:, :, None])
+    odds = log_odds(components, sources, network)
+    if settings.stereo and components._audio.shape[1] == 2:
+        apart = np.tanh(2 * distances(components))
+        odds -= _PLACE_WEIGHT * (apart - apart.mean() / 2)
+    return Grouping(consensus(odds, components.energies, sources, settings.seed)[:, :, None])
 
 
 def log_odds(components: Components, sources: int, network: Network) -> Matrix:
@@ -69,7 +71,7 @@ def log_odds(components: Components, sources: int, network: Network) -> Matrix:
     indices = np.array(np.triu_indices(len(components)))
     for start in range(0, indices.shape[1], _PAIRS_AT_ONCE):
         first, second = indices[:, start : start + _PAIRS_AT_ONCE]
-        output = activations(network, pairs.inputs(first, second))[-1][:, 0]
+        output = predict(network, pairs.inputs(first, second))
         odds[first, second] = odds[second, first] = output
     same = logistic(odds)
     return np.log((same + _DOUBT) / (1 - same + _DOUBT))
@@ -87,33 +89,13 @@ def consensus(odds: Matrix, energies: Floats, sources: int, seed: int) -> Matrix
     shares = rng.dirichlet(np.full(sources, 0.3), (_STARTS, len(weights)))
     for _ in range(_STEPS):
         support = votes @ shares
-        shares = (shares + _normalised(np.exp(support - support.max(axis=2, keepdims=True)))) / 2
+        shares = (shares + softmax(support, axis=2)) / 2
     merits = np.sum(shares * (votes @ shares / 2 - np.log(shares + 1e-9)), axis=2) @ weights
     best = shares[merits.argmax()]
     labels = best_labels(best)
     moved = labels != best.argmax(axis=1)
     best[moved] = np.eye(sources)[labels[moved]]
     return best.T.astype(np.float32)
-
-
-def activations(network: Network, inputs: Matrix) -> list[Matrix]:
-    """Return the inputs and each layer's output; the last is log odds, (pairs, 1)."""
-    layers = [inputs]
-    for weights, biases in network:
-        output = layers[-1] @ weights + biases
-        layers.append(output if len(layers) == len(network) else np.maximum(output, 0))
-    return layers
-
-
-def logistic(odds: Matrix) -> Matrix:
-    return (1 + np.tanh(odds / 2)) / 2
-
-
-@cache
-def shipped_network() -> Network:
-    with np.load(NETWORK_FILE) as file:
-        arrays = list(file.values())
-    return list(zip(arrays[::2], arrays[1::2], strict=True))
 
 
 def _normalised(weights: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The public functions, which check their arguments and hand on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,7 +61,8 @@ def decompose(
     """
     settings = settings_for(method, **options)
     check_counts(sources, 0)
-    return decompose_audio(cleaned(_as_frames(audio)), samplerate, sources, settings, progress)
+    found = decompose_audio(cleaned(_as_frames(audio)), samplerate, sources, settings, progress)
+    return replace(found, _method=method)
 
 
 def describe(components: Components, method: str = "mfcc", **options: Any) -> Matrix:
@@ -86,9 +88,12 @@ def group(
     return group_components(components, sources, settings_for(method, **options), preset, rows)
 
 
-def mask(components: Components, grouping: Grouping, method: str = "auto", **options: Any) -> Audio:
-    """Return the stems (sources, frames, channels) of the audio that was decomposed."""
-    return _separation(components, grouping, None, method, options).sample_stems()
+def mask(components: Components, grouping: Grouping, **options: Any) -> Audio:
+    """Return the stems (sources, frames, channels) of the audio that was decomposed.
+
+    The masks are those of the method that decomposed it.
+    """
+    return _separation(components, grouping, None, options).sample_stems()
 
 
 def make_preset(
@@ -99,14 +104,13 @@ def make_preset(
     latency_ms: float = DEFAULT_LATENCY_MS,
 ) -> "Preset":
     """Return a preset with which the engine separates the same sources, live or from files."""
-    return _separation(components, grouping, names, "auto", {}).preset(latency_ms)
+    return _separation(components, grouping, names, {}).preset(latency_ms)
 
 
 def _separation(
     components: Components,
     grouping: Grouping,
     names: Sequence[str] | None,
-    method: str,
     options: dict[str, Any],
 ) -> Separation:
     sources, count, bands = grouping.shares.shape
@@ -114,7 +118,7 @@ def _separation(
         raise RtsepError("the grouping was made for other components: group these again")
     if names is not None and len(names) != sources:
         raise RtsepError(f"the grouping has {sources} sources: give as many names")
-    settings = settings_for(method, **options)
+    settings = settings_for(components._method, **options)
     return Separation(components, grouping, settings, tuple(names or numbered(sources)))
 
 

@@ -1,6 +1,6 @@
 """The parts that a mixture is cut into, and how they are shared among sources."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -31,6 +31,7 @@ class Components:
     _transform: Transform = field(repr=False)
     _audio: Audio = field(repr=False)
     _runs: int = field(default=1, repr=False)
+    _method: str = field(default="auto", repr=False)
 
     def __len__(self) -> int:
         return len(self.spectra)
@@ -59,9 +60,20 @@ class Components:
         """The spectra as they were fitted, in which a wide band weighs more."""
         return self.spectra * np.sqrt(self._transform.widths)
 
-    @cached_property
-    def _mixture(self) -> Spectra:
-        return self._transform.analyse(self._audio)
+    def _chunks(self) -> Iterator[Spectra]:
+        """Yield the spectra that were decomposed, (channels, frames, bins)."""
+        return (spectra for spectra, _ in self._transform.chunks([self._audio]))
+
+    def _means(self, maps: Matrix) -> Matrix:
+        """Average maps (count, frames, bands) where each component sounds, (components, count).
+
+        Squared shares favour the places where a component has the mixture to itself.
+        """
+        gains, bases = peak_one(self.envelopes, None).T, peak_one(self._bases, None)
+        weights = 1 / (gains @ bases)
+        gains, bases = gains**2, bases**2
+        total, *sums = (np.sum(gains * ((weights * each) @ bases.T), axis=0) for each in (1, *maps))
+        return np.stack(sums, axis=1) / total[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +85,20 @@ class Grouping:
     """
 
     shares: Matrix
+    # (components, bands): how much each band counts in a component.
+    _powers: Floats | None = field(default=None, repr=False)
 
     @property
     def labels(self) -> Labels:
         """The source that has most of each component, (components,)."""
-        return self.shares.mean(axis=2).argmax(axis=0)
+        return self._overall.argmax(axis=0)
+
+    @property
+    def _overall(self) -> Floats:
+        """Each source's share of each component's energy, (sources, components)."""
+        if self._powers is None:
+            return self.shares.mean(axis=2)
+        return (self.shares * self._powers).sum(axis=2) / self._powers.sum(axis=1)
 
     @classmethod
     def from_lists(cls, groups: Sequence[Sequence[int]], components: int) -> "Grouping":
@@ -92,6 +113,11 @@ class Grouping:
     @classmethod
     def _from_labels(cls, labels: Labels, sources: int) -> "Grouping":
         return cls(np.eye(sources, dtype=np.float32)[:, labels, None])
+
+
+def peak_one(rows: Matrix, axis: int | None = 1) -> Matrix:
+    """Return sizes scaled to a peak of one, and never zero."""
+    return np.abs(rows) / (np.abs(rows).max(axis=axis, keepdims=True) + TINY) + 1e-7
 
 
 def centroids(spectra: Matrix, frequencies: Floats) -> Floats:

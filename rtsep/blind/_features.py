@@ -34,7 +34,7 @@ def _companded_mel(spectra: Matrix, frequencies: Floats, settings: Settings) -> 
     """Source times filter becomes source plus filter (Spiertz and Gnann, equations 27 to 33)."""
     centres = Curve.parse(settings.warp).spaced(_MEL_FILTERS + 2, frequencies[-1])
     filters = triangles(centres, frequencies)[:, 1:-1] * np.gradient(frequencies)[:, None]
-    mel = spectra**settings.exponent @ filters
+    mel = spectra**2 @ filters
     scaled = Curve.parse(settings.amplitude).apply(mel / (mel.max() + TINY), settings.a_max)
     return scaled.astype(np.float32)
 

@@ -1,5 +1,6 @@
 """Chooses and runs a way of grouping."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from rtsep._limits import MAX_SOURCES, MIN_SOURCES
 from rtsep.blind._affinity import group_by_affinity
 from rtsep.blind._clustering import cluster
-from rtsep.blind._components import Components, Grouping, centroids
+from rtsep.blind._components import TINY, Components, Grouping, centroids, peak_one
 from rtsep.blind._directed import nearest_subspaces
 from rtsep.blind._features import features
+from rtsep.blind._network import shipped
 from rtsep.blind._scales import Floats
 from rtsep.blind._settings import CLUSTERINGS, Settings
 from rtsep.blind._shifted import group_by_shifts
@@ -40,14 +42,15 @@ def group_components(
     else:
         _check_described(described, len(components), settings)
     if settings.grouping == "affinity":
-        grouping = group_by_affinity(components, sources, settings.seed)
+        grouping = group_by_affinity(components, sources, settings, shipped("affinity"))
     elif settings.grouping == "shifted":
-        grouping = group_by_shifts(described, frequencies, sources, settings)
+        shares = group_by_shifts(described, frequencies, sources, settings)
+        grouping = Grouping(shares, np.square(peak_one(components._bases)))
     else:
         labels = cluster(described, components.energies, sources, settings)
         grouping = Grouping._from_labels(labels, sources)
     heights = _heights(grouping, centroids(components._bases, frequencies), components.energies)
-    return Grouping(grouping.shares[np.argsort(heights, kind="stable")])
+    return replace(grouping, shares=grouping.shares[np.argsort(heights, kind="stable")])
 
 
 def check_counts(sources: int, components: int) -> None:
@@ -81,5 +84,5 @@ def _check_described(described: Matrix, components: int, settings: Settings) -> 
 
 
 def _heights(grouping: Grouping, pitches: Floats, energies: Floats) -> Floats:
-    weights = grouping.shares.mean(axis=2) * energies + 1e-30
+    weights = grouping._overall * energies + TINY
     return weights @ pitches / weights.sum(axis=1)

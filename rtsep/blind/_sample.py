@@ -1,6 +1,7 @@
 """Picks a bounded, evenly spread sample from audio of any length, in one pass."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,29 +14,40 @@ _FADE_SECONDS = 0.02
 # An excerpt 60 dB under the loudest one is a pause.
 _PAUSE = 1e-6
 
+_Weighed = tuple[float, Audio]
+
 
 def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
     """Return (frames, channels), and whether that is all of the audio as it came."""
     wanted = SAMPLE_SECONDS // _EXCERPT_SECONDS
     opening: list[Audio] = []
-    kept: list[tuple[float, Audio]] = []
+    kept: list[_Weighed] = []
     length, loudest, sounding, stride = 0, 0.0, 0, 1
     for excerpt in pieces(blocks, _EXCERPT_SECONDS * samplerate):
         length += len(excerpt)
         opening = [*opening, excerpt] if length <= SAMPLE_SECONDS * samplerate else opening[:1]
         energy = float(np.square(excerpt).sum())
         loudest = max(loudest, energy)
-        if energy > _PAUSE * loudest:
-            if sounding % stride == 0:
-                kept.append((energy, excerpt))
-            sounding += 1
-            if len(kept) == 2 * wanted:
-                kept, stride = kept[::2], stride * 2
+        if energy <= _PAUSE * loudest:
+            continue
+        # Each stride is stood for by its loudest excerpt, so a short event cannot slip through.
+        if sounding == 2 * wanted * stride:
+            kept, stride = list(map(_louder, kept[::2], kept[1::2])), stride * 2
+        if sounding % stride == 0:
+            kept.append((energy, excerpt))
+        else:
+            kept[-1] = _louder(kept[-1], (energy, excerpt))
+        sounding += 1
     if length <= SAMPLE_SECONDS * samplerate:
         return np.concatenate(opening or [np.zeros((0, 1), np.float32)]), True
-    excerpts = [excerpt for energy, excerpt in kept if energy > _PAUSE * loudest] or opening
-    picks = np.linspace(0, len(excerpts) - 1, min(wanted, len(excerpts))).round().astype(int)
-    return np.concatenate([faded(excerpts[pick], samplerate) for pick in picks]), False
+    heard = [each for each in kept if each[0] > _PAUSE * loudest] or [(0.0, opening[0])]
+    edges = np.linspace(0, len(heard), min(wanted, len(heard)) + 1).round().astype(int)
+    picks = [_louder(heard[start], heard[stop - 1])[1] for start, stop in pairwise(edges)]
+    return np.concatenate([faded(pick, samplerate) for pick in picks]), False
+
+
+def _louder(first: _Weighed, second: _Weighed) -> _Weighed:
+    return first if first[0] >= second[0] else second
 
 
 def faded(excerpt: Audio, samplerate: int) -> Audio:

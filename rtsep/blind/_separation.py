@@ -14,8 +14,11 @@ from rtsep.blind._components import TINY, Components, Grouping
 from rtsep.blind._decomposition import decompose_by_nmf, follow
 from rtsep.blind._grouping import check_counts, check_preset, group_components
 from rtsep.blind._isa import decompose_by_isa, independent_parts
+from rtsep.blind._network import shipped
+from rtsep.blind._refinement import refine
 from rtsep.blind._sample import take_sample
 from rtsep.blind._settings import Settings
+from rtsep.blind._stereo import covariances, learn_places, steer
 from rtsep.blind._transform import Audio, Spectra, Transform
 from rtsep.errors import RtsepError, UsageError, warn
 from rtsep.nmf._beta import Matrix
@@ -57,10 +60,17 @@ class Separation:
         return preset_from(self.components, self.grouping, self.sources, latency_ms)
 
     def _split(self, chunks: Iterable[tuple[Spectra, int]]) -> Iterator[tuple[Spectra, int]]:
-        start = 0
+        transform, start = self.components._transform, 0
         for spectra, read in chunks:
-            yield self._masks(self._levels(spectra, start))[:, None] * spectra, read
+            masks = self._masks(spectra, self._levels(spectra, start))
             start += spectra.shape[1]
+            if self.settings.stereo and len(spectra) == 2 and not self.settings.binary:
+                yield steer(spectra, masks, self._places, transform), read
+                continue
+            masks = np.stack(list(map(transform.to_bins, masks)))
+            if self.settings.binary:
+                masks = np.equal.outer(range(len(masks)), masks.argmax(axis=0))
+            yield masks[:, None] * spectra, read
 
     def _levels(self, spectra: Spectra, start: int) -> Matrix:
         """Return each source's modelled magnitudes, (sources, frames, bands)."""
@@ -74,14 +84,24 @@ class Separation:
         labels = symmetric_kl(distributions(bases), self._source_centres).argmin(axis=1)
         return gains.T @ (Grouping._from_labels(labels, len(self.sources)).shares * bases)
 
-    def _masks(self, levels: Matrix) -> Matrix:
-        """Return (sources, frames, bins), summing to one over the sources."""
-        levels = np.maximum(levels, TINY)
-        masks = (levels / levels.max(axis=0) + 1e-9) ** self.settings.mask_power
-        masks = np.stack(list(map(self.components._transform.to_bins, masks / masks.sum(axis=0))))
-        if self.settings.binary:
-            return np.equal.outer(range(len(masks)), masks.argmax(axis=0)).astype(np.float32)
-        return masks
+    def _masks(self, spectra: Spectra, levels: Matrix) -> Matrix:
+        """Return (sources, frames, bands), summing to one over the sources."""
+        masks = _shares(levels, 1)
+        if self.settings.refine:
+            # The network must not fill a source that was given nothing.
+            used = self.grouping.shares.any(axis=(1, 2))
+            if used.sum() > 1:
+                transform = self.components._transform
+                masks[used] = refine(spectra, levels[used], transform, shipped("refinement"))
+        return _shares(masks, self.settings.mask_power)
+
+    @cached_property
+    def _places(self) -> Spectra:
+        components = self.components
+        chunks = [covariances(spectra, components._transform) for spectra in components._chunks()]
+        # Frames overlap, so a third of them say as much as all.
+        levels = components.envelopes.T[::3] @ self._source_bases
+        return learn_places(np.concatenate(chunks, axis=2)[:, :, ::3], _shares(levels, 1.5))
 
     @cached_property
     def _source_bases(self) -> Matrix:
@@ -148,6 +168,13 @@ def decompose_audio(
 
 def numbered(sources: int) -> tuple[str, ...]:
     return tuple(f"source-{number + 1}" for number in range(sources))
+
+
+def _shares(levels: Matrix, power: float) -> Matrix:
+    """Return each source's part of the levels raised to a power. Silence is shared evenly."""
+    levels = np.maximum(levels, TINY)
+    weights = (levels / levels.max(axis=0) + 1e-9) ** power
+    return weights / weights.sum(axis=0)
 
 
 def _check_samplerate(samplerate: int) -> None:

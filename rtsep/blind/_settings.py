@@ -35,13 +35,19 @@ class Settings:
     beta: float = _option(1.0, (0, 2), "NMF cost: 2 Euclidean, 1 Kullback-Leibler, 0 Itakura-Saito")
     continuity: float = _option(0.0, (0, 1e8), "weight of temporal continuity")
     sparsity: float = _option(0.0, (0, 1), "weight of group sparsity in the decomposition")
+    scaling: str = _option(
+        "equal-energy",
+        ("equal-energy", "unit-envelopes"),
+        "how level is split between a spectrum and its envelope",
+    )
     information: float = _option(0.5, (0.01, 1), "share of the singular values that ISA keeps")
-    independent: str = _option("time", ("time", "frequency"), "what ISA makes independent over")
+    independent: str = _option(
+        "frequency", ("time", "frequency"), "what ISA makes independent over"
+    )
 
     features: str = _option(
         "mel", ("mel", "mfcc", "constant-q", "spectrum"), "how a component is described"
     )
-    exponent: float = _option(2.0, (0.5, 2), "power of the spectrum that the mel filters read")
     amplitude: str = _option("box-cox:0", None, "amplitude curve, box-cox:L or a-law:B")
     warp: str = _option("box-cox:0", None, "frequency curve, box-cox:L or a-law:B")
     a_max: float = _option(1e4, (1, 1e12), "peak of the mel features before a Box-Cox curve")
@@ -54,9 +60,11 @@ class Settings:
     grouping_beta: float = _option(1.0, (0, 2), "cost of the grouping NMF, plain or shifted")
     grouping_start: str = _option("random", ("random", "svd"), "start of the grouping NMF")
     grouping_sparsity: float = _option(0.0, (0, 1), "weight of group sparsity in shifted NMF")
-    shifts: int = _option(0, (0, 96), "quarter-tone shifts of shifted NMF; 0 chooses")
+    shifts: int = _option(0, (0, 96), "semitone shifts of shifted NMF; 0 chooses")
     hierarchical: bool = _option(False, None, "split off one source at a time")
 
+    refine: bool = _option(False, None, "correct the masks with the small network of auto")
+    stereo: bool = _option(False, None, "use the sources' places between two channels")
     mask_power: float = _option(1.0, (0.25, 4), "power to which the masks are raised")
     binary: bool = _option(False, None, "give each bin wholly to its strongest source")
     seed: int = _option(0, (0, 2**63), "seed of the random starts")
@@ -101,16 +109,19 @@ def _check(name: str, value: Any, kind: Any, allowed: Sequence[Any] | None) -> N
 
 
 _SPIERTZ = Settings(continuity=1e4)
-_ROHLFING = Settings(bands=400, components=20, beta=0, exponent=1, a_max=999, grouping_start="svd")
+_ROHLFING = Settings(
+    bands=400, components=20, beta=0, scaling="unit-envelopes", a_max=999, grouping_start="svd"
+)
 _METHODS = {
     "auto": Settings(
         overlap=4,
         bands=320,
         components=0,
-        runs=8,
+        runs=6,
         iterations=120,
         grouping="affinity",
-        mask_power=1.5,
+        refine=True,
+        stereo=True,
     ),
     "mfcc": replace(_SPIERTZ, features="mfcc", grouping="k-means"),
     "nmf-euclidean": replace(_SPIERTZ, grouping_beta=2),
@@ -118,7 +129,7 @@ _METHODS = {
     "box-cox": replace(_ROHLFING, amplitude="box-cox:-0.5", warp="box-cox:-0.5"),
     "a-law": replace(_ROHLFING, amplitude="a-law:1000", warp="a-law:1000"),
     "shifted": Settings(
-        overlap=4, components=13, features="constant-q", grouping="shifted", grouping_sparsity=0.1
+        overlap=4, components=13, features="constant-q", grouping="shifted", grouping_sparsity=0.03
     ),
     "isa": Settings(decomposition="isa", overlap=4, features="spectrum", grouping="kl-k-means"),
     "directed": Settings(components=32, features="spectrum", grouping="directed"),

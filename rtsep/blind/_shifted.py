@@ -6,7 +6,7 @@ template, and each component is explained as a blend of their shifts.
 
 import numpy as np
 
-from rtsep.blind._components import TINY, Grouping
+from rtsep.blind._components import TINY
 from rtsep.blind._features import constant_q_filters
 from rtsep.blind._matching import best_order
 from rtsep.blind._scales import Floats
@@ -15,12 +15,14 @@ from rtsep.nmf._beta import Cost, Matrix, bases_pulls, floored, random_start, up
 
 SHIFT_COUNTS = range(5, 13)
 _UPDATES = 50
+# Notes lie a semitone apart, which is two bins.
+_STEP = 2
 
 
 def group_by_shifts(
     pitched: Matrix, frequencies: Floats, sources: int, settings: Settings
-) -> Grouping:
-    """Divide constant-Q spectra (components, quarter tones) among sources, band by band.
+) -> Matrix:
+    """Turn constant-Q spectra (components, bins) into shares (sources, components, bands).
 
     Unless told, it takes the shift count whose outcome is nearest to those of all the others.
     """
@@ -34,7 +36,7 @@ def group_by_shifts(
     chosen = max(outcomes, key=lambda one: sum(_agreement(one, other) for other in outcomes))
     # The transposed filters stand in for the inverse that the constant-Q map lacks.
     powers = np.square(chosen @ constant_q_filters(frequencies).T, dtype=float) + TINY
-    return Grouping((powers / powers.sum(axis=0)).astype(np.float32))
+    return (powers / powers.sum(axis=0)).astype(np.float32)
 
 
 def shifted_nmf(
@@ -46,19 +48,19 @@ def shifted_nmf(
     """
     rng, bins = np.random.default_rng(seed), data.shape[1]
     # Templates overhang the data, so that no shift leaves a bin unexplained.
-    templates = floored(rng.random((cost.groups, bins + shifts - 1), np.float32))
+    templates = floored(rng.random((cost.groups, bins + _STEP * (shifts - 1)), np.float32))
     gains, _ = random_start(data, cost.groups * shifts, rng)
     model = np.empty_like(data)
 
     def shifted() -> Matrix:
         windows = np.lib.stride_tricks.sliding_window_view(templates, bins, axis=1)
-        return np.concatenate(list(windows))
+        return np.concatenate(list(windows[:, ::_STEP]))
 
     def unshifted(pull: Matrix) -> Matrix:
         parts = np.broadcast_to(pull, (len(pull), bins)).reshape(cost.groups, shifts, bins)
         total = np.zeros_like(templates)
         for shift in range(shifts):
-            total[:, shift : shift + bins] += parts[:, shift]
+            total[:, _STEP * shift :][:, :bins] += parts[:, shift]
         return total
 
     for _ in range(iterations):

@@ -53,11 +53,11 @@ class Transform:
     def frame_count(self, length: int) -> int:
         return -(-(length + self.size - self.hop) // self.hop)
 
-    def to_bands(self, values: Matrix) -> Matrix:
+    def to_bands(self, values: np.ndarray) -> np.ndarray:
         """Sum (rows, bins) into (rows, bands)."""
         return np.ascontiguousarray((self._bank @ values.T).T)
 
-    def to_bins(self, values: Matrix) -> Matrix:
+    def to_bins(self, values: np.ndarray) -> np.ndarray:
         """Interpolate (rows, bands) to (rows, bins)."""
         return np.ascontiguousarray((self._bank.T @ values.T).T)
 
