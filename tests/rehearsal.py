@@ -22,9 +22,9 @@ def preset_of(*names):
     return rtsep.train({name: parts("verse")[name] for name in names}, RATE, quick=True)
 
 
-def chorus(*names):
-    """(sources, frames, 1)"""
-    return np.stack([parts("chorus")[name] for name in names])
+def chorus(*names, seconds=8):
+    """(sources, frames, 1). The whole of it lasts 18 s."""
+    return np.stack([parts("chorus")[name][: seconds * RATE] for name in names])
 
 
 def tilted(audio, db):

@@ -78,14 +78,14 @@ def adapt(scene, args):
     preset = scene.preset()
     fixed = score(scene.engine(preset), scene.truth)
     drawn = []
-    for draw in range(args.draws):
+    for draw in range(args.seed, args.seed + args.draws):
         changed, engine = scene.changed(draw), scene.engine(Adaptive(preset))
         base = score(scene.engine(preset), changed)
-        drawn.append([base - fixed, score(engine, changed) - base, score(engine, changed) - base])
+        drawn.append([base - fixed, score(engine, changed) - base])
     return {
         "fixed": fixed,
         "adapt, unchanged": score(scene.engine(Adaptive(preset)), scene.truth) - fixed,
-        **dict(zip(["change", "adapt", "second pass"], np.mean(drawn, axis=0), strict=True)),
+        **dict(zip(["change", "adapt"], np.mean(drawn, axis=0), strict=True)),
     }
 
 
@@ -177,7 +177,8 @@ def main():
     parser.add_argument("--only", nargs="+", default=[""], help="scenes or pairs with these words")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="every Nth of those")
     parser.add_argument("--presets", type=Path, metavar="DIR", help="keep tuned presets here")
-    parser.add_argument("--draws", type=int, default=2, help="random changes for each scene")
+    parser.add_argument("--draws", type=int, default=4, help="random changes for each scene")
+    parser.add_argument("--seed", type=int, default=10, help="settings were chosen on 0 to 6")
     parser.add_argument("--methods", nargs="+", default=METHODS)
     args = parser.parse_args()
     folders = sorted((corpus() / "scenes").iterdir())

@@ -55,7 +55,7 @@ class RestTracker:
 
     def __init__(self, known: np.ndarray, centres_hz: np.ndarray, audible: np.ndarray) -> None:
         self.known = known
-        self.exemplars = self._background = background(centres_hz)
+        self._exemplars = self._background = background(centres_hz)
         self._audible = audible
         self._leftovers: deque[np.ndarray] = deque(maxlen=_REMEMBERED_STEPS)
         self._rng = np.random.default_rng(0)
@@ -65,8 +65,8 @@ class RestTracker:
         """How the known sources stand to the rest where neither fit favours a side."""
         return _ODDS * len(self.known)
 
-    def hear(self, frames: np.ndarray) -> None:
-        """Learn from the next (frames, bands)."""
+    def hear(self, frames: np.ndarray) -> np.ndarray:
+        """Learn from the next (frames, bands), and return the known sources' part of them."""
         known = np.concatenate(self.known)
         bases = np.concatenate([known, self._background]) * self._audible
         bases = bases / (bases.mean(axis=1, keepdims=True) + _TINY) + np.float32(1e-6)
@@ -74,14 +74,15 @@ class RestTracker:
         ours = self.odds * gains[:, : len(known)] @ bases[: len(known)]
         others = gains[:, len(known) :] @ bases[len(known) :]
         self._leftovers.append(frames * (others / (ours + others)))
-        self.exemplars = find_exemplars(np.concatenate(self._leftovers), self._rng)
+        self._exemplars = find_exemplars(np.concatenate(self._leftovers), self._rng)
+        return frames - self._leftovers[-1]
 
     def models(self) -> tuple[Model, Model]:
         """The two fits. Each has all that is known as its first source."""
         known = np.concatenate(self.known)
         return (
             _contest(known, self._background, _BACKGROUND_POWER),
-            _contest(known, self.exemplars, _REST_POWER),
+            _contest(known, self._exemplars, _REST_POWER),
         )
 
 

@@ -85,10 +85,10 @@ class Adaptive(BaseLearner):
             return False
         frames = band_frames(audio, self._grid)
         if self._rest:
-            self._rest.hear(frames)
+            frames = self._rest.hear(frames)
         if self._adapting:
             self._curves = self._curves or self._new_curves()
-            self._curves.hear(frames, self._rest.exemplars if self._rest else None)
+            self._curves.hear(frames)
         return True
 
     def _forget(self) -> None:

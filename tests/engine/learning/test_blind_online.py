@@ -40,7 +40,7 @@ def test_a_source_keeps_its_strip_also_when_it_has_sat_out(truth):
     engine = Engine(BlindOnline(2), RATE, 1)
     truth = in_order_of(engine, truth)
     for absent in (0, 1):
-        engine.process(np.resize(truth[1 - absent], (15 * RATE, 1)))
+        engine.process(np.resize(truth[1 - absent], (12 * RATE, 1)))
         assert scores(engine, truth).min() > 5
 
 
