@@ -14,6 +14,8 @@ _DIFFUSE = 1e-3 * np.eye(2, dtype=np.float32)[..., None, None, None]
 _LEARNING_STEPS = 4
 # The first estimate of a place trusts only the cells that a source has nearly to itself.
 _CONFIDENCE = 4
+# Frames that are filtered at a time, which keeps memory low.
+_SPAN = 64
 
 
 def distances(components: Components) -> Matrix:
@@ -41,11 +43,11 @@ def learn_places(mixture: Spectra, masks: Matrix) -> Spectra:
     sources' levels held at the masks (sources, frames, bands).
     """
     mixture = _peak_one(mixture)[:, :, None]
+    spans = [slice(first, first + _SPAN) for first in range(0, masks.shape[1], _SPAN)]
     places = _places(mixture * masks**_CONFIDENCE)
     for _ in range(_LEARNING_STEPS):
-        filters = _filters(places, masks)
-        heard = _product(_product(filters, mixture), filters.swapaxes(0, 1).conj())
-        places = _places(masks * heard)
+        sums = [_heard(places, mixture[..., span, :], masks[:, span]) for span in spans]
+        places = _places(np.concatenate(sums, axis=3))
     return places
 
 
@@ -60,6 +62,13 @@ def steer(spectra: Spectra, masks: Matrix, places: Spectra, transform: Transform
         stems[source, to] += transform.to_bins(filters[to, origin, source]) * spectra[origin]
     # Rounding in the inverse must not keep the stems from adding up.
     return stems + (spectra - stems.sum(axis=0)) / len(stems)
+
+
+def _heard(places: Spectra, mixture: Spectra, masks: Matrix) -> Spectra:
+    """Return the covariances that each source's filter lets through, summed over the frames."""
+    filters = _filters(places, masks)
+    heard = _product(_product(filters, mixture), filters.swapaxes(0, 1).conj())
+    return (masks * heard).sum(axis=3, keepdims=True)
 
 
 def _places(heard: Spectra) -> Spectra:
