@@ -4,6 +4,8 @@ import pickle
 import struct
 import tracemalloc
 import zipfile
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from rtsep import Preset, RtsepError
 from rtsep._archive import MANIFEST, MAX_BYTES, Archive, pack
 from rtsep.dsp._analysis import Analysis
 from rtsep.nmf._model import Model
+from rtsep.nmf._unfolded import VIEWS
 from rtsep.preset import check_source_names
 
 BANDS = 16
@@ -27,7 +30,12 @@ JSON_VALUES = st.recursive(
 
 
 def small_preset(sources=("low", "high")):
-    model = Model.plain(np.random.default_rng(0).random((4, BANDS)) + 0.01, [0, 0, 1, 1])
+    rng = np.random.default_rng(0)
+    model = Model.plain(rng.random((4, BANDS)) + 0.01, [0, 0, 1, 1])
+    # A plain model has no hidden units, so these arrays would be empty and escape all damage.
+    shapes = {"encoder": (VIEWS, BANDS, 2), "threshold": (2,), "decoder": (2, 4)}
+    hidden = {name: rng.random(shape, np.float32) for name, shape in shapes.items()}
+    model = replace(model, weights=model.weights._replace(**hidden))
     return Preset._build(sources, Analysis(bands=BANDS), model, {"seed": 3})
 
 
@@ -90,6 +98,17 @@ def test_a_preset_comes_back_as_it_was_saved(tmp_path):
     np.testing.assert_equal(preset._model.to_arrays(), ARRAYS)
     preset.save(tmp_path / "second")
     assert (tmp_path / "first").read_bytes() == (tmp_path / "second").read_bytes()
+
+
+def test_a_version_1_file_opens_and_sounds_as_it_did():
+    """The file was tuned on the demo's bass and voice. It must never be made again."""
+    preset = Preset.load(Path(__file__).parent / "data" / "preset-v1.rtsep")
+    assert (preset.sources, preset.latency_ms) == (("bass", "voice"), 12)
+    time = np.arange(4000) / 8000
+    notes = {55: 0.4, 250: 0.2, 440: 0.3, 880: 0.5}
+    mixture = sum(np.sin(2 * np.pi * hz * time) * (time < end) for hz, end in notes.items())
+    levels = rtsep.separate(np.tile(mixture, 2), 8000, preset)[0, :4000].reshape(5, -1).std(axis=1)
+    assert levels == pytest.approx([0.898, 0.878, 0.707, 0.705, 0.034], abs=0.005)
 
 
 def test_numpy_alone_can_read_a_preset():
@@ -191,9 +210,8 @@ def test_every_array_is_checked(load, name):
     array = ARRAYS[name]
     spoilt = [array[None], array.astype(np.int32 if array.dtype.kind == "f" else np.float32)]
     for value in [np.nan, np.inf, 1e30, -1e30] if array.dtype.kind == "f" else [-9, 2**30]:
-        if array.size:
-            spoilt.append(array.copy())
-            spoilt[-1].flat[-1] = value
+        spoilt.append(array.copy())
+        spoilt[-1].flat[-1] = value
     for replacement in spoilt:
         with pytest.raises(RtsepError, match="damaged"):
             load(pack(MANIFEST_FIELDS, ARRAYS | {name: replacement}))
@@ -234,7 +252,9 @@ def test_arrays_of_any_allowed_shape_and_order_come_back(shape):
 @settings(max_examples=300)
 @given(
     st.sampled_from([SOUND, rezipped(method=zipfile.ZIP_DEFLATED)]),
-    st.lists(st.tuples(st.integers(-500, 5000), st.integers(0, 255)), min_size=1, max_size=4),
+    st.lists(
+        st.tuples(st.integers(-1500, len(SOUND)), st.integers(0, 255)), min_size=1, max_size=4
+    ),
     st.none() | st.integers(0, len(SOUND)),
 )
 def test_changed_or_lost_bytes_never_get_past_the_loader(load, data, changes, length):
