@@ -1,11 +1,10 @@
 """Finding out before the work whether its result can be written."""
 
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 from rtsep._files import cannot_write
-from rtsep.batch._result import Overwriting, identity
+from rtsep.batch._result import Overwriting, check_folder, identity
 
 
 def check_target(target: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -13,7 +12,6 @@ def check_target(target: Path, *, force: bool, inputs: Iterable[Path] = ()) -> N
     protected = frozenset(filter(None, map(identity, inputs)))
     try:
         Overwriting(force=force, inputs=protected).check(target)
-        nearest = next(folder for folder in target.absolute().parents if folder.exists())
-        tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise cannot_write(target, error) from error
+    check_folder(target.parent)
