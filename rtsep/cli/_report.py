@@ -57,4 +57,6 @@ def _figure(value: object, unit: str) -> str:
 
 
 def _say_item(text: str) -> None:
-    say(textwrap.fill(text, 80, initial_indent="- ", subsequent_indent="  "))
+    say(
+        textwrap.fill(text, 80, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+    )
