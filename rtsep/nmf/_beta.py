@@ -17,6 +17,8 @@ _FACTOR_FLOOR = 1e-12
 _DATA_FLOOR = 1e-6
 # Relative to a mean frame: a group quieter than this counts as switched off.
 _SPARSITY_KNEE = 0.1
+# From this many cells on, the data and their model no longer fit the second-level cache.
+_FUSED_SIZE = 300_000
 
 
 @dataclass(frozen=True)
@@ -112,17 +114,35 @@ def factorise(
 ) -> tuple[Matrix, Matrix]:
     """Return gains (frames, rank) and bases (rank, bands), each pair scaled to equal energy."""
     data = floored(data)
+    if cost.beta == 1 and not cost.sparsity and data.size >= _FUSED_SIZE:
+        return _factorise_fused(data, start, iterations, cost)
     gains, bases = (np.array(factor, dtype=np.float32, order="C") for factor in start)
     model = np.empty_like(data)
     for _ in range(iterations):
         update_gains(data, gains, bases, model, cost)
         cost.step(bases, *bases_pulls(data, gains, bases, model, cost))
-        balance = (
-            np.einsum("tk,tk->k", gains, gains) / np.einsum("kf,kf->k", bases, bases)
-        ) ** 0.25
-        gains /= balance
-        bases *= balance[:, None]
+        _balance(gains, bases)
     return gains, bases
+
+
+def _factorise_fused(
+    data: Matrix, start: tuple[Matrix, Matrix], iterations: int, cost: Cost
+) -> tuple[Matrix, Matrix]:
+    from rtsep.nmf._fused import FusedPulls
+
+    pulls = FusedPulls(data, *start)
+    gains, bases = pulls.gains, pulls.bases
+    for _ in range(iterations):
+        _step_gains(gains, pulls.on_gains(), bases.sum(axis=1), cost)
+        cost.step(bases, pulls.on_bases(), gains.sum(axis=0)[:, None])
+        _balance(gains, bases)
+    return gains.copy(), bases.copy()
+
+
+def _balance(gains: Matrix, bases: Matrix) -> None:
+    scale = (np.einsum("tk,tk->k", gains, gains) / np.einsum("kf,kf->k", bases, bases)) ** 0.25
+    gains /= scale
+    bases *= scale[:, None]
 
 
 def fit_gains(data: Matrix, bases: Matrix, iterations: int, cost: Cost) -> Matrix:
@@ -142,6 +162,10 @@ def update_gains(data: Matrix, gains: Matrix, bases: Matrix, model: Matrix, cost
     down = bases.sum(axis=1) if pull_down is None else pull_down @ bases.T
     if cost.sparsity:
         down = down + cost.sparsity_slope(data, gains, bases) * bases.sum(axis=1)
+    _step_gains(gains, up, down, cost)
+
+
+def _step_gains(gains: Matrix, up: Matrix, down: Matrix, cost: Cost) -> None:
     if cost.continuity:
         change, energy = _change_and_energy(gains)
         # Repeating the end frames gives them the slope of one neighbour.
