@@ -142,7 +142,7 @@ def long(_step):
 
 
 def speed(_step):
-    """CPU time on one core for a mixture of 10 s, the least of three rounds."""
+    """CPU time on one core for a mixture of 10 s, the least of two rounds."""
     from sklearn.decomposition import NMF
 
     mixture = mixed([f"solo/{name}.ogg" for name in _LONG_PAIR]).sum(axis=0)
@@ -151,13 +151,16 @@ def speed(_step):
     spectrogram = transform.magnitudes(transform.analyse(mixture[:, None]))
     baseline = NMF(25, init="random", solver="mu", beta_loss=1, max_iter=300, tol=0, random_state=0)
     jobs = {
-        "scikit-learn's NMF alone": lambda: baseline.fit_transform(spectrogram),
+        "scikit-learn's NMF alone, float32": lambda: baseline.fit_transform(spectrogram),
+        "scikit-learn's NMF alone, float64": lambda: baseline.fit_transform(
+            np.float64(spectrogram)
+        ),
         "nmf-euclidean, audio to stems": lambda: blind.separate(mixture, RATE, 2, "nmf-euclidean"),
         "auto, audio to stems": lambda: blind.separate(mixture, RATE, 2),
     }
     with warnings.catch_warnings(action="ignore"):
-        seconds = np.min([[_timed(job) for job in jobs.values()] for _ in range(3)], axis=0)
-    yield "job", "seconds", "times scikit-learn's speed", "times real time"
+        seconds = np.min([[_timed(job) for job in jobs.values()] for _ in range(2)], axis=0)
+    yield "job", "seconds", "speed against the first", "times real time"
     yield from zip(jobs, seconds, seconds[0] / seconds, len(mixture) / RATE / seconds, strict=True)
 
 

@@ -73,7 +73,7 @@ class Cost:
 
     def step(self, factor: Matrix, up: Matrix, down: Matrix) -> None:
         """Update a factor in place, damped so that the cost falls (Fevotte and Idier 2011)."""
-        ratio = up / down
+        ratio = np.divide(up, down, out=up)  # Always scratch space.
         if not 1 <= self.beta <= 2:
             ratio **= 1 / (2 - self.beta) if self.beta < 1 else 1 / (self.beta - 1)
         factor *= ratio
