@@ -54,14 +54,19 @@ def companding(step):
     curves = [(log, log), *((c, log) for c in single), *((log, c) for c in single)]
     curves += [("box-cox:-0.5",) * 2, ("a-law:1e3",) * 2]
 
-    def scores(sources):
-        trial = Trial(sources, "a-law")
+    def scores(names, db, scaling):
+        trial = Trial(mixed(names, db), "a-law", scaling=scaling)
         return [trial.sers(trial.group("a-law", amplitude=a, warp=w)).mean() for a, w in curves]
 
-    mixes = (mixed(names, db) for names in pairs()[:: 4 * step] for db in (0, 12, -12))
-    yield "amplitude", "frequency", "SER"
-    for curve, score in zip(curves, np.mean(list(map(scores, mixes)), axis=0), strict=True):
-        yield *curve, score
+    def column(differences, scaling):
+        rows = [scores(names, db, scaling) for names in pairs()[:: 4 * step] for db in differences]
+        return np.mean(rows, axis=0)
+
+    scalings = ("unit-envelopes", "equal-energy")
+    columns = [column(dbs, scaling) for scaling in scalings for dbs in ((0,), (12, -12))]
+    yield "amplitude", "frequency", *(f"{s}, {db} dB" for s in scalings for db in (0, 12))
+    for curve, *row in zip(curves, *columns, strict=True):
+        yield *curve, *row
 
 
 def sparsity(step):

@@ -1,6 +1,6 @@
 """Measures blind separation: the tables of docs/blind.md and docs/papers.md, in Markdown.
 
-python tools/bench_blind.py                  every table, in about 15 minutes
+python tools/bench_blind.py                  every table, in about 20 minutes
 python tools/bench_blind.py methods speed    some of them
 """
 

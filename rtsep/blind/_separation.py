@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rtsep._limits import DEFAULT_LATENCY_MS, MAX_SAMPLERATE, MIN_SAMPLERATE
 from rtsep.blind._clustering import centres, distributions, symmetric_kl
@@ -163,7 +164,9 @@ def decompose_audio(
     _check_samplerate(samplerate)
     transform = Transform(samplerate, settings.window / 1000, settings.overlap, settings.bands)
     method = decompose_by_isa if settings.decomposition == "isa" else decompose_by_nmf
-    return method(audio, transform, settings, sources, progress or (lambda _done: None))
+    # Thousands of small products lose more to threads than they gain.
+    with threadpool_limits(1, "blas"):
+        return method(audio, transform, settings, sources, progress or (lambda _done: None))
 
 
 def numbered(sources: int) -> tuple[str, ...]:
