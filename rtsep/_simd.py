@@ -188,7 +188,9 @@ def interleave(_typing: Any, first: Any, second: Any, run: Any) -> Any:
     result = types.UniTuple(_vector, 2)
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        halves = [_shuffle(builder, *values[:2], part) for part in (order[:LANES], order[LANES:])]
+        halves = [
+            _shuffle(builder, values[0], values[1], part) for part in (order[:LANES], order[LANES:])
+        ]
         return context.make_tuple(builder, result, halves)
 
     return result(_vector, _vector, run), generate

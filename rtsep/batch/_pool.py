@@ -6,7 +6,6 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import NoReturn
 
 from rtsep.batch._plan import Job
@@ -54,7 +53,7 @@ def run_jobs(
                 run(job, weight)
             return
         with ThreadPoolExecutor(threads, "rtsep-job") as pool:
-            futures = list(map(partial(pool.submit, run), jobs, weights))
+            futures = [pool.submit(run, *task) for task in zip(jobs, weights, strict=True)]
             # A signal may land on any thread, and is acted on only once this one wakes.
             while wait(futures, _WAKE_SECONDS).not_done:
                 pass

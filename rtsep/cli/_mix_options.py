@@ -49,8 +49,8 @@ def apply(args: argparse.Namespace, controls: "Controls") -> None:
                 controls.set(f"{strip}/{key}", 1)
     for word, decibels in args.gain:
         is_master = word.lower() == "master" and "master" not in map(str.lower, controls.sources)
-        for strip in ["master"] if is_master else _strips(word, controls):
-            fader = controls[f"{strip}/gain"]
+        for panel in ["master"] if is_master else _strips(word, controls):
+            fader = controls[f"{panel}/gain"]
             if decibels > fader.maximum:
                 raise UsageError(
                     f"--gain goes up to {fader.maximum:+g} dB, not {decibels:+g}. "

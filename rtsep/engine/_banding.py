@@ -24,7 +24,7 @@ def new_banding(band_map: BandMap, bands: int, channels: int) -> Banding:
     below, fraction = band_map.below, band_map.fraction
     edges = np.searchsorted(below, np.arange(bands + 1))
     firsts = edges[np.maximum(np.arange(bands) - 1, 0)]
-    tap_edges = np.cumsum([0, *padded(edges[1:] - firsts)])
+    tap_edges = np.cumsum([0, *map(padded, edges[1:] - firsts)])
     taps = zeros(tap_edges[-1])
     for side, share in enumerate((1 - fraction, fraction)):
         bins = np.flatnonzero(below[: band_map.covered] + side < bands)

@@ -22,9 +22,10 @@ def without_chatter() -> Iterator[None]:
 @contextmanager
 def own_stderr() -> Iterator[None]:
     """Give Python a descriptor of its own, so that no thread's words go out with the chatter."""
-    if sys.stderr is not sys.__stderr__:
+    stderr = sys.__stderr__
+    if stderr is None or stderr is not sys.stderr:
         yield
         return
-    copy = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, sys.stderr.errors)
+    copy = os.fdopen(os.dup(2), "w", 1, stderr.encoding, stderr.errors)
     with copy, redirect_stderr(copy):
         yield

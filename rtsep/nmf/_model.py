@@ -63,7 +63,7 @@ class Model:
             sources = range(owners[-1] + 1)
             exemplars = np.stack([find_exemplars(templates[owners == s], rng) for s in sources])
         # Bands above all the bases were beyond the training audio's Nyquist frequency.
-        bands = templates.shape[1] - int(np.argmax(templates.any(axis=0)[::-1]))
+        bands = templates.shape[1] - int(np.argmax(templates[:, ::-1].any(axis=0)))
         shapes = templates[:, :bands] / (templates[:, :bands].mean(axis=1, keepdims=True) + _TINY)
         weights = Weights.plain(shapes + FLOOR, updates, power)
         return cls(templates, owners, np.asarray(exemplars, np.float32), weights)

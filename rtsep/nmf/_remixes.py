@@ -72,7 +72,8 @@ class Remixer:
         self._moments = material.moments[:, usable[material.moments].all(axis=0)]
         pitch = np.log(material.grid.centres_hz[: material.bands] + 100)
         points = np.linspace(pitch[0], pitch[-1], _TONE_POINTS)
-        self._tones = np.float32([np.interp(pitch, points, row) for row in np.eye(_TONE_POINTS)])
+        tones = [np.interp(pitch, points, row) for row in np.eye(_TONE_POINTS)]
+        self._tones = np.array(tones, np.float32)
 
     def draw(self, frames: int) -> Remix:
         rng = self._rng

@@ -74,7 +74,7 @@ def remember(powers: np.ndarray, hop_seconds: float) -> np.ndarray:
 
 def memory_rates(hop_seconds: float) -> np.ndarray:
     """(VIEWS,): the share of each view that one frame replaces."""
-    return np.float32([1, *(-np.expm1(-hop_seconds / np.array(MEMORY_SECONDS)))])
+    return np.array([1, *(-np.expm1(-hop_seconds / np.array(MEMORY_SECONDS)))], np.float32)
 
 
 def normalise(views: np.ndarray, emphasis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +108,7 @@ def _details(bands: int) -> np.ndarray:
     distance = np.abs(np.arange(bands) - np.arange(bands)[:, None])
     bells = np.exp(-0.5 * (distance / np.array(OVERSHOOT_WIDTHS)[:, None, None]) ** 2)
     bells *= distance <= OVERSHOOT_REACH
-    return np.float32(np.eye(bands) - bells / bells.sum(axis=1, keepdims=True))
+    return (np.eye(bands) - bells / bells.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 @dataclass(frozen=True)
