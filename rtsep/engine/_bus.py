@@ -51,7 +51,9 @@ class Inserts(Protocol):
     on_sources: CFunction
     on_master: CFunction
     address: int
-    latency: int
+
+    @property
+    def latency(self) -> int: ...
 
     def controls(self) -> list[Control]: ...
 

@@ -25,7 +25,7 @@ class Frame(NamedTuple):
     real: Floats2  # (channels, width), always finite
     imag: Floats2
     magnitude: Floats2
-    masks: Floats3  # (sources, channels, width). Fill all bins, to a sum of one over the sources.
+    masks: Floats3  # (sources, channels, width). Fill every bin; the sources sum to one.
     settings: Floats1
     bins: int
 

@@ -53,7 +53,10 @@ class Control:
 
 
 class Controls:
-    """Named values that any thread but the audio thread may read, set and watch."""
+    """Named values that any thread but the audio thread may read, set and watch.
+
+    `get`, `set`, `toggle`, `values` and `watch` are public. The rest serves rtsep's own parts.
+    """
 
     def __init__(self, sources: Sequence[str] = ()) -> None:
         self.sources = tuple(sources)

@@ -44,8 +44,8 @@ def plan(routing: Routing) -> tuple[Hardware, tuple[int, ...], tuple[int, ...]]:
             inputs = routing.inputs_from(str(routing.file), file.channels)
     devices = audio_devices()
     # A stream's two ends must belong to one audio system, so a named end chooses for both.
-    named = find_device(devices, routing.input, "input") if routing.input else None
-    output = find_device(devices, routing.output, "output", named and named.system)
+    system = find_device(devices, routing.input, "input").system if routing.input else None
+    output = find_device(devices, routing.output, "output", system)
     source = None if routing.file else find_device(devices, routing.input, "input", output.system)
     if source:
         inputs = routing.inputs_from(source.name, source.channels["input"])

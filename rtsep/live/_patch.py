@@ -36,8 +36,8 @@ def new_patch(
         for wire in range(count):
             channel = channels[wire % len(channels)] - 1
             wires.append((rows[wire % len(rows)], channel, len(channels) / count))
-    rows, channels, weights = map(np.array, zip(*wires, strict=True))
-    return Pinned(Patch(engine._pipeline, engine._bus, rows, channels, weights.astype(np.float32)))
+    starts, ends, weights = map(np.array, zip(*wires, strict=True))
+    return Pinned(Patch(engine._pipeline, engine._bus, starts, ends, weights.astype(np.float32)))
 
 
 @inlined

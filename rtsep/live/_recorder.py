@@ -36,7 +36,7 @@ class Recorder:
     def seconds(self) -> float | None:
         """The length of the take that is being recorded."""
         take = self._take
-        return take and take.seconds
+        return take.seconds if take else None
 
     def step(self, engine: Engine | None) -> None:
         """Record `engine`, or nothing. Another engine begins another take."""

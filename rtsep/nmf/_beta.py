@@ -172,7 +172,7 @@ def _step_gains(gains: Matrix, up: Matrix, down: Matrix, cost: Cost) -> None:
         padded = np.concatenate([gains[:1], gains, gains[-1:]])
         weight = 2 * cost.continuity / energy
         up += weight * (padded[:-2] + padded[2:] + gains * (change / energy))
-        down = down + 2 * weight * gains
+        down = np.add(down, 2 * weight * gains)
     cost.step(gains, up, down)
 
 
