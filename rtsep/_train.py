@@ -39,7 +39,7 @@ def train(
     is ignored. Record the sources at about the balance in which they will be mixed. One source
     alone gives a preset of that source and `rest`.
 
-    `latency_ms` is from 3 to 93. `quick` skips the tuning, and with it about 1.5 dB. The same
+    `latency_ms` is from 3 to 93. `quick` skips the tuning, and with it about 2 dB. The same
     recordings and `seed` give the same preset. `progress` is called with values from 0 to 1.
 
     The preset's `training` holds each source's expected SDR, and advice on the recordings.
