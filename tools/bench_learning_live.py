@@ -5,10 +5,12 @@ change of masks would be heard. Clicks are counted in tenths of a second that ha
 """
 
 import argparse
+import io
 import os
 import sys
 import tempfile
 import time
+from contextlib import redirect_stdout
 from itertools import cycle
 from pathlib import Path
 
@@ -29,14 +31,16 @@ def resident_mb(process):
 
 
 def run(server, words, seconds):
-    """A sound check takes each strip in turn, again and again, with a pause for tuning."""
+    """Again and again, the tones play in turn and then together. A sound check arms each."""
     with Players(server) as band, Live(server, *words, *ON_STAGE) as live:
         band.wait_for(*PITCHES)
         band.press(MUTE)
         band.listen(0.5)
         first, end, memory = len(band.heard), time.monotonic() + seconds, []
         for turn in cycle(range(2 * len(PITCHES))):
-            presses = [RECORD + turn] if "--sound-check" in words and turn < len(PITCHES) else []
+            alone = list(PITCHES)[turn : turn + 1]
+            band.play(*alone or PITCHES)
+            presses = [RECORD + turn] if alone and "--sound-check" in words else []
             for wait in (TAKE_SECONDS, 0.2):
                 for button in presses:
                     band.press(button)
@@ -65,7 +69,8 @@ def main():
             "check": ["--sound-check", *PITCHES, "--takes", Path(folder, "takes")],
         }
         columns = ["xruns", "clicks", "presets trained", "MB, first half", "MB, second half"]
-        rows = {name: run(server, cases[name], args.seconds) for name in args.only or cases}
+        with redirect_stdout(io.StringIO()):
+            rows = {name: run(server, cases[name], args.seconds) for name in args.only or cases}
     print(*columns, sep="  ")
     for name, row in rows.items():
         print(*(f"{v:{len(c)}}" for c, v in zip(columns, row, strict=True)), name, sep="  ")

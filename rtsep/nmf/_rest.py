@@ -6,7 +6,7 @@ the known exemplars are fitted twice, and the odds of the two fits are multiplie
 - against a fixed background of smooth humps, which explains any sound roughly and none well;
 - against exemplars of what that first fit left over in the last seconds.
 
-What is learnt never feeds back into what it is learnt from, so it cannot drift.
+The rest's exemplars play no part in that first fit, so their errors cannot build up.
 """
 
 from collections import deque

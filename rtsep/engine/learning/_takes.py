@@ -52,7 +52,9 @@ class Takes:
         self.newest = self.newest | {source: Recorded((audio, samplerate), seconds)}
         if self.folder:
             path = self.folder / f"{self._stems[source]}.wav"
-            with self._replacing(self._files_of(source), f"the take of {source}"):
+            with self._saving(f"the take of {source}"):
+                for last in self._files_of(source):
+                    _set_aside(last)
                 write_audio(path, audio, samplerate)
                 self.newest = self.newest | {source: Recorded(path, seconds)}
 
@@ -60,7 +62,9 @@ class Takes:
         """Return where the preset now is. `supersedes_last` if the same takes made the last."""
         if self.folder:
             path = self.folder / PRESET_NAME
-            with self._replacing([] if supersedes_last else [path], "the preset"):
+            with self._saving("the preset"):
+                if not supersedes_last:
+                    _set_aside(path)
                 preset.save(path)
                 return path
         return None
@@ -94,11 +98,9 @@ class Takes:
         return None
 
     @contextmanager
-    def _replacing(self, paths: list[Path], what: str) -> Iterator[None]:
-        """Set files aside. If they or the block cannot be written, the show must still go on."""
+    def _saving(self, what: str) -> Iterator[None]:
+        """A disk that is full or gone must not end the sound check."""
         try:
-            for path in paths:
-                _set_aside(path)
             yield
         except RtsepError as error:
             self._tell(f"Could not save {what}, which lasts until the end of this run: {error}")

@@ -77,10 +77,10 @@ def test_the_audio_is_untouched_throughout_and_the_same_each_time():
 def test_swapping_presets_and_adapting_make_no_click():
     stage = Stage(adapt=True, rest=True)
     stage.engine.controls.set("low/mute", 1)
-    for source in ("low", "high", "low"):
-        stage.take(source, LOW, HIGH)
-    remix = np.concatenate(stage.remix)
-    assert "preset is in use" in stage.told
+    stage.both().play(HIGH, seconds=2)
+    remix = np.concatenate(stage.remix[2:])
+    before, after = (level_at(end, HIGH, RATE) for end in (remix[RATE : 2 * RATE], remix[-RATE:]))
+    assert abs(after - before) > 0.03
     assert clicks(remix, RATE) == 0
     assert clicks(np.delete(remix, slice(RATE, RATE + 30)), RATE) > 0
 
