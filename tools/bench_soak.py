@@ -5,6 +5,7 @@ JACK's own native pass-through runs at the same time on a second server, as the 
 
 import argparse
 import ctypes
+import multiprocessing
 import subprocess
 import sys
 import tempfile
@@ -13,11 +14,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import scipy.signal
 
 import rtsep
-from rtsep._jit import c_function
 from rtsep._native import Floats2, Ints1, Pinned, aligned, floats_at, view, words, zeros
 from rtsep.demo._song import play
 
@@ -41,7 +42,7 @@ class Tape(NamedTuple):
     position: Ints1
 
 
-@c_function("int32(uint32, int64)")
+@numba.cfunc("int32(uint32, int64)")
 def run_tape(frames, address):
     tape = view(address, Tape)
     start = tape.position[0]
@@ -58,9 +59,9 @@ def run_tape(frames, address):
 class Band:
     """A JACK client that loops a song and listens. It is compiled, so it causes no xruns itself."""
 
-    def __init__(self, server, song):
+    def __init__(self, server, xruns):
         self.client = client = server.client("band")
-        self.xruns = 0
+        self._xruns, song = xruns, sum(play("chorus", RATE).values())
         ports = [client.outports.register(f"out_{n}") for n in (1, 2)]
         ports += [client.inports.register(f"in_{n}") for n in (1, 2)]
         played = aligned(song[: len(song) // PERIOD * PERIOD].T)
@@ -72,7 +73,7 @@ class Band:
         client.activate()
 
     def _count_xrun(self, _delay):
-        self.xruns += 1
+        self._xruns.value += 1
 
     def round_trip(self):
         """In samples, from the last time round the loop."""
@@ -90,38 +91,51 @@ def resident_megabytes(process):
     return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 / 1e6
 
 
+def pass_through(xruns, done):
+    """In a process of its own, since JACK's library serves one server at a time."""
+    with JackServer(RATE, PERIOD, synchronous=False) as server:
+        band = Band(server, xruns)
+        with subprocess.Popen(
+            ["jack_thru"], env=server.environment, stderr=subprocess.DEVNULL
+        ) as thru:
+            wait_until(lambda: band.client.get_all_connections("system:playback_2"))
+            for n in (1, 2):
+                band.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
+                band.client.connect(f"jack_thru:output_{n}", f"band:in_{n}")
+            done.wait()
+            thru.terminate()
+        band.client.close()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=int, default=20, help="recording takes 140 MB for each")
     minutes = parser.parse_args().minutes
-    song = sum(play("chorus", RATE).values())
+    processes = multiprocessing.get_context("spawn")
+    ours, theirs, done = processes.Value("i"), processes.Value("i"), processes.Event()
     with ExitStack() as stack:
+        baseline = processes.Process(target=pass_through, args=(theirs, done))
+        baseline.start()
+        stack.callback(done.set)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         rtsep.train(play("verse", RATE), RATE).save(folder / "band.rtsep")
-        ours, theirs = (stack.enter_context(JackServer(RATE, PERIOD, False)) for _ in range(2))
-        band, baseline = Band(ours, song), Band(theirs, song)
-        for client in (band.client, baseline.client):
-            stack.callback(client.close)
-
-        through = subprocess.Popen(["jack_thru"], env=theirs.environment, stderr=subprocess.DEVNULL)
-        stack.callback(through.terminate)
-        wait_until(lambda: baseline.client.get_all_connections("system:playback_2"))
-        for n in (1, 2):
-            baseline.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
-            baseline.client.connect(f"jack_thru:output_{n}", f"band:in_{n}")
+        server = stack.enter_context(JackServer(RATE, PERIOD, synchronous=False))
+        band = Band(server, ours)
+        stack.callback(band.client.close)
         flags = ["--input", "band", "--output", "band", "--adapt", "--record", "takes"]
-        live = LiveInTerminal(ours, "--preset", "band.rtsep", *flags, folder=folder)
+        live = LiveInTerminal(server, "--preset", "band.rtsep", *flags, folder=folder)
         stack.enter_context(live).wait_for("xruns")
 
         time.sleep(SETTLE_SECONDS)
-        band.xruns = baseline.xruns = 0
+        ours.value = theirs.value = 0
         print("minute  memory  round trip  xruns  pass-through's xruns")
         for minute in range(minutes + 1):
             time.sleep(60 if minute else 0)
+            assert baseline.is_alive()
             live.written.clear()
             print(
                 f"{minute:6}{resident_megabytes(live.process):5.0f} MB{band.round_trip():12}"
-                f"{band.xruns:7}{baseline.xruns:22}",
+                f"{ours.value:7}{theirs.value:22}",
                 flush=True,
             )
         live.process.terminate()
