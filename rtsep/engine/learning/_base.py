@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rtsep.dsp._analysis import Analysis, Grid
 from rtsep.engine._contract import Masker
@@ -33,6 +34,7 @@ class BaseLearner(ABC):
         self._save_to = None if save_to is None else Path(save_to)
         self._news: deque[str] = deque()
         self._frozen = False
+        self._thread_pools = ThreadpoolController()
         self._reset_wanted, self._save_wanted = threading.Event(), threading.Event()
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
@@ -49,7 +51,9 @@ class BaseLearner(ABC):
             self._start_over()
             changed = True
         elif not self._pauses.is_pause(audio) and not self._frozen:
-            changed |= self._learn(audio)
+            # BLAS would otherwise spin on every core, the audio thread's too.
+            with self._thread_pools.limit(limits=1, user_api="blas"):
+                changed |= self._learn(audio)
         return self._masker() if changed else None
 
     def controls(self) -> list[Control]:
