@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rtsep.preset import Preset
 
 # Flags that choose or shape a separator in another way.
-_RIVALS = ("adapt", "rest", "online", "method", "sound-check")
+_RIVALS = ("adapt", "rest", "online", "method", "sound-check", "takes", "quick", "latency")
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -88,6 +88,8 @@ def _check(args: argparse.Namespace) -> None:
 
     if args.seconds is not None and not 0 < args.seconds < threading.TIMEOUT_MAX:
         raise UsageError(f"--seconds must be a positive number, not {args.seconds:g}.")
+    if args.separator and args.save_preset:
+        raise UsageError("--separator does not go with --save-preset. Leave one out.")
     for options in (_control_options, _insert_options, _web_options):
         options.check(args)
     inputs = [Path(path) for path in (args.preset, args.file, args.midi_map) if path]
