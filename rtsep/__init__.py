@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from rtsep.errors import RtsepError, RtsepWarning
 
 if TYPE_CHECKING:
-    from rtsep._train import train
     from rtsep.engine._engine import Engine
     from rtsep.engine._offline import separate
     from rtsep.preset import Preset
+    from rtsep.training._train import train
 
 __version__ = "0.1.0"
 __all__ = ["Engine", "Preset", "RtsepError", "RtsepWarning", "separate", "train"]
@@ -23,7 +23,7 @@ _HOMES = {
     "Engine": "rtsep.engine._engine",
     "Preset": "rtsep.preset",
     "separate": "rtsep.engine._offline",
-    "train": "rtsep._train",
+    "train": "rtsep.training._train",
 }
 
 

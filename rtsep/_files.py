@@ -1,4 +1,4 @@
-"""Writing files so that a failure never leaves half of one under its final name."""
+"""Reading small files within a limit, and writing so that no failure leaves half a file."""
 
 import os
 import secrets
@@ -7,6 +7,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rtsep.errors import RtsepError
+
+
+def read_small(path: Path, limit: int, cure: str) -> bytes:
+    """A file's bytes. One that is larger than `limit` is refused unread, with `cure`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise RtsepError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > limit:
+        size = f"{limit >> 20} MiB" if limit >> 20 else f"{limit >> 10} KiB"
+        raise RtsepError(f"{path} is larger than {size}. {cure}")
+    return data
 
 
 @contextmanager

@@ -15,9 +15,8 @@ LAYERS = [
     {"ui", "separators"},
     {"live", "batch"},
     {"engine"},
-    {"blind", "_train", "_comparison"},
-    {"_advice"},
-    {"preset", "_recordings"},
+    {"blind", "training", "_comparison"},
+    {"preset"},
     {"audiofile", "nmf"},
     {"dsp", "metrics", "demo"},
 ]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtsep._recordings import Recordings
 from rtsep.dsp._analysis import Analysis
 from rtsep.nmf._material import Material
+from rtsep.training._recordings import Recordings
 
 RATE = 16_000
 

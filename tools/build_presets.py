@@ -9,10 +9,10 @@ from recipes.players import Players
 
 import rtsep
 from rtsep._limits import DEFAULT_LATENCY_MS
-from rtsep._train import train_on
 from rtsep.dsp._analysis import analysis_for
 from rtsep.nmf._model import Model
 from rtsep.preset import SUFFIX
+from rtsep.training._train import train_on
 
 FOLDER = Path(__file__).resolve().parents[1] / "presets"
 PASSAGES = 150

@@ -4,7 +4,7 @@ import io
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from rtsep.audiofile._decoder import Audio, DecodeError, Decoder
 from rtsep.audiofile._padded import LowPaddedDecoder
 from rtsep.audiofile._sndfile import SndfileDecoder
 from rtsep.audiofile._wav import WavHeader, WavTags, read_wav_header
+from rtsep.dsp._blocks import recut
 from rtsep.errors import RtsepError, UsageError, warn
 
 _PIPE_HEAD_BYTES = 4096
@@ -47,7 +48,7 @@ class AudioReader:
     def blocks(self, size: int, progress: Callable[[float], None] | None = None) -> Iterator[Audio]:
         """Yield (size, channels) blocks of finite samples. The last may be shorter."""
         count, all_finite = 0, True
-        for block in _regroup(self._chunks(), size):
+        for block in filter(len, recut(self._chunks(), size)):
             if not np.isfinite(block).all():
                 all_finite = False
                 np.nan_to_num(block, copy=False, posinf=0, neginf=0)
@@ -230,22 +231,6 @@ class _Rejoined(io.RawIOBase):
             return self._head.readinto(buffer) or self._pipe.readinto(buffer)
         except KeyboardInterrupt as interruption:
             raise _InterruptedReadError from interruption
-
-
-def _regroup(chunks: Iterable[Audio], size: int) -> Iterator[Audio]:
-    waiting: list[Audio] = []
-    count = 0
-    for chunk in chunks:
-        waiting.append(chunk)
-        count += len(chunk)
-        if count >= size:
-            joined = np.concatenate(waiting)
-            whole = count - count % size
-            for start in range(0, whole, size):
-                yield joined[start : start + size]
-            waiting, count = [joined[whole:]], count - whole
-    if count:
-        yield np.concatenate(waiting)
 
 
 def _unreadable(name: str, reason: str) -> RtsepError:

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtsep.blind._transform import Audio, pieces
+from rtsep.blind._transform import Audio, cleaned
+from rtsep.dsp._blocks import recut
 
 SAMPLE_SECONDS = 45
 # Long enough to hold whole notes and a bar of rhythm.
@@ -23,7 +24,7 @@ def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
     opening: list[Audio] = []
     kept: list[_Weighed] = []
     length, loudest, sounding, stride = 0, 0.0, 0, 1
-    for excerpt in pieces(blocks, _EXCERPT_SECONDS * samplerate):
+    for excerpt in map(cleaned, recut(blocks, _EXCERPT_SECONDS * samplerate)):
         length += len(excerpt)
         opening = [*opening, excerpt] if length <= SAMPLE_SECONDS * samplerate else opening[:1]
         energy = float(np.square(excerpt).sum())

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsep.blind._scales import MEL, triangles
+from rtsep.dsp._blocks import recut
 from rtsep.nmf._beta import Matrix
 
 Audio = NDArray[np.float32]
@@ -78,7 +79,7 @@ class Transform:
 
         lead, step = self.size - self.hop, self.chunk_frames * self.hop
         past = None
-        for piece in pieces(blocks, step):
+        for piece in map(cleaned, recut(blocks, step)):
             if past is None:
                 past = np.zeros((piece.shape[1], lead), np.float32)
             frames = self.chunk_frames if len(piece) == step else self.frame_count(len(piece))
@@ -113,24 +114,6 @@ class Transform:
 
 def power(spectra: Spectra) -> Matrix:
     return np.square(np.abs(spectra))
-
-
-def pieces(blocks: Iterable[Audio], length: int) -> Iterator[Audio]:
-    """Cut blocks anew into pieces of `length` and a shorter last one, which may be empty."""
-    held: list[Audio] = []
-    count = 0
-    for block in blocks:
-        held.append(block)
-        count += len(block)
-        if count >= length:
-            joined = np.concatenate(held) if len(held) > 1 else block
-            whole, count = count - count % length, count % length
-            yield from (cleaned(joined[at : at + length]) for at in range(0, whole, length))
-            held = [joined[whole:]]
-        # A reader may fill the same buffer again.
-        held[-1] = held[-1].copy()
-    if held:
-        yield cleaned(np.concatenate(held))
 
 
 def cleaned(audio: Audio) -> Audio:

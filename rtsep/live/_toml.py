@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from rtsep._files import replacing
+from rtsep._files import read_small, replacing
 from rtsep.errors import RtsepError
 
 if TYPE_CHECKING:
@@ -155,13 +155,7 @@ def editing(path: Path) -> Iterator["TOMLDocument"]:
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise RtsepError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_BYTES:
-        raise RtsepError(f"{path} is larger than {MAX_BYTES // 1024} KiB. Is it the right file?")
+    data = read_small(path, MAX_BYTES, "Is it the right file?")
     encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from toy_sources import RATE, material_of, organ, snare
 
-from rtsep._recordings import Recordings
 from rtsep.nmf._material import _gains
 from rtsep.nmf._remixes import Remix, Remixer
+from rtsep.training._recordings import Recordings
 
 
 @pytest.fixture(scope="module")

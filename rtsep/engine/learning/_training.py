@@ -32,7 +32,7 @@ class Job:
     quick: tuple[bool, ...]  # One preset is made for each, in this order.
 
     def presets(self, progress: Callable[[float], None] | None = None) -> Iterator[Preset]:
-        from rtsep._train import train_on
+        from rtsep.training._train import train_on
 
         for quick in self.quick:
             yield train_on(self.analysis, self.recordings, quick=quick, progress=progress)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
+from rtsep._files import read_small
 from rtsep.engine._controls import Controls
 from rtsep.errors import RtsepError
 from rtsep.live.control._bindings import Binding, Element, Profile, decode
@@ -23,13 +24,7 @@ def read_performance(path: Path) -> list[Event]:
     """The messages of all tracks in order, timed in exact fractions so that no error adds up."""
     import mido
 
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise RtsepError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_BYTES:
-        raise RtsepError(f"{path} is larger than {MAX_BYTES >> 20} MiB. Export fewer tracks.")
+    data = read_small(path, MAX_BYTES, "Export fewer tracks.")
     try:
         # An .rmi file is the same thing behind a RIFF header.
         song = mido.MidiFile(file=io.BytesIO(data[max(data.find(b"MThd", 0, 64), 0) :]), clip=True)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from rtsep._recordings import Recordings
 from rtsep.nmf._assessment import Assessment
+from rtsep.training._recordings import Recordings
 
 _SHORT_SECONDS = 8.0
 _CLIPPED_SHARE = 1e-3

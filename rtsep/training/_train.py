@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsep._advice import advise
 from rtsep._limits import DEFAULT_LATENCY_MS
-from rtsep._recordings import Recording, Recordings, training_rate
 from rtsep.dsp._analysis import Analysis, analysis_for
 from rtsep.errors import RtsepError
 from rtsep.nmf._assessment import Assessment
@@ -17,6 +15,8 @@ from rtsep.nmf._material import EXCERPT_SECONDS, Material
 from rtsep.nmf._rest import with_background
 from rtsep.nmf._training import Regime, train_plain, train_quickly, train_tuned
 from rtsep.preset import Preset, check_source_names
+from rtsep.training._advice import advise
+from rtsep.training._recordings import Recording, Recordings, training_rate
 
 # These bound the memory, however long the recordings are. All sources share them.
 _MOST_SECONDS, _QUICK_SECONDS = 600, 160

@@ -7,8 +7,8 @@ import soxr
 from toy_sources import RATE, organ, snare
 
 import rtsep
-from rtsep._recordings import Recordings
 from rtsep.metrics import sdr
+from rtsep.training._recordings import Recordings
 
 TRUTH = np.stack([organ(3, seed=9), snare(3, seed=9)])
 

@@ -1,0 +1,23 @@
+"""Streams of audio in blocks."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+
+def recut(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
+    """Cut blocks anew into pieces of `length` and a shorter last one, which may be empty."""
+    held: list[np.ndarray] = []
+    count = 0
+    for block in blocks:
+        held.append(block)
+        count += len(block)
+        if count >= length:
+            joined = np.concatenate(held)
+            whole, count = count - count % length, count % length
+            yield from (joined[at : at + length] for at in range(0, whole, length))
+            held = [joined[whole:]]
+        else:
+            held[-1] = block.copy()  # A reader may fill the same buffer again.
+    if held:
+        yield np.concatenate(held)

@@ -1,0 +1,1 @@
+"""From recordings to a preset: reading them, training, and advice. Private."""
