@@ -5,15 +5,16 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_char_p, c_uint32, c_void_p
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numba import types
 
-from rtsep._jit import c_function
-from rtsep._native import Address, Pinned, call, view, zeros
+from rtsep._jit import c_function, kernel
+from rtsep._native import NO_DENORMALS, Address, Pinned, call, swap_float_mode, view, zeros
 from rtsep.engine._bus import BLOCK, ROW
 from rtsep.errors import RtsepError
 from rtsep.live.inserts._catalogue import Lv2Effect
@@ -71,6 +72,22 @@ def _run(address: int, frames: int) -> None:
         deliver_answers(state.worker)
 
 
+@kernel
+def _swap_float_mode(mode: int) -> int:
+    return swap_float_mode(mode)
+
+
+@contextmanager
+def _audio_float_mode() -> Iterator[None]:
+    """Loading a library built with -ffast-math would leave the thread without denormals."""
+    usual = _swap_float_mode(NO_DENORMALS)
+    try:
+        yield
+    finally:
+        _swap_float_mode(usual)
+
+
+@_audio_float_mode()
 def start(
     effect: Lv2Effect, samplerate: int, values: Sequence[float], *, live: bool
 ) -> "Lv2Instance":

@@ -3,6 +3,7 @@
 import runpy
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,11 @@ def probed():
     """Passes are remembered, so one child process here spares the tests one each."""
     compared = [insert_text("a", uri, settings) for uri, _, settings in COMPARED]
     desk(*compared, "a=fast-lookahead-limiter", "a=dragonfly-hall-reverb,late_level=50")
+
+
+def test_loading_plugins_leaves_the_caller_its_denormals():
+    smallest_normal = sys.float_info.min
+    assert smallest_normal / 2 > 0
 
 
 @pytest.fixture(scope="module")
