@@ -1,6 +1,7 @@
 """A long show at 48 kHz and 128 frames, with the terminal mixer, recording and adaptation on.
 
-JACK's own native pass-through runs at the same time on a second server, as the baseline for xruns.
+JACK's own native pass-through runs at the same time on a second server, as the baseline for xruns,
+and on a third beside a native MIDI client, as rtsep has one too.
 """
 
 import argparse
@@ -28,6 +29,7 @@ from pseudo_terminal import LiveInTerminal
 
 RATE, PERIOD = 48_000, 128
 SETTLE_SECONDS = 30
+BASELINES = (["jack_thru"], ["jack_thru", "jack_midi_dump"])
 
 jack = ctypes.CDLL("libjack.so.0")
 jack.jack_port_get_buffer.argtypes = [ctypes.c_int64, ctypes.c_uint32]
@@ -91,20 +93,20 @@ def resident_megabytes(process):
     return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 / 1e6
 
 
-def pass_through(xruns, done):
+def pass_through(programs, xruns, done):
     """In a process of its own, since JACK's library serves one server at a time."""
-    with JackServer(RATE, PERIOD, synchronous=False) as server:
+    with JackServer(RATE, PERIOD, synchronous=False) as server, ExitStack() as stack:
         band = Band(server, xruns)
-        with subprocess.Popen(
-            ["jack_thru"], env=server.environment, stderr=subprocess.DEVNULL
-        ) as thru:
-            wait_until(lambda: band.client.get_all_connections("system:playback_2"))
-            for n in (1, 2):
-                band.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
-                band.client.connect(f"jack_thru:output_{n}", f"band:in_{n}")
-            done.wait()
-            thru.terminate()
-        band.client.close()
+        stack.callback(band.client.close)
+        for program in programs:
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            child = stack.enter_context(subprocess.Popen(program, env=server.environment, **quiet))
+            stack.callback(child.terminate)
+        wait_until(lambda: band.client.get_all_connections("system:playback_2"))
+        for n in (1, 2):
+            band.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
+            band.client.connect(f"jack_thru:output_{n}", f"band:in_{n}")
+        done.wait()
 
 
 def main():
@@ -112,10 +114,15 @@ def main():
     parser.add_argument("--minutes", type=int, default=20, help="recording takes 140 MB for each")
     minutes = parser.parse_args().minutes
     processes = multiprocessing.get_context("spawn")
-    ours, theirs, done = processes.Value("i"), processes.Value("i"), processes.Event()
+    ours, *theirs = xruns = [processes.Value("i") for _ in range(3)]
+    done = processes.Event()
     with ExitStack() as stack:
-        baseline = processes.Process(target=pass_through, args=(theirs, done))
-        baseline.start()
+        baselines = [
+            processes.Process(target=pass_through, args=(programs, count, done))
+            for programs, count in zip(BASELINES, theirs, strict=True)
+        ]
+        for baseline in baselines:
+            baseline.start()
         stack.callback(done.set)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         rtsep.train(play("verse", RATE), RATE).save(folder / "band.rtsep")
@@ -127,15 +134,16 @@ def main():
         stack.enter_context(live).wait_for("xruns")
 
         time.sleep(SETTLE_SECONDS)
-        ours.value = theirs.value = 0
-        print("minute  memory  round trip  xruns  pass-through's xruns")
+        for count in xruns:
+            count.value = 0
+        print("minute  memory  round trip    xruns: rtsep  pass-through  and with MIDI")
         for minute in range(minutes + 1):
             time.sleep(60 if minute else 0)
-            assert baseline.is_alive()
+            assert all(baseline.is_alive() for baseline in baselines)
             live.written.clear()
             print(
                 f"{minute:6}{resident_megabytes(live.process):5.0f} MB{band.round_trip():12}"
-                f"{ours.value:7}{theirs.value:22}",
+                + "".join(f"{count.value:15}" for count in xruns),
                 flush=True,
             )
         live.process.terminate()
