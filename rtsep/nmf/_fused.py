@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsep._jit import inlined, kernel
+from rtsep._native import zeros
 from rtsep._simd import LANES, Vector, load, splat, store
 
 Matrix = NDArray[np.float32]
@@ -43,8 +44,8 @@ class _Side:
         width = _round_up(_round_up(columns, _ROWS), _WIDTH)
         padded = np.pad(data, ((0, -rows % _ROWS), (0, width - columns)))
         self._strips = np.ascontiguousarray(padded.reshape(len(padded), -1, _WIDTH).swapaxes(0, 1))
-        self._factor, self._pull = _aligned(2, _round_up(rank, _ROWS), width)
-        self._ratios = _aligned(_TILE_ROWS, _WIDTH)
+        self._factor, self._pull = zeros(2, _round_up(rank, _ROWS), width)
+        self._ratios = zeros(_TILE_ROWS, _WIDTH)
         self.factor = self._factor[:rank, :columns]
         self.factor[:] = factor
 
@@ -57,13 +58,6 @@ class _Side:
 
 def _round_up(count: int, step: int) -> int:
     return count + -count % step
-
-
-def _aligned(*shape: int) -> Matrix:
-    """Zeros in which no vector straddles two cache lines."""
-    spare = np.zeros(int(np.prod(shape)) + LANES, np.float32)
-    start = -spare.ctypes.data // spare.itemsize % LANES
-    return spare[start : start - LANES].reshape(shape)
 
 
 @inlined
