@@ -8,6 +8,7 @@ import argparse
 import csv
 import time
 import zlib
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ from rtsep.separators import Adaptive, BlindOnline
 
 CHANGE_DB, CHANGE_POINTS = 6, 8
 PAIR_RATE, PAIR_RMS = 44_100, 0.05
-LISTENING_SECONDS = 10
+LISTENING_SECONDS, SHORTEST_SECONDS = 10, 15
 METHODS = ("auto", "mfcc", "nmf-euclidean", "nmf-divergence")
 # Each third of an hour: what plays, for how many minutes. It ends with one source absent.
 SET_LIST = (("all", 3), ("silence", 5), ("all", 1), ("hiss", 6), ("one absent", 5))
@@ -133,15 +134,24 @@ def stranger(scene, _args):
 
 
 def pairs():
-    """(name, sources) for the pairs that go on for five seconds or more after the listening."""
+    """(name, sources) for the listed pairs."""
     with (corpus() / "pairs.tsv").open() as table:
         for row in csv.DictReader(table, delimiter="\t"):
             files = [corpus() / "solo" / row[side] for side in "ab"]
-            clips = [soxr.resample(*read_audio(file), PAIR_RATE) for file in files]
-            length = min(2 * LISTENING_SECONDS * PAIR_RATE, *map(len, clips))
-            if length >= (LISTENING_SECONDS + 5) * PAIR_RATE:
-                name = " + ".join(file.stem.partition("--")[0] for file in files)
-                yield name, np.stack([c[:length] * PAIR_RMS / c[:length].std() for c in clips])
+            yield " + ".join(file.stem.partition("--")[0] for file in files), _levelled(files)
+
+
+def duets():
+    """(name, sources) for two players of each real band. No network of `auto` has heard these."""
+    for folder in sorted((corpus() / "scenes").glob("band-*")):
+        for files in pairwise(sorted((folder / "train").iterdir())):
+            yield f"{folder.name}: {files[0].stem} + {files[1].stem}", _levelled(files)
+
+
+def _levelled(files):
+    clips = [soxr.resample(*read_audio(file), PAIR_RATE).mean(1, keepdims=True) for file in files]
+    length = min(2 * LISTENING_SECONDS * PAIR_RATE, *map(len, clips))
+    return np.stack([clip[:length] * PAIR_RMS / clip[:length].std() for clip in clips])
 
 
 def blind(truth, args):
@@ -180,9 +190,13 @@ def main():
     parser.add_argument("--draws", type=int, default=4, help="random changes for each scene")
     parser.add_argument("--seed", type=int, default=10, help="settings were chosen on 0 to 6")
     parser.add_argument("--methods", nargs="+", default=METHODS)
+    parser.add_argument("--bands", action="store_true", help="blind: duets in place of the pairs")
     args = parser.parse_args()
     folders = sorted((corpus() / "scenes").iterdir())
-    cases = pairs() if args.part == "blind" else ((folder.name, folder) for folder in folders)
+    cases = ((folder.name, folder) for folder in folders)
+    if args.part == "blind":
+        mixtures = duets() if args.bands else pairs()
+        cases = (case for case in mixtures if case[1].shape[1] >= SHORTEST_SECONDS * PAIR_RATE)
     chosen = [case for case in cases if any(word in case[0] for word in args.only)][:: args.every]
     if not chosen:
         parser.error("nothing has such a name")

@@ -21,3 +21,12 @@ def recut(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
             held[-1] = block.copy()  # A reader may fill the same buffer again.
     if held:
         yield np.concatenate(held)
+
+
+def at_most_stereo(block: np.ndarray) -> np.ndarray:
+    """Fold further channels into two, at the same mean power if they are unrelated."""
+    channels = block.shape[1]
+    if channels <= 2:
+        return block
+    sides = [block[:, side::2].sum(axis=1) for side in (0, 1)]
+    return np.stack(sides, axis=1) * (2 / channels) ** 0.5

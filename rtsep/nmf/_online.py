@@ -32,21 +32,25 @@ class OnlineBases:
     def follow(self, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(frames, bands) -> gains (frames, runs * rank) and bases (runs * rank, bands).
 
-        A basis keeps its row from call to call. The product is proportional to the history.
+        A basis keeps its row from call to call. The product is the mean of the runs' fits.
         """
-        data = history / (history.mean() + 1e-30)
+        level = history.mean() + 1e-30
+        data = history / level
         if self._bases:
-            runs = [self._refine(data, bases) for bases in self._bases]
+            runs = [refined(data, bases) for bases in self._bases]
         else:
             starts = [random_start(data, self._rank, self._rng) for _ in range(self._runs)]
             runs = [factorise(data, start, _FIRST_UPDATES, Cost()) for start in starts]
         self._bases = [bases for _, bases in runs]
-        return np.hstack([gains for gains, _ in runs]), np.vstack(self._bases)
+        gains = np.hstack([gains for gains, _ in runs])
+        return gains * (level / self._runs), np.vstack(self._bases)
 
-    def _refine(self, data: np.ndarray, bases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        lifted = bases / bases.mean(axis=1, keepdims=True) + _LIFT * data.mean(axis=0)
-        start = fit_gains(data, lifted, _GAIN_UPDATES, Cost()), lifted
-        return factorise(data, start, _UPDATES, Cost())
+
+def refined(data: np.ndarray, bases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gains and bases for (frames, bands) with a mean of one, going on from bases of other data."""
+    lifted = bases / bases.mean(axis=1, keepdims=True) + _LIFT * data.mean(axis=0)
+    start = fit_gains(data, lifted, _GAIN_UPDATES, Cost()), lifted
+    return factorise(data, start, _UPDATES, Cost())
 
 
 def shared_model(bases: np.ndarray, shares: np.ndarray) -> Model:

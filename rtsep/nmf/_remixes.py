@@ -63,11 +63,18 @@ class Remixer:
     """Draws mixtures at random: sources vary in level and tone, and are sometimes absent."""
 
     def __init__(
-        self, material: Material, tone_db: float, rng: np.random.Generator, *, everything: bool
+        self,
+        material: Material,
+        tone_db: float,
+        rng: np.random.Generator,
+        *,
+        everything: bool,
+        together: float = _TOGETHER,
     ) -> None:
         """Unless `everything`, what is held back is left out."""
         usable = ~material.held_back | everything
         self._material, self._tone_db, self._rng = material, tone_db, rng
+        self._together = together
         self._rows = [rows[usable[rows]] for rows in material.rows]
         self._moments = material.moments[:, usable[material.moments].all(axis=0)]
         pitch = np.log(material.grid.centres_hz[: material.bands] + 100)
@@ -81,7 +88,7 @@ class Remixer:
         rows[rng.random(rows.shape) < _ABSENT] = -1
         turns = np.exp(2j * np.pi * rng.random(rows.shape, np.float32))
         if moments := self._moments.shape[1]:
-            together = int(frames * _TOGETHER)
+            together = int(frames * self._together)
             rows[:, :together] = self._moments[:, rng.integers(moments, size=together)]
             turns[:, :together] = 1
         decibels = self._tone_db * rng.standard_normal((*rows.shape, _TONE_POINTS), np.float32)

@@ -36,10 +36,16 @@ class Regime:
     tone_db: float = 0.0  # the spread of a random smooth filter on each source
 
 
-def train_plain(material: Material, rng: np.random.Generator, *, everything: bool = True) -> Model:
+def train_plain(
+    material: Material,
+    rng: np.random.Generator,
+    *,
+    everything: bool = True,
+    total_rank: int = _TOTAL_RANK,
+) -> Model:
     """Factorise each source on its own. Unless `everything`, what is held back is left out."""
     sources = len(material.rows)
-    rank = max(_TOTAL_RANK // max(sources, 2), _FEWEST_BASES)
+    rank = max(total_rank // max(sources, 2), _FEWEST_BASES)
     # A wide band counts as all the bins that it stands for.
     widths = np.gradient(material.grid.centres_hz)[: material.bands]
     emphasis = np.sqrt(widths / widths[0], dtype=np.float32)

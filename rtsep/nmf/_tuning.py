@@ -36,15 +36,25 @@ _ERROR_MEMORY = 0.95
 
 
 class Tuner:
-    """Adam (Kingma and Ba 2015) over a cosine schedule. `model` changes in place at each step."""
+    """Adam (Kingma and Ba 2015). `model` changes in place at each step.
 
-    def __init__(self, plain: Model, typical: Remix, steps: int, rng: np.random.Generator) -> None:
-        self.model = replace(plain, weights=_first_weights(plain.weights, typical, rng))
+    The rate follows a cosine down to nothing at `steps`, or stays if there is no such end.
+    """
+
+    def __init__(
+        self,
+        plain: Model,
+        typical: Remix,
+        steps: int | None,
+        rng: np.random.Generator,
+        hidden: int = _HIDDEN,
+    ) -> None:
+        self.model = replace(plain, weights=_first_weights(plain.weights, typical, hidden, rng))
         weights = self.model.weights._asdict()
         self._means = {name: np.zeros_like(weights[name]) for name in _RATES}
         self._squares = {name: np.zeros_like(weights[name]) for name in _RATES}
         self._errors = np.zeros(plain.sources, np.float32)
-        self._steps, self._taken = steps, 0
+        self._steps, self._taken = steps or np.inf, 0
 
     def step(self, remixer: Remixer) -> None:
         self._taken += 1
@@ -53,6 +63,15 @@ class Tuner:
         rate = self._rate()
         for name, slope in run.gradient(self._loss_slope(remix, run.masks)).items():
             self._descend(name, slope, rate * _RATES[name])
+
+    def relax(self, towards: Weights, share: float) -> None:
+        """Move what is tuned a share of the way to other weights."""
+        for name in _RATES:
+            weight, goal = getattr(self.model.weights, name), getattr(towards, name)
+            if name in _POSITIVE:
+                weight *= (goal / weight) ** share
+            else:
+                weight += (goal - weight) * share
 
     def _loss_slope(self, remix: Remix, masks: np.ndarray) -> np.ndarray:
         """The loss is the sum of the logarithms of the sources' errors, as the mean SDR is."""
@@ -83,15 +102,17 @@ class Tuner:
         )
 
 
-def _first_weights(plain: Weights, typical: Remix, rng: np.random.Generator) -> Weights:
+def _first_weights(
+    plain: Weights, typical: Remix, hidden: int, rng: np.random.Generator
+) -> Weights:
     """The plain weights with fewer updates, and an encoder that is random but has no say yet."""
     centre = normalise(typical.views, plain.emphasis)[1].mean(axis=0)
-    encoder = rng.standard_normal((*centre.shape, _HIDDEN), np.float32)
+    encoder = rng.standard_normal((*centre.shape, hidden), np.float32)
     weights = plain._replace(
         centre=centre,
         encoder=encoder * (_ENCODER_SPREAD / centre.size**0.5),
-        threshold=np.zeros(_HIDDEN, np.float32),
-        decoder=np.zeros((_HIDDEN, len(plain.bases)), np.float32),
+        threshold=np.zeros(hidden, np.float32),
+        decoder=np.zeros((hidden, len(plain.bases)), np.float32),
         bases=plain.bases + _LIFT,
         parts=plain.parts + _LIFT,
         focus=plain.focus[:_UPDATES],

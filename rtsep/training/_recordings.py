@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rtsep.audiofile._reader import open_audio
+from rtsep.dsp._blocks import at_most_stereo
 from rtsep.errors import RtsepError, warn
 from rtsep.nmf._material import EXCERPT_SECONDS, LEAD_IN_SECONDS, SILENCE, Excerpts
 
@@ -92,7 +93,7 @@ class Recordings:
                 progress((index + done) / len(self))
 
             with self._open(item, report) as stream:
-                blocks = map(_at_most_stereo, self._watch_clipping(stream))
+                blocks = map(at_most_stereo, self._watch_clipping(stream))
                 yield from _cut(_resampled(blocks, stream.samplerate, samplerate), samplerate)
 
     def _watch_clipping(self, stream: _Stream) -> Iterator[np.ndarray]:
@@ -157,15 +158,6 @@ def training_rate(sources: Iterable[Recordings]) -> int:
 
 def _is_pair(item: object) -> bool:
     return isinstance(item, list | tuple) and len(item) == 2 and isinstance(item[1], Real)
-
-
-def _at_most_stereo(block: np.ndarray) -> np.ndarray:
-    """Fold further channels into two, at the same mean power if they are unrelated."""
-    channels = block.shape[1]
-    if channels <= 2:
-        return block
-    sides = [block[:, side::2].sum(axis=1) for side in (0, 1)]
-    return np.stack(sides, axis=1) * (2 / channels) ** 0.5
 
 
 def _resampled(blocks: Iterable[np.ndarray], rate: int, target: int) -> Iterator[np.ndarray]:

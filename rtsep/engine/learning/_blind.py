@@ -1,23 +1,29 @@
-"""Blind separation of a stream, which finds its sources as it listens."""
+"""Blind separation of a stream, which finds its sources as it listens.
+
+Every few seconds the recent past is separated as a file would be. Those stems are a lesson for the
+model on the audio thread, which has neither their look-ahead nor their time.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from rtsep._limits import DEFAULT_LATENCY_MS
-from rtsep.blind._components import Components
+from rtsep.blind._components import Components, Grouping
 from rtsep.blind._grouping import check_counts, group_components
 from rtsep.blind._matching import best_order
-from rtsep.blind._scales import resampled
-from rtsep.blind._separation import numbered
+from rtsep.blind._separation import Separation, numbered
 from rtsep.blind._settings import settings_for
 from rtsep.blind._transform import Transform
 from rtsep.dsp._analysis import analysis_for
+from rtsep.dsp._blocks import at_most_stereo
 from rtsep.engine._contract import Masker
 from rtsep.engine._directed import masker_for
 from rtsep.engine.learning._base import BaseLearner, PathLike
 from rtsep.engine.learning._history import History
 from rtsep.errors import RtsepError, UsageError
-from rtsep.nmf._model import Model
-from rtsep.nmf._online import OnlineBases, even_model, shared_model
+from rtsep.nmf._online import OnlineBases, even_model
+from rtsep.nmf._pupil import Pupil
 from rtsep.preset import Preset
 
 # The others need a preset, or components of another kind than the engine runs.
@@ -25,13 +31,16 @@ METHODS = ("auto", "mfcc", "nmf-euclidean", "nmf-divergence", "box-cox", "a-law"
 _RUNS = 3
 # How much of a component's assignment outlasts a new grouping.
 _LOYALTY = 0.3
+# Work grows with the sources, so more of them get fewer steps of practice and fewer lessons.
+_STEPS_TIMES_SOURCES = 32
+_SOURCES_PER_EXCERPT = 3
 
 
 class BlindOnline(BaseLearner):
     """Finds a number of sources in one stream, with no training audio.
 
-    The sources share the input equally for the first three seconds. From then on, bases are
-    learnt from the last minute and grouped by `method` every three seconds, and each source keeps
+    The sources share the input equally for the first four seconds. From then on, bases are
+    learnt from the last minute and grouped by `method` every few seconds, and each source keeps
     its strip. The controls are `learning/freeze`, `learning/reset` and `learning/save`. `save_to`
     is where that last one and `close` write the `snapshot`.
     """
@@ -49,14 +58,14 @@ class BlindOnline(BaseLearner):
         super().__init__(numbered(sources), analysis_for(latency_ms), save_to)
         self._method = method
         self._settings = settings_for(method, seed=seed)
-        self._model: Model | None = None
+        self._pupil: Pupil | None = None
 
     def snapshot(self) -> Preset:
         """The sources as they are now told apart. Raises `RtsepError` until they are."""
-        model = self._model
-        if model is None:
-            raise RtsepError("no sources have been found yet. That takes three seconds of sound.")
-        return Preset._build(self.sources, self.analysis, model, {"tuned": False})
+        pupil = self._pupil
+        if pupil is None:
+            raise RtsepError("no sources have been found yet. That takes four seconds of sound.")
+        return Preset._build(self.sources, self.analysis, pupil.model, {"tuned": True})
 
     def _forget(self) -> None:
         # The frames on which the affinity of `auto` was fitted serve the other methods as well.
@@ -66,19 +75,36 @@ class BlindOnline(BaseLearner):
         self._history = History(samplerate)
         self._bases = OnlineBases(_RUNS, 16 + 4 * len(self.sources), self._settings.seed)
         self._shares: np.ndarray | None = None  # (sources, components)
-        self._model = None
+        self._lesson: Iterator[None] = iter(())
+        self._running: Masker | None = None
+        self._pupil = None
 
     def _learn(self, audio: np.ndarray) -> bool:
-        if not self._history.add(audio):
-            return False
-        components = self._decompose(self._history.audio())
+        history, sources = self._history, len(self.sources)
+        spacing = -(-sources // _SOURCES_PER_EXCERPT)
+        if history.add(at_most_stereo(audio)) and (history.count - 1) % spacing == 0:
+            self._lesson = self._teach(history.audio())
+        next(self._lesson, None)
+        if self._pupil:
+            self._pupil.practise(_STEPS_TIMES_SOURCES // sources)
+        return self._pupil is not None
+
+    def _teach(self, audio: np.ndarray) -> Iterator[None]:
+        """Make a lesson over three intervals, so that a file gets it no sooner than a stream."""
+        components = self._decompose(audio)
         grouping = group_components(components, len(self.sources), self._settings)
         shares = grouping.shares.mean(axis=2)
         if self._shares is not None:
             shares = blend(self._shares, shares, components.energies)
-        bases = resampled(components.spectra, components.frequencies, self.analysis.centres_hz)
-        self._shares, self._model = shares, shared_model(bases, shares)
-        return True
+        self._shares = shares
+        yield
+        grouping = Grouping(shares[:, :, None])
+        stems = Separation(components, grouping, self._settings, self.sources).sample_stems()
+        yield
+        if self._pupil:
+            self._pupil.study(stems)
+        else:
+            self._pupil = Pupil(stems, self._grid, self._settings.seed)
 
     def _decompose(self, audio: np.ndarray) -> Components:
         transform = self._transform
@@ -87,11 +113,12 @@ class BlindOnline(BaseLearner):
         return Components(bases / np.sqrt(transform.widths), gains.T, transform, audio, _RUNS)
 
     def _masker(self) -> Masker:
-        model = self._model or even_model(len(self.sources), self.analysis)
-        return masker_for(model, self._grid, self._channels)
+        model = self._pupil.model if self._pupil else even_model(len(self.sources), self.analysis)
+        self._running = masker_for(model, self._grid, self._channels, after=self._running)
+        return self._running
 
     def _activity(self) -> str:
-        return "following the sources" if self._model else "listening for sources"
+        return "following the sources" if self._pupil else "listening for sources"
 
 
 def blend(last: np.ndarray, new: np.ndarray, energies: np.ndarray) -> np.ndarray:

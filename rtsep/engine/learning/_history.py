@@ -16,15 +16,15 @@ class History:
         self._samplerate = samplerate
         self._filling: list[np.ndarray] = []
         self._excerpts: dict[int, np.ndarray] = {}  # by their place in the stream
-        self._count = 0
+        self.count = 0  # of all the excerpts there have been
 
     def add(self, audio: np.ndarray) -> bool:
         """Take (frames, channels), and tell whether that completed an excerpt."""
         self._filling.append(audio)
         if sum(map(len, self._filling)) < 0.99 * _EXCERPT_SECONDS * self._samplerate:
             return False
-        self._excerpts[self._count] = np.concatenate(self._filling)
-        self._filling, self._count = [], self._count + 1
+        self._excerpts[self.count] = np.concatenate(self._filling)
+        self._filling, self.count = [], self.count + 1
         if len(self._excerpts) > _EXCERPTS:
             del self._excerpts[self._least_needed()]
         return True
@@ -41,7 +41,7 @@ class History:
     def _least_needed(self) -> int:
         """One that is too old, or else the one that leaves the smallest gap for its age."""
         places = list(self._excerpts)
-        ages = self._count - np.array(places)
+        ages = self.count - np.array(places)
         if ages[0] > _OLDEST:
             return places[0]
         return places[1 + int(np.argmin(ages[:-2] / ages[2:]))]

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import soxr
 from rehearsal import RATE, aligned_stems, chorus, hiss, scores
 
 import rtsep
+import rtsep.blind
 from rtsep import Engine, RtsepError
 from rtsep.engine.learning._blind import METHODS, blend
 from rtsep.engine.learning._history import History
@@ -26,7 +28,7 @@ def test_audio_passes_unfiltered_until_there_are_sources(truth):
     mix = truth.sum(axis=0)[: 2 * RATE]
     stems = rtsep.separate(mix, RATE, learner := BlindOnline(3))
     np.testing.assert_allclose(stems, np.stack([mix / 3] * 3), atol=1e-5)
-    with pytest.raises(RtsepError, match="three seconds"):
+    with pytest.raises(RtsepError, match="four seconds"):
         learner.snapshot()
 
 
@@ -44,6 +46,16 @@ def test_a_source_keeps_its_strip_also_when_it_has_sat_out(truth):
         assert scores(engine, truth).min() > 5
 
 
+def test_after_ten_seconds_it_is_close_to_the_same_method_offline(truth):
+    truth = np.tile(truth, (1, 2, 1))
+    mix, late = truth.sum(axis=0), slice(10 * RATE, None)
+    online, offline = (
+        max(np.mean(list(map(sdr, truth[:, late], order[:, late]))) for order in (way, way[::-1]))
+        for way in (rtsep.separate(mix, RATE, BlindOnline(2)), rtsep.blind.separate(mix, RATE, 2))
+    )
+    assert online > max(offline - 1.5, 6)
+
+
 def test_a_grouping_in_another_order_is_matched_to_the_last():
     last = np.eye(3)[:, [0, 0, 1, 2, 2]]
     np.testing.assert_allclose(blend(last, last[[2, 0, 1]], np.ones(5)), last)
@@ -59,7 +71,7 @@ def test_what_was_found_serves_as_a_preset(truth, tmp_path):
 
 def test_a_reset_starts_afresh(truth):
     engine, mix = Engine(BlindOnline(2, method="mfcc"), RATE, 1), truth.sum(axis=0)
-    assert abs(np.subtract(*engine.process(mix[: 4 * RATE]))).max() > 0.01
+    assert abs(np.subtract(*engine.process(mix[: 5 * RATE]))).max() > 0.01
     engine.controls.set("learning/reset", 1)
     np.testing.assert_allclose(*engine.process(mix[: 2 * RATE])[:, RATE:], atol=1e-5)
 
@@ -68,6 +80,14 @@ def test_a_reset_starts_afresh(truth):
 def test_eight_sources_of_next_to_nothing_add_up_to_it(audio):
     stems = rtsep.separate(audio, RATE, BlindOnline(8, method="mfcc"))
     np.testing.assert_allclose(stems.sum(axis=0), audio, atol=1e-5 * abs(audio).max())
+
+
+@pytest.mark.parametrize(("samplerate", "channels"), [(8000, 2), (96_000, 5)])
+def test_other_rates_and_channels_are_separated_too(truth, samplerate, channels):
+    mix = soxr.resample(truth.sum(axis=0)[: 5 * RATE], RATE, samplerate).repeat(channels, axis=1)
+    stems = rtsep.separate(mix, samplerate, BlindOnline(2))
+    assert abs(np.subtract(*stems)).max() > 0.01
+    np.testing.assert_allclose(stems.sum(axis=0), mix, atol=1e-5)
 
 
 def test_the_history_is_bounded_and_holds_the_newest_and_some_old_audio():

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from rehearsal import RATE, chorus
+
+import rtsep
+from rtsep.dsp._analysis import Analysis
+from rtsep.metrics import sdr
+from rtsep.nmf._pupil import Pupil
+
+
+@pytest.fixture(scope="module")
+def stems():
+    return chorus("bass", "voice")[:, : 4 * RATE]
+
+
+def score(model, stems):
+    preset = rtsep.Preset._build(("a", "b"), Analysis(), model, {})
+    return np.mean(list(map(sdr, stems, rtsep.separate(stems.sum(axis=0), RATE, preset))))
+
+
+def test_practice_improves_the_model_and_leaves_the_earlier_one_alone(stems):
+    pupil = Pupil(stems, Analysis().at(RATE), seed=0)
+    first = pupil.model
+    before = score(first, stems)
+    pupil.practise(60)
+    assert score(pupil.model, stems) > before + 1
+    assert score(first, stems) == before
+
+
+def test_new_lessons_replace_the_old(stems):
+    pupil = Pupil(stems[::-1], Analysis().at(RATE), seed=0)
+    pupil.practise(30)
+    assert score(pupil.model, stems) < 1
+    for _ in range(3):
+        pupil.study(stems)
+        pupil.practise(40)
+    assert score(pupil.model, stems) > 8
