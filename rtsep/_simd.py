@@ -56,7 +56,7 @@ def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return _shuffle(builder, first, first, [0] * LANES)
 
 
-def _lanewise(emit: Callable[..., Any], *kinds: Any, result: Any = _vector) -> Any:
+def lanewise(emit: Callable[..., Any], *kinds: Any, result: Any = _vector) -> Any:
     """Type an operation on vectors, in which a number stands for a vector full of it."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -100,7 +100,7 @@ def store(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
 
 @intrinsic
 def splat(_typing: Any, number: Any) -> Any:
-    return _lanewise(lambda _builder, vector: vector, number)
+    return lanewise(lambda _builder, vector: vector, number)
 
 
 @intrinsic
@@ -110,12 +110,12 @@ def total(_typing: Any, vector: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         return _llvm(builder, "vector.reduce.fadd", ir.FloatType(), ir.FloatType()(-0.0), value)
 
-    return _lanewise(emit, vector, result=types.float32)
+    return lanewise(emit, vector, result=types.float32)
 
 
 @intrinsic
 def sqrt(_typing: Any, vector: Any) -> Any:
-    return _lanewise(lambda builder, value: _llvm(builder, "sqrt", _FLOATS, value), vector)
+    return lanewise(lambda builder, value: _llvm(builder, "sqrt", _FLOATS, value), vector)
 
 
 def _choose(relation: str) -> Callable[..., Any]:
@@ -125,18 +125,18 @@ def _choose(relation: str) -> Callable[..., Any]:
 @intrinsic
 def maximum(_typing: Any, vector: Any, floor: Any) -> Any:
     """The larger in each lane. NaN gives the floor."""
-    return _lanewise(_choose(">"), vector, floor)
+    return lanewise(_choose(">"), vector, floor)
 
 
 @intrinsic
 def minimum(_typing: Any, vector: Any, ceiling: Any) -> Any:
     """The smaller in each lane. NaN gives the ceiling."""
-    return _lanewise(_choose("<"), vector, ceiling)
+    return lanewise(_choose("<"), vector, ceiling)
 
 
 @intrinsic
 def absolute(_typing: Any, vector: Any) -> Any:
-    return _lanewise(lambda builder, value: _llvm(builder, "fabs", _FLOATS, value), vector)
+    return lanewise(lambda builder, value: _llvm(builder, "fabs", _FLOATS, value), vector)
 
 
 @intrinsic
@@ -149,7 +149,7 @@ def largest(_typing: Any, vector: Any) -> Any:
             value = _choose(">")(builder, value, other)
         return builder.extract_element(value, ir.IntType(32)(0))
 
-    return _lanewise(emit, vector, result=types.float32)
+    return lanewise(emit, vector, result=types.float32)
 
 
 @intrinsic
@@ -159,18 +159,18 @@ def where_less(_typing: Any, left: Any, right: Any, vector: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any, value: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), value, _FLOATS(None))
 
-    return _lanewise(emit, left, right, vector)
+    return lanewise(emit, left, right, vector)
 
 
 @intrinsic
 def lane_numbers(_typing: Any) -> Any:
     """0, 1, ... 15."""
-    return _lanewise(lambda _builder: _FLOATS([float(lane) for lane in range(LANES)]))
+    return lanewise(lambda _builder: _FLOATS([float(lane) for lane in range(LANES)]))
 
 
 @intrinsic
 def reverse(_typing: Any, vector: Any) -> Any:
-    return _lanewise(lambda builder, v: _shuffle(builder, v, v, range(LANES)[::-1]), vector)
+    return lanewise(lambda builder, v: _shuffle(builder, v, v, range(LANES)[::-1]), vector)
 
 
 @intrinsic(prefer_literal=True)
@@ -204,7 +204,7 @@ def _exponent(_typing: Any, vector: Any) -> Any:
         biased = builder.lshr(builder.bitcast(value, _INTS), _INTS([23] * LANES))
         return builder.sitofp(builder.sub(biased, _INTS([127] * LANES)), _FLOATS)
 
-    return _lanewise(emit, vector)
+    return lanewise(emit, vector)
 
 
 @intrinsic
@@ -215,12 +215,12 @@ def _two_to(_typing: Any, vector: Any) -> Any:
         biased = builder.add(builder.fptosi(value, _INTS), _INTS([127] * LANES))
         return builder.bitcast(builder.shl(biased, _INTS([23] * LANES)), _FLOATS)
 
-    return _lanewise(emit, vector)
+    return lanewise(emit, vector)
 
 
 @intrinsic
 def _nearest(_typing: Any, vector: Any) -> Any:
-    return _lanewise(lambda builder, value: _llvm(builder, "rint", _FLOATS, value), vector)
+    return lanewise(lambda builder, value: _llvm(builder, "rint", _FLOATS, value), vector)
 
 
 @inlined
@@ -266,7 +266,7 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
 
     type_callable(symbol)(lambda _typing: lambda a, b: _vector if _vector in (a, b) else None)
     for kinds in ((_vector, _vector), (_vector, types.Number), (types.Number, _vector)):
-        lower_builtin(symbol, *kinds)(_lanewise(emit, _vector, _vector)[1])
+        lower_builtin(symbol, *kinds)(lanewise(emit, _vector, _vector)[1])
 
 
 for _symbol, _instruction in _INSTRUCTIONS.items():

@@ -5,6 +5,7 @@ python tools/bench_blind.py methods speed    some of them
 """
 
 import argparse
+import os
 import time
 import tracemalloc
 import warnings
@@ -142,7 +143,7 @@ def long(_step):
 
 
 def speed(_step):
-    """CPU time on one core for a mixture of 10 s, the least of two rounds."""
+    """Seconds by the clock for a mixture of 10 s, the least of five rounds."""
     from sklearn.decomposition import NMF
 
     mixture = mixed([f"solo/{name}.ogg" for name in _LONG_PAIR]).sum(axis=0)
@@ -158,10 +159,18 @@ def speed(_step):
         "nmf-euclidean, audio to stems": lambda: blind.separate(mixture, RATE, 2, "nmf-euclidean"),
         "auto, audio to stems": lambda: blind.separate(mixture, RATE, 2),
     }
+    cores = os.sched_getaffinity(0)
     with warnings.catch_warnings(action="ignore"):
-        seconds = np.min([[_timed(job) for job in jobs.values()] for _ in range(2)], axis=0)
-    yield "job", "seconds", "speed against the first", "times real time"
-    yield from zip(jobs, seconds, seconds[0] / seconds, len(mixture) / RATE / seconds, strict=True)
+        rounds = [
+            [[_timed(job, some) for some in ({max(cores)}, cores)] for job in jobs.values()]
+            for _ in range(5)
+        ]
+    seconds = np.min(rounds, axis=0)
+    # Threads may slow the baseline down, and then it need not use them.
+    baselines = np.minimum.accumulate(seconds[0])
+    yield "job", "one core", f"{len(cores)} cores", "speed against the first, one core", "and all"
+    for name, row in zip(jobs, seconds, strict=True):
+        yield name, *row, *(baselines / row)
 
 
 _LONG_PAIR = ("guitar-acoustic--massey", "violin--minji-kim_bwv1003_mov4")
@@ -189,10 +198,13 @@ def _means(rows):
     return {name: np.mean([row[name] for row in rows]) for name in rows[0]}
 
 
-def _timed(job):
-    start = time.process_time()
-    job()
-    return time.process_time() - start
+def _timed(job, cores):
+    os.sched_setaffinity(0, cores)
+    time.sleep(0.3)  # The threads of BLAS spin for a while after their last work.
+    with threadpool_limits(len(cores)):
+        start = time.perf_counter()
+        job()
+        return time.perf_counter() - start
 
 
 def main():

@@ -1,11 +1,11 @@
 """Decoding and encoding in other threads while the engine, which releases the GIL, works."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+from rtsep._cores import usable_cores
 from rtsep.audiofile._decoder import Audio
 from rtsep.audiofile._writer import AudioWriter
 
@@ -52,9 +52,3 @@ def writing_behind(writers: Sequence[AudioWriter]) -> Iterator[Callable[[Sequenc
         wait()
         in_flight.extend(threads.submit(settle, writer) for writer in writers)
         wait()
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

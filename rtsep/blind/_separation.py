@@ -94,7 +94,8 @@ class Separation:
             if used.sum() > 1:
                 transform = self.components._transform
                 masks[used] = refine(spectra, levels[used], transform, shipped("refinement"))
-        return _shares(masks, self.settings.mask_power)
+        plain = self.settings.mask_power == 1 and not self.settings.refine
+        return masks if plain else _shares(masks, self.settings.mask_power)
 
     @cached_property
     def _places(self) -> Spectra:

@@ -44,7 +44,7 @@ class Transform:
         self._synthesis = (taper * taper.sum() * self.hop / (taper @ taper)).astype(np.float32)
 
         self.frequencies = bins = np.fft.rfftfreq(self.size, 1 / samplerate)
-        self._bank: Any = scipy.sparse.identity(len(bins), np.float32, "csr")
+        self._bank: Any = None
         if bands:
             centres = np.maximum(MEL.spaced(bands, _TOP_HZ), bins[1] * np.arange(bands))
             self.frequencies = centres[: max(2, int(np.searchsorted(centres, bins[-1], "right")))]
@@ -56,11 +56,11 @@ class Transform:
 
     def to_bands(self, values: np.ndarray) -> np.ndarray:
         """Sum (rows, bins) into (rows, bands)."""
-        return np.ascontiguousarray((self._bank @ values.T).T)
+        return values if self._bank is None else np.ascontiguousarray((self._bank @ values.T).T)
 
     def to_bins(self, values: np.ndarray) -> np.ndarray:
         """Interpolate (rows, bands) to (rows, bins)."""
-        return np.ascontiguousarray((self._bank.T @ values.T).T)
+        return values if self._bank is None else np.ascontiguousarray((self._bank.T @ values.T).T)
 
     def magnitudes(self, spectra: Spectra) -> Matrix:
         """Return the root of each band's power over all channels, (frames, bands)."""

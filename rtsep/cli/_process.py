@@ -71,8 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from rtsep._cores import usable_cores
     from rtsep.batch._job import run_job
-    from rtsep.batch._overlap import usable_cores
     from rtsep.batch._plan import plan_jobs
     from rtsep.batch._pool import run_jobs
     from rtsep.cli._recipe import make_recipe

@@ -115,7 +115,11 @@ def factorise(
     """Return gains (frames, rank) and bases (rank, bands), each pair scaled to equal energy."""
     data = floored(data)
     if cost.beta == 1 and not cost.sparsity and data.size >= _FUSED_SIZE:
-        return _factorise_fused(data, start, iterations, cost)
+        from rtsep.nmf._fused import factorise_fused
+
+        gains, bases = factorise_fused(data, start, iterations, cost.continuity, _FACTOR_FLOOR)
+        _balance(gains, bases)
+        return gains, bases
     gains, bases = (np.array(factor, dtype=np.float32, order="C") for factor in start)
     model = np.empty_like(data)
     for _ in range(iterations):
@@ -123,20 +127,6 @@ def factorise(
         cost.step(bases, *bases_pulls(data, gains, bases, model, cost))
         _balance(gains, bases)
     return gains, bases
-
-
-def _factorise_fused(
-    data: Matrix, start: tuple[Matrix, Matrix], iterations: int, cost: Cost
-) -> tuple[Matrix, Matrix]:
-    from rtsep.nmf._fused import FusedPulls
-
-    pulls = FusedPulls(data, *start)
-    gains, bases = pulls.gains, pulls.bases
-    for _ in range(iterations):
-        _step_gains(gains, pulls.on_gains(), bases.sum(axis=1), cost)
-        cost.step(bases, pulls.on_bases(), gains.sum(axis=0)[:, None])
-        _balance(gains, bases)
-    return gains.copy(), bases.copy()
 
 
 def _balance(gains: Matrix, bases: Matrix) -> None:
@@ -162,10 +152,6 @@ def update_gains(data: Matrix, gains: Matrix, bases: Matrix, model: Matrix, cost
     down = bases.sum(axis=1) if pull_down is None else pull_down @ bases.T
     if cost.sparsity:
         down = down + cost.sparsity_slope(data, gains, bases) * bases.sum(axis=1)
-    _step_gains(gains, up, down, cost)
-
-
-def _step_gains(gains: Matrix, up: Matrix, down: Matrix, cost: Cost) -> None:
     if cost.continuity:
         change, energy = _change_and_energy(gains)
         # Repeating the end frames gives them the slope of one neighbour.

@@ -1,119 +1,139 @@
-"""The heavy half of a Kullback-Leibler update, in one pass through the cache.
+"""Kullback-Leibler updates for data that do not fit the cache, on several cores.
 
-BLAS would write the whole model out, divide the data by it, and read it back. Here each tile of
-the model is made, divided and projected while it is still in the first-level cache.
+Given the gains, blocks of bands are independent: each updates its part of the bases, and has its
+say on the next gains. So threads share out the blocks, and their number changes no result.
 """
+
+from functools import partial
+from math import lcm
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsep._cores import usable_cores
 from rtsep._jit import inlined, kernel
-from rtsep._native import zeros
-from rtsep._simd import LANES, Vector, load, splat, store
+from rtsep._native import Address, Floats1, Floats2, Floats3, Pinned, view, zeros
+from rtsep._simd import LANES, load, maximum, splat, store, total
+from rtsep._team import finish, run_together, take
+from rtsep.nmf._tiles import (
+    ROW_STEP,
+    TILE_ROWS,
+    WIDTH,
+    Factor,
+    new_factor,
+    project,
+    repack,
+    round_up,
+)
 
 Matrix = NDArray[np.float32]
 
-# Five rows of two vectors are enough sums at once to keep the multipliers busy.
-_ROWS = 5
-_WIDTH = 2 * LANES
-_TILE_ROWS = 110
+_BLOCK = lcm(ROW_STEP, WIDTH)  # Bands are rows to the gains, and columns to the bases.
+# More would spend most of an iteration in waiting for each other.
+_MOST_THREADS = 4
 
 
-class FusedPulls:
-    """Holds the factors where the kernel can read them. Update `gains` and `bases` in place."""
-
-    def __init__(self, data: Matrix, gains: Matrix, bases: Matrix) -> None:
-        self._over_frames, self._over_bands = _Side(data.T, gains.T), _Side(data, bases)
-        self.gains, self.bases = self._over_frames.factor.T, self._over_bands.factor
-
-    def on_gains(self) -> Matrix:
-        """Return (data / model) @ bases.T, which the next call overwrites."""
-        return self._over_frames.pull(self._over_bands).T
-
-    def on_bases(self) -> Matrix:
-        """Return gains.T @ (data / model), which the next call overwrites."""
-        return self._over_bands.pull(self._over_frames)
+class _Problem(NamedTuple):
+    gains: Address  # a `Factor`, with a column for each frame
+    bases: Address
+    gain_sums: Floats1
+    on_gains: Floats3  # each block's pull
+    on_bases: Floats2
+    tiles: Floats3  # room for each block
+    frames: int
+    continuity: float
+    floor: float
 
 
-class _Side:
-    """One factor (rank, columns), and the data (rows, columns) in strips of two vectors."""
-
-    def __init__(self, data: Matrix, factor: Matrix) -> None:
-        (rows, columns), rank = data.shape, len(factor)
-        # The other side reads these columns as its rows, five at a time.
-        width = _round_up(_round_up(columns, _ROWS), _WIDTH)
-        padded = np.pad(data, ((0, -rows % _ROWS), (0, width - columns)))
-        self._strips = np.ascontiguousarray(padded.reshape(len(padded), -1, _WIDTH).swapaxes(0, 1))
-        self._factor, self._pull = zeros(2, _round_up(rank, _ROWS), width)
-        self._ratios = zeros(_TILE_ROWS, _WIDTH)
-        self.factor = self._factor[:rank, :columns]
-        self.factor[:] = factor
-
-    def pull(self, other: "_Side") -> Matrix:
-        self._pull.fill(0)
-        _project_ratios(self._strips, other._factor, self._factor, self._ratios, self._pull)
-        rank, columns = self.factor.shape
-        return self._pull[:rank, :columns]
-
-
-def _round_up(count: int, step: int) -> int:
-    return count + -count % step
-
-
-@inlined
-def _block(
-    left: Matrix, start: int, across: int, along: int, right: Matrix, at: int, step: int, count: int
-) -> tuple[Vector, ...]:
-    """Five rows of `left` times `count` rows of two vectors of `right`, by flat offsets."""
-    # Not quite zero, so that padding divides to zero.
-    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = e0 = e1 = splat(1e-30)
-    for index in range(count):
-        low, high = load(right, at + index * step), load(right, at + index * step + LANES)
-        first = start + index * along
-        a, b = left.flat[first], left.flat[first + across]
-        c, d = left.flat[first + 2 * across], left.flat[first + 3 * across]
-        e = left.flat[first + 4 * across]
-        a0, a1, b0, b1 = low * a + a0, high * a + a1, low * b + b0, high * b + b1
-        c0, c1, d0, d1 = low * c + c0, high * c + c1, low * d + d0, high * d + d1
-        e0, e1 = low * e + e0, high * e + e1
-    return a0, a1, b0, b1, c0, c1, d0, d1, e0, e1
-
-
-@inlined
-def _divide(strips: Matrix, at: int, low: Vector, high: Vector, ratios: Matrix, to: int) -> None:
-    store(ratios, to, load(strips, at) / low)
-    store(ratios, to + LANES, load(strips, at + LANES) / high)
-
-
-@inlined
-def _add(pull: Matrix, at: int, low: Vector, high: Vector) -> None:
-    store(pull, at, load(pull, at) + low)
-    store(pull, at + LANES, load(pull, at + LANES) + high)
+def factorise_fused(
+    data: Matrix, start: tuple[Matrix, Matrix], iterations: int, continuity: float, floor: float
+) -> tuple[Matrix, Matrix]:
+    """The updates of `_beta.factorise`, without its scaling. No factor falls under `floor`."""
+    (frames, bands), rank = data.shape, len(start[1])
+    rows, blocks = round_up(frames, ROW_STEP), -(-bands // _BLOCK)
+    padded = np.pad(data, ((0, round_up(rows, WIDTH) - frames), (0, -bands % _BLOCK)))
+    gains, bases = new_factor(start[0].T, padded.T), new_factor(start[1], padded[:rows])
+    problem = Pinned(
+        _Problem(
+            gains=Pinned(gains),
+            bases=Pinned(bases),
+            gain_sums=zeros(rank),
+            on_gains=zeros(blocks, *gains.values.shape),
+            on_bases=zeros(*bases.values.shape),
+            tiles=zeros(blocks, TILE_ROWS, WIDTH),
+            frames=frames,
+            continuity=continuity,
+            floor=floor,
+        )
+    )
+    stages = [-(-rank // 2), blocks] * (iterations + 1)
+    threads = min(usable_cores(), _MOST_THREADS, blocks)
+    run_together(partial(_work, problem.address), stages, threads)
+    return gains.values[:rank, :frames].T.copy(), bases.values[:rank, :bands].copy()
 
 
 @kernel
-def _project_ratios(
-    strips: Matrix, other: Matrix, own: Matrix, ratios: Matrix, pull: Matrix
-) -> None:
-    """Add other @ (data / (other.T @ own)) to `pull`."""
-    (rank, width), pitch, rows = own.shape, other.shape[1], strips.shape[1]
-    for top in range(0, rows, _TILE_ROWS):
-        height = min(_TILE_ROWS, rows - top)
-        for strip in range(len(strips)):
-            column = strip * _WIDTH
-            for row in range(0, height, _ROWS):
-                sums = _block(other, top + row, 1, pitch, own, column, width, rank)
-                at, to = (strip * rows + top + row) * _WIDTH, row * _WIDTH
-                for i in range(_ROWS):
-                    _divide(
-                        strips,
-                        at + i * _WIDTH,
-                        sums[2 * i],
-                        sums[2 * i + 1],
-                        ratios,
-                        to + i * _WIDTH,
-                    )
-            for k in range(0, rank, _ROWS):
-                sums = _block(other, k * pitch + top, pitch, 1, ratios, 0, _WIDTH, height)
-                for i in range(_ROWS):
-                    _add(pull, (k + i) * width + column, sums[2 * i], sums[2 * i + 1])
+def _work(address: int, team: int) -> None:
+    """Stages go through pairs of components and blocks of bands in turn. The first two set out."""
+    problem = view(address, _Problem)
+    gains, bases = view(problem.gains, Factor), view(problem.bases, Factor)
+    all_frames = (0, gains.values.shape[1])
+    while True:
+        stage, task = take(team)
+        if stage < 0:
+            return
+        if stage % 2 == 0:
+            if stage > 1:
+                for component in range(2 * task, min(2 * task + 2, gains.rank)):
+                    _step_gains(problem, component)
+            repack(gains, 2 * task, all_frames)
+        else:
+            bands, tile = (task * _BLOCK, (task + 1) * _BLOCK), problem.tiles[task]
+            if stage > 1:
+                project(bases, gains, (0, bases.strips.shape[1]), bands, tile, problem.on_bases)
+                _step_bases(problem, bands)
+            for component in range(0, bases.rank, 2):
+                repack(bases, component, bands)
+            project(gains, bases, bands, all_frames, tile, problem.on_gains[task])
+        finish(team)
+
+
+@inlined
+def _step_gains(problem: _Problem, component: int) -> None:
+    """As `_beta.update_gains` does."""
+    gains, last = view(problem.gains, Factor).values[component], problem.frames - 1
+    up, down = problem.on_gains[0, component], _sum(view(problem.bases, Factor).values[component])
+    for block in range(1, len(problem.on_gains)):
+        for at in range(0, len(up), LANES):
+            store(up, at, load(up, at) + load(problem.on_gains[block, component], at))
+    change = energy = np.float32(0)
+    for frame in range(last):
+        change += (gains[frame + 1] - gains[frame]) ** 2
+    for frame in range(last + 1):
+        energy += gains[frame] ** 2
+    weight = 2 * problem.continuity / energy
+    for frame in range(last + 1):
+        neighbours = gains[max(frame - 1, 0)] + gains[min(frame + 1, last)]
+        up[frame] += weight * (neighbours + gains[frame] * (change / energy))
+    for frame in range(last + 1):
+        stepped = gains[frame] * up[frame] / (down + 2 * weight * gains[frame])
+        gains[frame] = max(stepped, problem.floor)
+    problem.gain_sums[component] = _sum(gains)
+
+
+@inlined
+def _step_bases(problem: _Problem, bands: tuple[int, int]) -> None:
+    bases, pull = view(problem.bases, Factor).values, problem.on_bases
+    for component, gain_sum in enumerate(problem.gain_sums):
+        start = component * bases.shape[1]
+        for at in range(start + bands[0], start + bands[1], LANES):
+            store(bases, at, maximum(load(bases, at) * (load(pull, at) / gain_sum), problem.floor))
+
+
+@inlined
+def _sum(row: Matrix) -> float:
+    lanes = splat(0.0)
+    for at in range(0, len(row), LANES):
+        lanes += load(row, at)
+    return total(lanes)

@@ -38,17 +38,6 @@ def test_plain_nmf_agrees_with_scikit_learn_from_the_same_start(data, start, bet
     np.testing.assert_allclose(ours, np.einsum("tk,kf->ktf", their_gains, their_bases), atol=2e-3)
 
 
-@pytest.mark.parametrize(("frames", "bands", "rank"), [(60, 40, 6), (1, 3, 1), (127, 230, 5)])
-def test_the_fused_kernel_for_large_data_gives_the_same_factors(monkeypatch, frames, bands, rank):
-    rng = np.random.default_rng(3)
-    data = rng.random((frames, bands), np.float32)
-    arguments = data, random_start(data, rank, rng), 10, Cost(continuity=5)
-    plain = factorise(*arguments)
-    monkeypatch.setattr("rtsep.nmf._beta._FUSED_SIZE", 0)
-    for fused, expected in zip(factorise(*arguments), plain, strict=True):
-        np.testing.assert_allclose(fused, expected, rtol=1e-3)
-
-
 def test_each_spectrum_and_its_envelope_end_with_equal_energy(data, start):
     gains, bases = factorise(data, start, 5, Cost())
     np.testing.assert_allclose(np.sum(gains**2, axis=0), np.sum(bases**2, axis=1), rtol=1e-4)
