@@ -2,11 +2,12 @@
 
 On a JACK dummy server, under Linux. Three tones play and one strip is muted, so that a rough
 change of masks would be heard. Clicks are counted in tenths of a second that have one.
+The runs take turns, so that a busy spell of the machine is not put down to one of them.
 """
 
 import argparse
 import io
-import os
+import shutil
 import sys
 import tempfile
 import time
@@ -15,6 +16,7 @@ from itertools import cycle
 from pathlib import Path
 
 import numpy as np
+from _machine import Steal, cores_awake, resident_megabytes
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from jack_server import JackServer
@@ -23,11 +25,6 @@ from sound_check_band import MUTE, ON_STAGE, RECORD, Players
 from stage import PITCHES, Live, tone_preset
 
 TAKE_SECONDS = 4
-
-
-def resident_mb(process):
-    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def run(server, words, seconds):
@@ -45,7 +42,7 @@ def run(server, words, seconds):
                 for button in presses:
                     band.press(button)
                 time.sleep(wait)
-            memory.append(resident_mb(live.process))
+            memory.append(resident_megabytes(live.process))
             if time.monotonic() > end:
                 break
         heard = np.hstack(band.heard[first:])[0]
@@ -57,23 +54,34 @@ def run(server, words, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=50, help="for each run")
+    parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--period", type=int, default=512)
     parser.add_argument("--only", nargs="+", help="of idle, adapt, blind and check")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, JackServer(period=args.period) as server:
-        preset = tone_preset(Path(folder, "tones.rtsep"))
+        preset, takes = tone_preset(Path(folder, "tones.rtsep")), Path(folder, "takes")
         cases = {
             "idle": ["--preset", preset],
             "adapt": ["--preset", preset, "--adapt", "--rest"],
             "blind": ["--sources", 3],
-            "check": ["--sound-check", *PITCHES, "--takes", Path(folder, "takes")],
+            "check": ["--sound-check", *PITCHES, "--takes", takes],
         }
-        columns = ["xruns", "clicks", "presets trained", "MB, first half", "MB, second half"]
-        with redirect_stdout(io.StringIO()):
-            rows = {name: run(server, cases[name], args.seconds) for name in args.only or cases}
-    print(*columns, sep="  ")
-    for name, row in rows.items():
-        print(*(f"{v:{len(c)}}" for c, v in zip(columns, row, strict=True)), name, sep="  ")
+        columns = [
+            "xruns",
+            "clicks",
+            "presets trained",
+            "MB, first half",
+            "MB, second half",
+            "steal",
+        ]
+        print(*columns, sep="  ")
+        for name in (args.only or list(cases)) * args.rounds:
+            shutil.rmtree(takes, ignore_errors=True)
+            with cores_awake(), redirect_stdout(io.StringIO()):
+                steal = Steal()
+                row = [*run(server, cases[name], args.seconds), str(steal)]
+            cells = (f"{value:>{len(column)}}" for column, value in zip(columns, row, strict=True))
+            print(*cells, name, sep="  ", flush=True)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import scipy.signal
+from _machine import Steal, cores_awake, resident_megabytes
 
 import rtsep
 from rtsep._native import Floats2, Ints1, Pinned, aligned, floats_at, view, words, zeros
@@ -89,10 +90,6 @@ def _address(thing):
     return int(_ffi.cast("intptr_t", thing._ptr))
 
 
-def resident_megabytes(process):
-    return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 / 1e6
-
-
 def pass_through(programs, xruns, done):
     """In a process of its own, since JACK's library serves one server at a time."""
     with JackServer(RATE, PERIOD, synchronous=False) as server, ExitStack() as stack:
@@ -112,7 +109,8 @@ def pass_through(programs, xruns, done):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=int, default=20, help="recording takes 140 MB for each")
-    minutes = parser.parse_args().minutes
+    parser.add_argument("--let-sleep", action="store_true", help="do not keep the cores awake")
+    args = parser.parse_args()
     processes = multiprocessing.get_context("spawn")
     ours, *theirs = xruns = [processes.Value("i") for _ in range(3)]
     done = processes.Event()
@@ -133,11 +131,13 @@ def main():
         live = LiveInTerminal(server, "--preset", "band.rtsep", *flags, folder=folder)
         stack.enter_context(live).wait_for("xruns")
 
+        stack.enter_context(cores_awake(not args.let_sleep))
         time.sleep(SETTLE_SECONDS)
+        steal = Steal()
         for count in xruns:
             count.value = 0
         print("minute  memory  round trip    xruns: rtsep  pass-through  and with MIDI")
-        for minute in range(minutes + 1):
+        for minute in range(args.minutes + 1):
             time.sleep(60 if minute else 0)
             assert all(baseline.is_alive() for baseline in baselines)
             live.written.clear()
@@ -150,6 +150,7 @@ def main():
         status = live.wait()
         recorded = sum(path.stat().st_size for path in folder.glob("takes/*/*.wav"))
         print(f"Exit status {status}, with {recorded / 1e6:.0f} MB recorded.")
+        print(f"The hypervisor took {steal} of the time.")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from _machine import Steal
 from _speed_baselines import fit_gains
 from threadpoolctl import threadpool_limits
 
@@ -201,25 +202,20 @@ def live(folder):
         warm = min(first_audio() for _ in range(4))
         watcher.close()
         for _ in range(3):
-            before = processor_ticks()
+            steal = Steal()
             run(*RTSEP, *words, "--seconds", 20, "--stats", stats, env=server.environment)
-            spent, figures = processor_ticks() - before, json.loads(stats.read_text())
+            figures = json.loads(stats.read_text())
             report("live load at 128 frames", f"{figures['load']:.2%} of a core")
             report(
                 "  99.9th percentile of callback time",
                 f"{figures['callback_p999']:.0%} of a period",
             )
-            report("  time that a hypervisor took meanwhile", f"{spent[-1] / spent.sum():.1%}")
+            report("  time that a hypervisor took meanwhile", str(steal))
     helped, bare = best(partial(run, *RTSEP, "--help"), partial(run, sys.executable, "-c", ""))
     (imported,) = best(partial(run, sys.executable, "-c", "import numba, os; os._exit(0)"))
     report("`rtsep --help`", f"{helped:.2f} s (Python alone: {bare:.2f} s)")
     report("warm start to first audio", f"{warm:.2f} s (importing numba: {imported:.2f} s)")
     report("first-ever start, compiling", f"{cold:.1f} s")
-
-
-def processor_ticks():
-    """How all cores' time was spent since boot. The last entry is time stolen by a hypervisor."""
-    return np.array(Path("/proc/stat").read_text().split()[1:9], int)
 
 
 def run(*words, env=None):
