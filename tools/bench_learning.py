@@ -5,7 +5,6 @@ latency. The parts are described in docs/learning.md.
 """
 
 import argparse
-import csv
 import time
 import zlib
 from itertools import pairwise
@@ -14,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import scipy.fft
 import soxr
+from _blind_trials import pairs
 from _corpus import corpus
 
 import rtsep
@@ -133,19 +133,14 @@ def stranger(scene, _args):
     return dict(sorted(known.items()))
 
 
-def pairs():
-    """(name, sources) for the listed pairs."""
-    with (corpus() / "pairs.tsv").open() as table:
-        for row in csv.DictReader(table, delimiter="\t"):
-            files = [corpus() / "solo" / row[side] for side in "ab"]
-            yield " + ".join(file.stem.partition("--")[0] for file in files), _levelled(files)
-
-
-def duets():
-    """(name, sources) for two players of each real band. No network of `auto` has heard these."""
-    for folder in sorted((corpus() / "scenes").glob("band-*")):
-        for files in pairwise(sorted((folder / "train").iterdir())):
-            yield f"{folder.name}: {files[0].stem} + {files[1].stem}", _levelled(files)
+def mixtures(kind):
+    """(name, sources) for those that go on for five seconds or more after the listening."""
+    bands = [sorted(scene.glob("train/*")) for scene in sorted(corpus().glob("scenes/band-*"))]
+    duets = [two for files in bands for two in pairwise(files)]
+    for names in duets if kind == "bands" else pairs():
+        files = [corpus() / name for name in names]
+        if (sources := _levelled(files)).shape[1] >= SHORTEST_SECONDS * PAIR_RATE:
+            yield " + ".join(file.stem.partition("--")[0] for file in files), sources
 
 
 def _levelled(files):
@@ -190,13 +185,10 @@ def main():
     parser.add_argument("--draws", type=int, default=4, help="random changes for each scene")
     parser.add_argument("--seed", type=int, default=10, help="settings were chosen on 0 to 6")
     parser.add_argument("--methods", nargs="+", default=METHODS)
-    parser.add_argument("--bands", action="store_true", help="blind: duets in place of the pairs")
+    parser.add_argument("--pairs", choices=["listed", "bands"], default="listed")
     args = parser.parse_args()
     folders = sorted((corpus() / "scenes").iterdir())
-    cases = ((folder.name, folder) for folder in folders)
-    if args.part == "blind":
-        mixtures = duets() if args.bands else pairs()
-        cases = (case for case in mixtures if case[1].shape[1] >= SHORTEST_SECONDS * PAIR_RATE)
+    cases = mixtures(args.pairs) if args.part == "blind" else ((f.name, f) for f in folders)
     chosen = [case for case in cases if any(word in case[0] for word in args.only)][:: args.every]
     if not chosen:
         parser.error("nothing has such a name")

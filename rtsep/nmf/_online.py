@@ -1,5 +1,6 @@
 """Bases that follow a stream, and the models that the audio thread runs with them."""
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 _FIRST_UPDATES, _UPDATES, _GAIN_UPDATES = 60, 25, 8
 # An update multiplies, so a basis could never grow into a band where it has died out.
-_LIFT = 0.01
+_LIFT = 0.1
 # A basis serves each source that has this much of the leading source's share in it.
 _DOUBTFUL = 0.5
 _MASK_POWER = 1.5
@@ -21,29 +22,33 @@ _MASK_POWER = 1.5
 class OnlineBases:
     """Several independent factorisations, each of which goes on from where it was.
 
-    They keep no statistics of their own: what leaves the caller's history is forgotten.
+    They keep no statistics of their own: what leaves the caller's history is forgotten. They take
+    turns to start again, as each would otherwise keep the shape that the first seconds gave it.
     """
 
     def __init__(self, runs: int, rank: int, seed: int) -> None:
-        self._runs, self._rank = runs, rank
+        self._rank = rank
         self._rng = np.random.default_rng(seed)
-        self._bases: list[np.ndarray] = []
+        self._bases: list[np.ndarray | None] = [None] * runs
+        self._turns = cycle(range(runs))
 
-    def follow(self, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def follow(self, history: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(frames, bands) -> gains (frames, runs * rank) and bases (runs * rank, bands).
 
-        A basis keeps its row from call to call. The product is the mean of the runs' fits.
+        Their product is the mean of the runs' fits. Last comes whether each basis goes on from
+        the one that had its row.
         """
         level = history.mean() + 1e-30
         data = history / level
-        if self._bases:
-            runs = [refined(data, bases) for bases in self._bases]
-        else:
-            starts = [random_start(data, self._rank, self._rng) for _ in range(self._runs)]
-            runs = [factorise(data, start, _FIRST_UPDATES, Cost()) for start in starts]
-        self._bases = [bases for _, bases in runs]
-        gains = np.hstack([gains for gains, _ in runs])
-        return gains * (level / self._runs), np.vstack(self._bases)
+        self._bases[next(self._turns)] = None
+        kept = np.repeat([bases is not None for bases in self._bases], self._rank)
+        runs = [self._first(data) if last is None else refined(data, last) for last in self._bases]
+        gains, bases = zip(*runs, strict=True)
+        self._bases = list(bases)
+        return np.hstack(gains) * (level / len(runs)), np.vstack(bases), kept
+
+    def _first(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return factorise(data, random_start(data, self._rank, self._rng), _FIRST_UPDATES, Cost())
 
 
 def refined(data: np.ndarray, bases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -28,9 +28,7 @@ from rtsep.preset import Preset
 
 # The others need a preset, or components of another kind than the engine runs.
 METHODS = ("auto", "mfcc", "nmf-euclidean", "nmf-divergence", "box-cox", "a-law")
-_RUNS = 3
-# How much of a component's assignment outlasts a new grouping.
-_LOYALTY = 0.3
+_RUNS = 4
 # Work grows with the sources, so more of them get fewer steps of practice and fewer lessons.
 _STEPS_TIMES_SOURCES = 32
 _SOURCES_PER_EXCERPT = 3
@@ -73,7 +71,7 @@ class BlindOnline(BaseLearner):
         samplerate = self._grid.samplerate
         self._transform = Transform(samplerate, auto.window / 1000, auto.overlap, auto.bands)
         self._history = History(samplerate)
-        self._bases = OnlineBases(_RUNS, 16 + 4 * len(self.sources), self._settings.seed)
+        self._bases = OnlineBases(_RUNS, 24 + 4 * len(self.sources), self._settings.seed)
         self._shares: np.ndarray | None = None  # (sources, components)
         self._lesson: Iterator[None] = iter(())
         self._running: Masker | None = None
@@ -91,11 +89,11 @@ class BlindOnline(BaseLearner):
 
     def _teach(self, audio: np.ndarray) -> Iterator[None]:
         """Make a lesson over three intervals, so that a file gets it no sooner than a stream."""
-        components = self._decompose(audio)
+        components, kept = self._decompose(audio)
         grouping = group_components(components, len(self.sources), self._settings)
         shares = grouping.shares.mean(axis=2)
         if self._shares is not None:
-            shares = blend(self._shares, shares, components.energies)
+            shares = shares[best_order((self._shares * components.energies * kept) @ shares.T)]
         self._shares = shares
         yield
         grouping = Grouping(shares[:, :, None])
@@ -106,11 +104,11 @@ class BlindOnline(BaseLearner):
         else:
             self._pupil = Pupil(stems, self._grid, self._settings.seed)
 
-    def _decompose(self, audio: np.ndarray) -> Components:
+    def _decompose(self, audio: np.ndarray) -> tuple[Components, np.ndarray]:
         transform = self._transform
         frames = [transform.magnitudes(spectra) for spectra, _ in transform.chunks([audio])]
-        gains, bases = self._bases.follow(np.concatenate(frames))
-        return Components(bases / np.sqrt(transform.widths), gains.T, transform, audio, _RUNS)
+        gains, bases, kept = self._bases.follow(np.concatenate(frames))
+        return Components(bases / np.sqrt(transform.widths), gains.T, transform, audio, _RUNS), kept
 
     def _masker(self) -> Masker:
         model = self._pupil.model if self._pupil else even_model(len(self.sources), self.analysis)
@@ -119,12 +117,6 @@ class BlindOnline(BaseLearner):
 
     def _activity(self) -> str:
         return "following the sources" if self._pupil else "listening for sources"
-
-
-def blend(last: np.ndarray, new: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    """Put the sources of new shares (sources, components) in the last ones' order, and mix them."""
-    matched = new[best_order((last * energies) @ new.T)]
-    return _LOYALTY * last + (1 - _LOYALTY) * matched
 
 
 def check_request(sources: int, method: str) -> None:

@@ -1,3 +1,5 @@
+from itertools import count
+
 import numpy as np
 import pytest
 import soxr
@@ -6,7 +8,9 @@ from rehearsal import RATE, aligned_stems, chorus, hiss, scores
 import rtsep
 import rtsep.blind
 from rtsep import Engine, RtsepError
-from rtsep.engine.learning._blind import METHODS, blend
+from rtsep.blind import Grouping
+from rtsep.blind._grouping import group_components
+from rtsep.engine.learning._blind import METHODS
 from rtsep.engine.learning._history import History
 from rtsep.metrics import sdr
 from rtsep.separators import BlindOnline
@@ -56,9 +60,16 @@ def test_after_ten_seconds_it_is_close_to_the_same_method_offline(truth):
     assert online > max(offline - 1.5, 6)
 
 
-def test_a_grouping_in_another_order_is_matched_to_the_last():
-    last = np.eye(3)[:, [0, 0, 1, 2, 2]]
-    np.testing.assert_allclose(blend(last, last[[2, 0, 1]], np.ones(5)), last)
+def test_sources_keep_their_strips_when_a_grouping_comes_in_another_order(truth, monkeypatch):
+    turns = count()
+
+    def in_turn(*arguments):
+        return Grouping(np.roll(group_components(*arguments).shares, next(turns), axis=0))
+
+    expected = rtsep.separate(truth.sum(axis=0), RATE, BlindOnline(2))
+    monkeypatch.setattr("rtsep.engine.learning._blind.group_components", in_turn)
+    np.testing.assert_array_equal(rtsep.separate(truth.sum(axis=0), RATE, BlindOnline(2)), expected)
+    assert next(turns) > 1
 
 
 def test_what_was_found_serves_as_a_preset(truth, tmp_path):
