@@ -61,6 +61,12 @@ class Weights(NamedTuple):
             overshoot=zeros((len(OVERSHOOT_WIDTHS), bands)),
         )
 
+    def cropped(self, bands: int) -> "Weights":
+        """For audio that reaches only the first so many bands."""
+        by_band = ("emphasis", "centre", "bases", "focus", "parts", "overshoot")
+        kept = {name: getattr(self, name)[..., :bands] for name in by_band}
+        return self._replace(encoder=self.encoder[:, :bands], **kept)
+
 
 def remember(powers: np.ndarray, hop_seconds: float) -> np.ndarray:
     """(frames, bands) -> (frames, VIEWS, bands): each frame, then its running means."""

@@ -118,7 +118,7 @@ class Adaptive(BaseLearner):
         return model.equalised(np.concatenate([tracker.curves, unchanged]))
 
     def _new_curves(self) -> CurveTracker:
-        return CurveTracker(self._preset._model.exemplars[: self._known], *self._bands())
+        return CurveTracker(self._preset._model, self._known, *self._bands())
 
     def _bands(self) -> tuple[np.ndarray, np.ndarray]:
         """Each band's centre in Hz, and whether the stream's sample rate reaches it."""

@@ -2,12 +2,14 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import soxr
 from rehearsal import RATE, aligned_stems, chorus, contents, hiss, parts, preset_of, scores, tilted
 
 import rtsep
 from rtsep import Engine, Preset, RtsepError, RtsepWarning
 from rtsep.engine.learning._adaptive import with_rest
 from rtsep.engine.learning._status import status_of
+from rtsep.metrics import sdr
 from rtsep.separators import Adaptive
 
 PAIR = ("keys", "voice")
@@ -46,6 +48,17 @@ def test_a_source_that_sat_out_gets_its_sound_back_and_not_the_other_one():
     for _ in range(4):
         engine.process(truth[0])
     assert scores(engine, truth).mean() > fixed_score(truth) - 0.4
+
+
+@pytest.mark.parametrize(("samplerate", "rest"), [(8000, True), (48_000, False)])
+def test_a_tuned_preset_adapts_at_any_rate(samplerate, rest):
+    mix = soxr.resample(chorus(*PAIR, seconds=2).sum(axis=0), RATE, samplerate)
+    preset = Preset.load("vocals")
+    adapted, fixed = (
+        rtsep.separate(mix, samplerate, Adaptive(preset, adapt=adapt, rest=rest))
+        for adapt in (True, False)
+    )
+    assert 5 < sdr(fixed[0], adapted[0]) < 60
 
 
 @pytest.mark.parametrize("db", [-70, -np.inf])
