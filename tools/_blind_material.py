@@ -3,14 +3,14 @@
 import csv
 from dataclasses import dataclass
 
-import _players
 import numpy as np
 import scipy.fft
 import soxr
 from _corpus import corpus
-from _players import RATE
 
 from rtsep.audiofile._reader import read_audio
+from rtsep.demo import _players
+from rtsep.demo._players import RATE
 
 PAIR_SECONDS = 10
 _SHORTEST_SECONDS = 5

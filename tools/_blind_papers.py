@@ -4,12 +4,12 @@ import numpy as np
 from _blind_material import load
 from _blind_trials import Trial, at_level, family, matched, mixed, pairs, sdr, triples
 from _corpus import corpus
-from _players import RATE
 
 import rtsep
 from rtsep import blind, metrics
 from rtsep.blind._settings import settings_for
 from rtsep.blind._shifted import SHIFT_COUNTS
+from rtsep.demo._players import RATE
 
 _LEVELS = (0, 3, 6, 10, 20)
 _SOURCE_FILTER = ("mfcc", "nmf-divergence", "nmf-euclidean")

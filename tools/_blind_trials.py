@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 from _blind_material import PAIR_SECONDS, load, table
-from _players import RATE
 
 from rtsep import blind, metrics
 from rtsep.blind._matching import best_order
+from rtsep.demo._players import RATE
 
 _RMS = 0.05
 # The networks of auto were fitted on no part of these.

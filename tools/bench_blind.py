@@ -17,7 +17,6 @@ import scipy.signal
 from _blind_material import load
 from _blind_trials import Trial, mixed, pairs, sdr, triples, unheard_pairs
 from _corpus import corpus
-from _players import RATE
 from threadpoolctl import threadpool_limits
 
 import rtsep
@@ -25,6 +24,7 @@ from rtsep import blind
 from rtsep.audiofile._reader import read_audio
 from rtsep.blind._separation import learn
 from rtsep.blind._settings import settings_for
+from rtsep.demo._players import RATE
 
 
 def separated(sources, method="auto", **options):

@@ -116,9 +116,12 @@ def hour(scene, _args):
 def rest(scene, _args):
     mix, rows = scene.truth.sum(axis=0), []
     for (name, path), source in zip(scene.training.items(), scene.truth, strict=True):
-        stems = stems_of(scene.engine(rtsep.train({name: path})), mix)
-        rows.append([sdr(source, mix / len(scene.truth)), sdr(source, stems[0])])
-    return dict(zip(["equal share", "one known"], np.mean(rows, axis=0), strict=True))
+        presets = [rtsep.train({name: path}, quick=quick) for quick in (True, False)]
+        stems = [stems_of(scene.engine(preset), mix)[0] for preset in presets]
+        rows.append([sdr(source, stem) for stem in (mix / len(scene.truth), *stems)])
+    means = dict(zip(["equal share", "--quick", "one known"], np.mean(rows, axis=0), strict=True))
+    # The mean of the last column, over that of the one before, counts by source.
+    return means | {"sources": len(rows), "one known, summed": means["one known"] * len(rows)}
 
 
 def stranger(scene, _args):

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from _blind_material import allowed_recordings, mixtures
-from _players import RATE
 
 from rtsep import blind
 from rtsep._files import replacing
@@ -16,6 +15,7 @@ from rtsep.blind._network import NETWORKS_FILE, activations, logistic
 from rtsep.blind._refinement import Cells, corrected
 from rtsep.blind._settings import settings_for
 from rtsep.blind._transform import power
+from rtsep.demo._players import RATE
 
 PAIRS_A_MIXTURE = 400
 CELLS_A_MIXTURE = 2000

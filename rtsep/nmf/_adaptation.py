@@ -49,9 +49,8 @@ class CurveTracker:
         self._humps = humps(centres_hz, _KNOTS)
         exemplars, known_humps = exemplars[..., : self._bands], self._humps[:, : self._bands]
         self._mixture_fits = [MixtureFit(exemplars, n, known_humps) for n in _MIXTURE_OUTLINES]
-        # Only a tuned model, which has an encoder, makes stems that are good enough to go by.
-        tuned = model.weights.threshold.size > 0
-        self._stem_fit = StemFit(exemplars, _STEM_OUTLINES, known_humps) if tuned else None
+        # Only a tuned model makes stems that are good enough to go by.
+        self._stem_fit = StemFit(exemplars, _STEM_OUTLINES, known_humps) if model.tuned else None
         self._history: deque[np.ndarray] = deque(maxlen=_REMEMBERED_STEPS)
         self._masks: deque[np.ndarray] = deque(maxlen=_REMEMBERED_STEPS)
 

@@ -77,6 +77,11 @@ class Model:
         return len(self.weights.steps)
 
     @property
+    def tuned(self) -> bool:
+        """Only tuning gives a model an encoder."""
+        return self.weights.threshold.size > 0
+
+    @property
     def spans(self) -> list[slice]:
         """Each source's slice of the rank."""
         edges = np.searchsorted(self.owners, np.arange(self.sources + 1))

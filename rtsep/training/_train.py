@@ -16,11 +16,14 @@ from rtsep.nmf._rest import with_background
 from rtsep.nmf._training import Regime, train_plain, train_quickly, train_tuned
 from rtsep.preset import Preset, check_source_names
 from rtsep.training._advice import advise
+from rtsep.training._backdrop import backdrop_for
 from rtsep.training._recordings import Recording, Recordings, training_rate
 
 # These bound the memory, however long the recordings are. All sources share them.
 _MOST_SECONDS, _QUICK_SECONDS = 600, 160
 _MOST_FRAMES, _QUICK_FRAMES = 32_000, 3_000
+# More tuning would only fit a lone source to the synthetic players.
+_LONE_STEPS, _LONE_TONE_DB = 300, 2.0
 
 
 def train(
@@ -67,7 +70,7 @@ def train_on(
     alone = len(recordings) == 1
     names = check_source_names([*recordings, "rest"] if alone else recordings)
     sources = [Recordings(name, given, samplerate) for name, given in recordings.items()]
-    tuned = not (quick or alone)
+    tuned = not quick
     reading = 0.1 if tuned else 0.7
 
     def stage(start: float, share: float) -> Callable[[float], None]:
@@ -79,15 +82,16 @@ def train_on(
     rng = np.random.default_rng(seed)
     # The products are too small to gain from threads, which would take a live stream's core.
     with threadpool_limits(1, "blas"):
-        material = Material(
-            [
-                source.sample(grid.samplerate, limit, seed, stage(index * share, share))
-                for index, source in enumerate(sources)
-            ],
-            grid,
-            frames,
-        )
-        if alone:
+        excerpts = [
+            source.sample(grid.samplerate, limit, seed, stage(index * share, share))
+            for index, source in enumerate(sources)
+        ]
+        if alone and tuned:
+            excerpts.append(backdrop_for(excerpts[0], grid.samplerate, rng))
+            steps, tone_db = steps or _LONE_STEPS, tone_db or _LONE_TONE_DB
+        material = Material(excerpts, grid, frames)
+        del excerpts
+        if alone and quick:
             model, assessment = with_background(train_plain(material, rng), analysis), None
         elif quick:
             model, assessment = train_quickly(material, rng)
@@ -95,6 +99,8 @@ def train_on(
             regime = Regime(steps, tone_db)
             model, assessment = train_tuned(material, regime, rng, stage(reading, 0.99 - reading))
     stage(0, 1)(1)
+    if alone:
+        assessment = None  # A score against synthetic players would promise too much.
     notes = {"tuned": tuned, "seed": int(seed), "samplerate": grid.samplerate}
     return Preset._build(names, analysis, model, notes | _report(sources, assessment), alone)
 

@@ -56,6 +56,7 @@ class Adaptive(BaseLearner):
         self._curves: CurveTracker | None = None
         self._rest: RestTracker | None = None
         self._known_masker: Masker | None = None
+        self._first_fit: Masker | None = None
 
     def controls(self) -> list[Control]:
         """`learning/adapt`, `learning/freeze`, `learning/reset` and `learning/save`."""
@@ -92,7 +93,7 @@ class Adaptive(BaseLearner):
         return True
 
     def _forget(self) -> None:
-        self._curves = self._known_masker = None
+        self._curves = self._known_masker = self._first_fit = None
         if self._has_rest:
             self._rest = RestTracker(self._preset._model.exemplars[: self._known], *self._bands())
 
@@ -104,7 +105,11 @@ class Adaptive(BaseLearner):
             assert self._known_masker
             return self._known_masker
         self._rest.known = model.exemplars[: self._known]
-        return rest_masker(self._rest, self._known_masker, model.sources, *stream)
+        self._rest.tuned = model if self._known == 1 and model.tuned else None
+        first, second = self._rest.models()
+        self._first_fit = masker_for(first, *stream, after=self._first_fit)
+        fits = self._first_fit, masker_for(second, *stream)
+        return rest_masker(fits, self._rest.odds, self._known_masker, model.sources, *stream)
 
     def _activity(self) -> str:
         doing = {"adapting": self._adapt_wanted, "learning the rest": self._has_rest}

@@ -1,5 +1,6 @@
 """Takes the unknown rest out of a frame, and lets a preset's masker divide what is left."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtsep._jit import inlined
@@ -7,9 +8,7 @@ from rtsep._native import Address, Pinned, call, view
 from rtsep._simd import LANES, load, splat, store
 from rtsep.dsp._analysis import Grid
 from rtsep.engine._contract import Frame, Masker, mask_function
-from rtsep.engine._directed import masker_for
 from rtsep.engine._splitter import new_frame
-from rtsep.nmf._rest import RestTracker
 
 _TINY = 1e-20
 
@@ -28,17 +27,25 @@ class _State(NamedTuple):
 
 
 def rest_masker(
-    tracker: RestTracker, known: Masker | None, known_sources: int, grid: Grid, channels: int
+    fits: Sequence[Masker],
+    odds: float,
+    known: Masker | None,
+    known_sources: int,
+    grid: Grid,
+    channels: int,
 ) -> Masker:
-    """The rest is the last source. `known` fills the masks of the first `known_sources`."""
+    """`fits` and `odds` are those of a `RestTracker`. The rest is the last source.
+
+    `known` fills the masks of the first `known_sources`.
+    """
 
     def stage(masker: Masker, sources: int) -> Pinned[_Stage]:
         frame = Pinned(new_frame(grid, sources, channels))
         return Pinned(_Stage(masker.function, masker.state, frame))
 
-    first, second = (stage(masker_for(model, grid, channels), 2) for model in tracker.models())
+    first, second = (stage(fit, 2) for fit in fits)
     among_known = stage(known, known_sources) if known else None
-    return Masker(_fill_masks, Pinned(_State(first, second, among_known, tracker.odds)))
+    return Masker(_fill_masks, Pinned(_State(first, second, among_known, odds)))
 
 
 @mask_function

@@ -137,19 +137,15 @@ class SoundCheck(Adaptive):
         kept, wanted = self._takes.kept_preset(), self._preset
         if kept and (kept.sources, kept._analysis) == (wanted.sources, wanted._analysis):
             self._preset, self._trained, self._learnt = kept, True, self._takes.newest
-            self._due = self._can_tune and not kept.training.get("tuned")
+            self._due = not self._quick and not kept.training.get("tuned")
         self._tell(
             f"Resuming the sound check in {self._takes.folder}. Arm a source to learn it again."
         )
 
-    @property
-    def _can_tune(self) -> bool:
-        return not self._quick and len(self._players) > 1
-
     def _train(self) -> None:
         self._due, self._training_on = False, self._takes.newest
-        self._awaited = [True] if self._background or not self._can_tune else []
-        self._awaited += [False] if self._can_tune else []
+        self._awaited = [True] if self._background or self._quick else []
+        self._awaited += [] if self._quick else [False]
         recordings = {source: self._training_on[source].audio for source in self._players}
         job = Job(self.analysis, recordings, tuple(self._awaited))
         self._training = BackgroundTraining(job) if self._background else Training(job)

@@ -152,6 +152,14 @@ def test_one_source_is_told_from_a_rest_that_it_never_heard(tmp_path):
     assert scores(Engine(preset, RATE, 1), truth)[0] > max(scores(deaf, truth)[0] + 0.3, 3)
 
 
+def test_tuning_a_lone_source_helps_against_a_rest_that_it_never_heard(tmp_path):
+    rtsep.train({"voice": parts("verse")["voice"]}, RATE).save(tmp_path / "voice.rtsep")
+    preset, truth = Preset.load(tmp_path / "voice.rtsep"), chorus("voice", "keys", "drums")
+    quick = scores(Engine(preset_of("voice"), RATE, 1), truth)[0]
+    for separator in (preset, Adaptive(preset)):
+        assert scores(Engine(separator, RATE, 1), truth)[0] > quick + 0.3
+
+
 def test_a_rest_keeps_a_stranger_out_of_the_known_sources():
     truth, (learner, engine) = chorus(*PAIR, "drums"), running(adapt=False, rest=True)
     assert learner.sources == (*PAIR, "rest")
