@@ -2,6 +2,10 @@
 
 JACK's own native pass-through runs at the same time on a second server, as the baseline for xruns,
 and on a third beside a native MIDI client, as rtsep has one too.
+
+JACK reports a late period once for each client that had not finished, so its count grows with the
+number of clients. Lost periods are counted from outside as well: those that were due by the clock,
+less those in which new audio came back.
 """
 
 import argparse
@@ -43,40 +47,48 @@ class Tape(NamedTuple):
     heard: Floats2  # what came back while each sample was played
     ports: Ints1  # two outputs, two inputs
     position: Ints1
+    fresh: Ints1  # how many periods brought something other than the last one did
 
 
 @numba.cfunc("int32(uint32, int64)")
 def run_tape(frames, address):
     tape = view(address, Tape)
-    start = tape.position[0]
+    start, fresh = tape.position[0], False
     for channel in range(2):
         out = floats_at(get_buffer(tape.ports[channel], frames), (PERIOD,))
         back = floats_at(get_buffer(tape.ports[2 + channel], frames), (PERIOD,))
         for frame in range(PERIOD):
+            fresh |= back[frame] != tape.heard[channel, start + frame - PERIOD]
             tape.heard[channel, start + frame] = back[frame]
             out[frame] = tape.played[channel, start + frame]
     tape.position[0] = (start + PERIOD) % tape.played.shape[1]
+    tape.fresh[0] += fresh
     return 0
 
 
 class Band:
     """A JACK client that loops a song and listens. It is compiled, so it causes no xruns itself."""
 
-    def __init__(self, server, xruns):
+    def __init__(self, server, counts):
+        """`counts` is shared memory for JACK's xruns and the lost periods."""
         self.client = client = server.client("band")
-        self._xruns, song = xruns, sum(play("chorus", RATE).values())
+        self._counts, song = counts, sum(play("chorus", RATE).values())
         ports = [client.outports.register(f"out_{n}") for n in (1, 2)]
         ports += [client.inports.register(f"in_{n}") for n in (1, 2)]
         played = aligned(song[: len(song) // PERIOD * PERIOD].T)
         addresses = np.array([_address(port) for port in ports])
-        self._tape = Pinned(Tape(played, zeros(*played.shape), addresses, words(1)))
+        self._tape = Pinned(Tape(played, zeros(*played.shape), addresses, words(1), words(1)))
         pointers = (_address(client), run_tape.address, self._tape.address)
         jack.jack_set_process_callback(*map(ctypes.c_void_p, pointers))
         client.set_xrun_callback(self._count_xrun)
         client.activate()
 
     def _count_xrun(self, _delay):
-        self._xruns.value += 1
+        self._counts[0] += 1
+
+    def count_lost(self):
+        """Right to within a period. Only its changes mean anything."""
+        self._counts[1] = round(time.monotonic() * RATE / PERIOD) - int(self._tape.state.fresh[0])
 
     def round_trip(self):
         """In samples, from the last time round the loop."""
@@ -90,10 +102,10 @@ def _address(thing):
     return int(_ffi.cast("intptr_t", thing._ptr))
 
 
-def pass_through(programs, xruns, done):
+def pass_through(programs, counts, done):
     """In a process of its own, since JACK's library serves one server at a time."""
     with JackServer(RATE, PERIOD, synchronous=False) as server, ExitStack() as stack:
-        band = Band(server, xruns)
+        band = Band(server, counts)
         stack.callback(band.client.close)
         for program in programs:
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -103,7 +115,8 @@ def pass_through(programs, xruns, done):
         for n in (1, 2):
             band.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
             band.client.connect(f"jack_thru:output_{n}", f"band:in_{n}")
-        done.wait()
+        while not done.wait(0.05):
+            band.count_lost()
 
 
 def main():
@@ -112,7 +125,7 @@ def main():
     parser.add_argument("--let-sleep", action="store_true", help="do not keep the cores awake")
     args = parser.parse_args()
     processes = multiprocessing.get_context("spawn")
-    ours, *theirs = xruns = [processes.Value("i") for _ in range(3)]
+    ours, *theirs = counts = [processes.RawArray("q", 2) for _ in range(3)]
     done = processes.Event()
     with ExitStack() as stack:
         baselines = [
@@ -134,16 +147,19 @@ def main():
         stack.enter_context(cores_awake(not args.let_sleep))
         time.sleep(SETTLE_SECONDS)
         steal = Steal()
-        for count in xruns:
-            count.value = 0
-        print("minute  memory  round trip    xruns: rtsep  pass-through  and with MIDI")
+        band.count_lost()
+        start = np.array(counts)
+        print("Each count is for rtsep, the pass-through, and the pass-through with MIDI.")
+        print(f"minute  memory  round trip{'xruns':>27}{'lost periods':>27}")
         for minute in range(args.minutes + 1):
             time.sleep(60 if minute else 0)
             assert all(baseline.is_alive() for baseline in baselines)
             live.written.clear()
+            band.count_lost()
+            since = (np.array(counts) - start).T
             print(
                 f"{minute:6}{resident_megabytes(live.process):5.0f} MB{band.round_trip():12}"
-                + "".join(f"{count.value:15}" for count in xruns),
+                + "".join(f"{count:9}" for count in since.flat),
                 flush=True,
             )
         live.process.terminate()
