@@ -9,6 +9,7 @@ import base64
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from aiohttp import WSMsgType, web
 
 from rtsep.errors import RtsepError, explain
 
+_DEEPEST_NESTING = 200
 State = dict[str, Any]
 
 _MAX_MESSAGE_BYTES = 1 << 16
@@ -101,6 +103,10 @@ def packed(values: np.ndarray) -> str:
 
 
 def _parse(text: str) -> Any:
+    # Near the recursion limit, any finaliser that happened to run would fail.
+    depths = accumulate((letter in "[{") - (letter in "]}") for letter in text)
+    if max(depths, default=0) > _DEEPEST_NESTING:
+        raise not_understood()
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
