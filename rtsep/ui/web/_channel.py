@@ -17,10 +17,10 @@ from aiohttp import WSMsgType, web
 
 from rtsep.errors import RtsepError, explain
 
-_DEEPEST_NESTING = 200
 State = dict[str, Any]
 
 _MAX_MESSAGE_BYTES = 1 << 16
+_DEEPEST_NESTING = 200
 _HEARTBEAT_SECONDS = 20
 
 
