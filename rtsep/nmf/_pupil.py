@@ -13,7 +13,7 @@ from rtsep.nmf._material import LEAD_IN_SECONDS, Excerpts, Material
 from rtsep.nmf._model import Model
 from rtsep.nmf._online import refined
 from rtsep.nmf._remixes import Remixer
-from rtsep.nmf._training import train_plain
+from rtsep.nmf._training import in_all_bands, train_plain
 from rtsep.nmf._tuning import Tuner
 from rtsep.nmf._unfolded import Weights
 
@@ -58,8 +58,8 @@ class Pupil:
         exemplars = np.stack([find_exemplars(own, self._rng) for own in values])
         self.model = replace(
             self.model,
-            templates=self._in_all_bands(bases / fresh.emphasis),
-            exemplars=self._in_all_bands(exemplars),
+            templates=in_all_bands(bases / fresh.emphasis, self._grid),
+            exemplars=in_all_bands(exemplars, self._grid),
         )
 
     def practise(self, steps: int) -> None:
@@ -77,10 +77,6 @@ class Pupil:
 
     def _remixer_of(self, material: Material) -> Remixer:
         return Remixer(material, 0.0, self._rng, everything=True, together=_TOGETHER)
-
-    def _in_all_bands(self, spectra: np.ndarray) -> np.ndarray:
-        above = len(self._grid.centres_hz) - spectra.shape[-1]
-        return np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(0, above)])
 
 
 def _in_pieces(stem: np.ndarray, samplerate: int) -> Excerpts:

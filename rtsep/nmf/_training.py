@@ -1,6 +1,6 @@
 """From frames of each source to a model, and a test of it on frames that were held back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -57,9 +57,9 @@ def train_plain(
         exemplars.append(find_exemplars(values, rng))
     above = len(material.grid.centres_hz) - material.bands
     model = Model.plain(
-        _padded(bases, above).reshape(sources * rank, -1),
+        in_all_bands(np.concatenate(bases), material.grid),
         np.arange(sources).repeat(rank),
-        exemplars=_padded(exemplars, above),
+        exemplars=in_all_bands(np.stack(exemplars), material.grid),
         power=_POWER,
     )
     return replace(
@@ -104,5 +104,7 @@ def _bases(values: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarra
     return factorise(values, (gains, start), _PLAIN_ITERATIONS, Cost())[1]
 
 
-def _padded(spectra: Sequence[np.ndarray], above: int) -> np.ndarray:
-    return np.pad(np.stack(spectra), ((0, 0), (0, 0), (0, above)))
+def in_all_bands(spectra: np.ndarray, grid: Grid) -> np.ndarray:
+    """Add zeros for the bands that the sample rate does not reach."""
+    above = len(grid.centres_hz) - spectra.shape[-1]
+    return np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(0, above)])
