@@ -51,7 +51,8 @@ def test_a_source_that_is_absent_keeps_the_sound_that_it_was_trained_on(tracker)
 def test_no_change_however_large_takes_a_curve_beyond_its_limit(tracker):
     following = tracker()
     curves_db(following, [12 * TILT_DB, -12 * TILT_DB])
-    assert 6.7 < abs(20 * np.log10(following.curves)).max() < 8.01
+    limit = 8 if following._stem_fit else 6.8
+    assert abs(20 * np.log10(following.curves)).max() == pytest.approx(limit, abs=0.01)
 
 
 def test_bands_above_the_stream_are_not_taken_for_a_change(tracker):
