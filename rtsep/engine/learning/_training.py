@@ -4,10 +4,8 @@ A thread would share the interpreter with the controls, and its memory and its c
 audio. A process does neither, runs at a low priority, and can be stopped at once.
 """
 
-import os
 import pickle
 import subprocess
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -17,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsep._child import start_module
 from rtsep.dsp._analysis import Analysis
 from rtsep.errors import RtsepError
 from rtsep.preset import Preset
@@ -68,15 +67,8 @@ class BackgroundTraining(Training):
     def _start(self, job: Job) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         try:
-            self._process = subprocess.Popen(
-                # -P keeps stray modules in the working folder from being imported.
-                [sys.executable, "-P", "-m", _WORKER],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": _search_path()},
-                creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
-            )
+            priority = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0)
+            self._process = start_module(_WORKER, environment=_ONE_THREAD, creationflags=priority)
         except OSError as error:
             self.results.append(RtsepError(f"its process did not start: {error.strerror}."))
             return
@@ -97,9 +89,3 @@ class BackgroundTraining(Training):
                     self.results.append(message)
         if status := process.wait():
             self.results.append(RtsepError(f"its process ended with status {status}."))
-
-
-def _search_path() -> str:
-    """Where this rtsep is, which need not be an installed one."""
-    home = str(Path(__file__).parents[3])
-    return os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), home]))

@@ -3,22 +3,10 @@
 import os
 import pickle
 import signal
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO, cast
-
-
-def start(module: str) -> "subprocess.Popen[bytes]":
-    """Run one of our modules, with the import path of this process."""
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", module],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=None if os.environ.get("RTSEP_DEBUG") else subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-    )
 
 
 def cause_of_death(status: int) -> str:

@@ -18,9 +18,10 @@ from typing import Any
 
 import numpy as np
 
+from rtsep._child import start_module
 from rtsep.engine._bus import BLOCK
 from rtsep.errors import RtsepError
-from rtsep.live.inserts import _child
+from rtsep.live.inserts._child import cause_of_death
 from rtsep.live.inserts._effect import Effect, Parameter
 from rtsep.live.inserts._instance import Instance
 
@@ -32,7 +33,7 @@ class _Host:
 
     def __init__(self, path: str) -> None:
         self._path = path
-        self._process: Any = _child.start("rtsep.live.inserts._pedalboard")
+        self._process: Any = start_module("rtsep.live.inserts._pedalboard")
         weakref.finalize(self, _end, self._process)
         self.ask("load", path, BLOCK)
 
@@ -42,7 +43,7 @@ class _Host:
             self._process.stdin.flush()
             problem, answer = pickle.load(self._process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
-            problem = _child.cause_of_death(self._process.wait())
+            problem = cause_of_death(self._process.wait())
         if problem:
             raise RtsepError(f"cannot use {self._path}: {problem}")
         return answer

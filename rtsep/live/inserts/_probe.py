@@ -5,7 +5,8 @@ import subprocess
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rtsep.live.inserts import _child
+from rtsep._child import start_module
+from rtsep.live.inserts._child import cause_of_death
 
 # A child has this long to start, and then a second for each plug-in.
 PATIENCE_SECONDS = 30.0
@@ -38,7 +39,7 @@ def _run(trials: Sequence[Trial]) -> tuple[Verdict, ...]:
     """Starting a child is the slow part, so trials share one until it fails."""
     if not trials:
         return ()
-    with _child.start("rtsep.live.inserts._trial") as child:
+    with start_module("rtsep.live.inserts._trial") as child:
         try:
             patience = PATIENCE_SECONDS + len(trials)
             answer, _ = child.communicate(pickle.dumps(trials), patience)
@@ -47,7 +48,7 @@ def _run(trials: Sequence[Trial]) -> tuple[Verdict, ...]:
         else:
             if answer and not child.returncode:
                 return pickle.loads(answer)
-            problem = _child.cause_of_death(child.returncode)
+            problem = cause_of_death(child.returncode)
         finally:
             child.kill()
     if len(trials) == 1:
