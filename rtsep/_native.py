@@ -12,6 +12,7 @@ Describe the state as a NamedTuple, pin it in Python, and view it in compiled co
 Scalars are fixed when pinned. Whatever changes lives in an array.
 """
 
+import ctypes
 import platform
 from functools import cache
 from math import prod
@@ -56,6 +57,11 @@ def aligned(values: np.ndarray) -> np.ndarray:
 
 def words(count: int) -> np.ndarray:
     return np.zeros(count, np.int64)
+
+
+def address_of(function: Any) -> int:
+    """Of a C library's function that ctypes found, for `call`."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 @cache
@@ -122,10 +128,8 @@ def view(_typing: Any, address: Any, layout: Any) -> Any:
     return result(types.int64, layout), generate
 
 
-@intrinsic
-def floats_at(_typing: Any, address: Any, shape: Any) -> Any:
-    """floats_at(address, shape): memory that someone else owns, as a float32 array."""
-    result = types.Array(types.float32, len(shape), "C")
+def _memory_as(item: Any, shape: Any) -> Any:
+    result = types.Array(item, len(shape), "C")
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         lengths = cgutils.unpack_tuple(builder, values[1])
@@ -135,19 +139,45 @@ def floats_at(_typing: Any, address: Any, shape: Any) -> Any:
 
 
 @intrinsic
+def floats_at(_typing: Any, address: Any, shape: Any) -> Any:
+    """floats_at(address, shape): memory that someone else owns, as a float32 array."""
+    return _memory_as(types.float32, shape)
+
+
+@intrinsic
+def bytes_at(_typing: Any, address: Any, shape: Any) -> Any:
+    """bytes_at(address, shape): the same as a uint8 array."""
+    return _memory_as(types.uint8, shape)
+
+
+def _call_pointer(builder: Any, result: Any, values: Any) -> Any:
+    passed = cgutils.unpack_tuple(builder, values[1])
+    kind = ir.FunctionType(result, [value.type for value in passed])
+    return builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
+
+
+@intrinsic
 def call(_typing: Any, function: Any, arguments: Any) -> Any:
-    """call(address, (a, b, ...)): call a C function that returns nothing.
+    """call(address, (a, b, ...)): call a C function, and ignore any result.
 
     Each argument is passed as the type that it has in compiled code; pointers are integers.
     """
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        passed = cgutils.unpack_tuple(builder, values[1])
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
+        _call_pointer(builder, ir.VoidType(), values)
         return context.get_dummy_value()
 
     return types.none(types.int64, arguments), generate
+
+
+@intrinsic
+def call_for(_typing: Any, kind: Any, function: Any, arguments: Any) -> Any:
+    """call_for(np.int32, address, (a, b, ...)): call a C function for its result of that type."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _call_pointer(builder, context.get_value_type(kind.dtype), values[1:])
+
+    return kind.dtype(kind, types.int64, arguments), generate
 
 
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, int]:

@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from rtsep._jit import inlined
-from rtsep._native import Ints1, Pinned, call, load_acquire, view, words
+from rtsep._native import Ints1, Pinned, address_of, call, load_acquire, view, words
 
 _TAKEN, _FINISHED, _DISMISSED = range(3)
 
@@ -35,8 +35,7 @@ def run_together(work: Callable[[int], None], stage_sizes: Sequence[int], thread
     else:
         give_way = ctypes.CDLL(None).sched_yield
     stages = np.arange(len(stage_sizes)).repeat(stage_sizes)
-    address = ctypes.cast(give_way, ctypes.c_void_p).value or 0
-    team = Pinned(_Team(stages, np.cumsum([0, *stage_sizes]), words(3), address))
+    team = Pinned(_Team(stages, np.cumsum([0, *stage_sizes]), words(3), address_of(give_way)))
     with ThreadPoolExecutor(threads) as pool:
         try:
             for run in as_completed([pool.submit(work, team.address) for _ in range(threads)]):

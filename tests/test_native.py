@@ -1,3 +1,4 @@
+import ctypes
 from typing import NamedTuple
 
 import numpy as np
@@ -5,7 +6,17 @@ import pytest
 from numba import TypingError
 
 from rtsep._jit import c_function, kernel
-from rtsep._native import Address, Floats2, Pinned, call, floats_at, view, zeros
+from rtsep._native import (
+    Address,
+    Floats2,
+    Pinned,
+    address_of,
+    call,
+    call_for,
+    floats_at,
+    view,
+    zeros,
+)
 from rtsep._simd import LANES, interleave, load, power, reverse, store, total
 
 
@@ -36,6 +47,15 @@ def test_compiled_code_sees_pinned_state_and_calls_through_pointers():
     pinned = Pinned(Scaler(np.ones((2, 3), np.float32), 2.5, 1, negate))
     scale(pinned.address)
     assert pinned.state.values.tolist() == [[1, 1, 1], [-2.5, 2.5, 2.5]]
+
+
+def test_compiled_code_gets_a_c_function_s_result():
+    @kernel
+    def ask(function, number):
+        return call_for(np.int32, function, (np.int32(number),))
+
+    halve = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int32)(lambda number: number // 2)
+    assert ask(address_of(halve), -14) == -7
 
 
 @pytest.mark.parametrize("values", [np.ones((2, 3)), zeros(3), zeros(2, 3).T])

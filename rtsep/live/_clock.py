@@ -3,10 +3,10 @@
 import ctypes
 import sys
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rtsep._jit import inlined
-from rtsep._native import Ints1, Pinned, call, view, words
+from rtsep._native import Ints1, Pinned, address_of, call, view, words
 
 
 class Clock(NamedTuple):
@@ -22,14 +22,10 @@ def new_clock() -> Pinned[Clock]:
     if sys.platform == "win32":
         kernel32, frequency = ctypes.windll.kernel32, ctypes.c_int64()
         kernel32.QueryPerformanceFrequency(ctypes.byref(frequency))
-        counter = _address(kernel32.QueryPerformanceCounter)
+        counter = address_of(kernel32.QueryPerformanceCounter)
         return Pinned(Clock(counter, reading.ctypes.data, reading, 1, frequency.value))
-    gettime = _address(ctypes.CDLL(None).clock_gettime)
+    gettime = address_of(ctypes.CDLL(None).clock_gettime)
     return Pinned(Clock(gettime, time.CLOCK_MONOTONIC, reading, 10**9, 10**9))
-
-
-def _address(function: Any) -> int:
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 @inlined
