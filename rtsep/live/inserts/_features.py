@@ -10,7 +10,7 @@ from rtsep.engine._bus import BLOCK
 from rtsep.live.inserts._catalogue import FEATURES
 from rtsep.live.inserts._lilv import EXT
 from rtsep.live.inserts._urid import map_uri, new_table, unmap_uri
-from rtsep.live.inserts._worker import new_mailbox, post
+from rtsep.live.inserts._worker import post, worker_mailbox
 
 # The least room in a port for events.
 EVENT_BYTES = 8192
@@ -34,7 +34,7 @@ class Features:
     def __init__(self, samplerate: int) -> None:
         self._kept: list[Any] = []
         self._table = new_table()
-        self.jobs = new_mailbox()
+        self.jobs = worker_mailbox()
         self.urid_map = self._struct(self._table.address, map_uri.address)
         data = {
             f"{EXT}log#log": self._struct(0, _discard.address, _discard.address),

@@ -22,7 +22,7 @@ from rtsep.live.inserts._features import EVENT_BYTES, Features
 from rtsep.live.inserts._instance import Instance
 from rtsep.live.inserts._lilv import EXT, LOCK, World, current_world
 from rtsep.live.inserts._ports import Port, Role
-from rtsep.live.inserts._worker import Worker, deliver_answers, do_jobs, new_mailbox, post
+from rtsep.live.inserts._worker import Worker, deliver_answers, do_jobs, post, worker_mailbox
 
 _WORKER_POLL_SECONDS = 0.02
 _ATTEMPTS = 4
@@ -194,8 +194,8 @@ class Lv2Instance(Instance):
         if not interface:
             return None
         work, work_response, end_run = (c_void_p * 3).from_address(interface)
-        jobs = self._features.jobs
-        return Pinned(Worker(self._handle, work, work_response, end_run, post, jobs, new_mailbox()))
+        jobs, answers = self._features.jobs, worker_mailbox()
+        return Pinned(Worker(self._handle, work, work_response, end_run, post, jobs, answers))
 
 
 def _switch(function: Any, handle: int) -> None:
