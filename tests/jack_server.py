@@ -1,10 +1,14 @@
 """A private JACK server on the dummy driver: real audio and MIDI ports with no sound card."""
 
 import os
+import signal
 import subprocess
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
+
+NO_SOUND_CARD = Path(__file__).parent / "data" / "no-sound-card.conf"
 
 
 class JackServer:
@@ -19,8 +23,9 @@ class JackServer:
 
     @property
     def environment(self):
-        """For a process that should use this server, and never start one of its own."""
+        """For a process that should use this server alone, and no sound card."""
         return os.environ | {
+            "ALSA_CONFIG_PATH": str(NO_SOUND_CARD),
             "JACK_DEFAULT_SERVER": self.name,
             "JACK_NO_AUDIO_RESERVATION": "1",
             "JACK_NO_START_SERVER": "1",
@@ -53,6 +58,14 @@ class JackServer:
     def kill(self):
         self._process.kill()
         self._process.wait()
+
+    @contextmanager
+    def stalled(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def client(self, name):
         import jack

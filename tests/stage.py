@@ -85,14 +85,13 @@ class Band:
 class Live:
     """`rtsep live` in a process of its own."""
 
-    def __init__(self, server, *words, **options):
+    def __init__(self, server, *words, env=(), **options):
         self._folder = tempfile.TemporaryDirectory()
         self._log, self._stats = (Path(self._folder.name, name) for name in ("log", "stats.json"))
         command = [sys.executable, "-m", "rtsep", "live", "--no-ui", "--stats", self._stats, *words]
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                list(map(str, command)), env=server.environment, stdout=log, stderr=log, **options
-            )
+            options |= {"env": server.environment | dict(env), "stdout": log, "stderr": log}
+            self.process = subprocess.Popen(list(map(str, command)), **options)
 
     @property
     def output(self):

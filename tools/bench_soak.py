@@ -1,11 +1,10 @@
 """A long show at 48 kHz and 128 frames, with the terminal mixer, recording and adaptation on.
 
-JACK's own native pass-through runs at the same time on a second server, as the baseline for xruns,
-and on a third beside a native MIDI client, as rtsep has one too.
+JACK's own native pass-through runs at the same time on two more servers, as the baseline for xruns.
+What those two differ by is chance.
 
-JACK reports a late period once for each client that had not finished, so its count grows with the
-number of clients. Lost periods are counted from outside as well: those that were due by the clock,
-less those in which new audio came back.
+Lost periods are counted from outside as well: those that were due by the clock, less those in
+which new audio came back.
 """
 
 import argparse
@@ -34,7 +33,6 @@ from pseudo_terminal import LiveInTerminal
 
 RATE, PERIOD = 48_000, 128
 SETTLE_SECONDS = 30
-BASELINES = (["jack_thru"], ["jack_thru", "jack_midi_dump"])
 
 jack = ctypes.CDLL("libjack.so.0")
 jack.jack_port_get_buffer.argtypes = [ctypes.c_int64, ctypes.c_uint32]
@@ -102,15 +100,14 @@ def _address(thing):
     return int(_ffi.cast("intptr_t", thing._ptr))
 
 
-def pass_through(programs, counts, done):
+def pass_through(counts, done):
     """In a process of its own, since JACK's library serves one server at a time."""
     with JackServer(RATE, PERIOD, synchronous=False) as server, ExitStack() as stack:
         band = Band(server, counts)
         stack.callback(band.client.close)
-        for program in programs:
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            child = stack.enter_context(subprocess.Popen(program, env=server.environment, **quiet))
-            stack.callback(child.terminate)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        child = stack.enter_context(subprocess.Popen("jack_thru", env=server.environment, **quiet))
+        stack.callback(child.terminate)
         wait_until(lambda: band.client.get_all_connections("system:playback_2"))
         for n in (1, 2):
             band.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
@@ -128,10 +125,7 @@ def main():
     ours, *theirs = counts = [processes.RawArray("q", 2) for _ in range(3)]
     done = processes.Event()
     with ExitStack() as stack:
-        baselines = [
-            processes.Process(target=pass_through, args=(programs, count, done))
-            for programs, count in zip(BASELINES, theirs, strict=True)
-        ]
+        baselines = [processes.Process(target=pass_through, args=(one, done)) for one in theirs]
         for baseline in baselines:
             baseline.start()
         stack.callback(done.set)
@@ -149,7 +143,7 @@ def main():
         steal = Steal()
         band.count_lost()
         start = np.array(counts)
-        print("Each count is for rtsep, the pass-through, and the pass-through with MIDI.")
+        print("Each count is for rtsep, then for each of the two pass-throughs.")
         print(f"minute  memory  round trip{'xruns':>27}{'lost periods':>27}")
         for minute in range(args.minutes + 1):
             time.sleep(60 if minute else 0)

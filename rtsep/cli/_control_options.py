@@ -74,8 +74,8 @@ def connected(args: argparse.Namespace, show: "Show", *, patient: bool = False) 
     with ExitStack() as stack:
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
-        midi = Midi(show.controls, show.tell, args.midi, args.midi_profile, args.midi_map)
-        stack.enter_context(midi)
+        choices = args.midi, args.midi_profile, args.midi_map
+        midi = stack.enter_context(Midi(show.controls, show.tell, *choices, show.jack))
         for name in midi.missing() if midi.available else ():
             if not patient:
                 ports = ", ".join(map(repr, midi.inputs()))

@@ -30,6 +30,7 @@ FADE_SECONDS = 0.08
 _TIGHT_PERCENT = 70
 _CALLBACKS, _XRUNS, _FRAMES, _BUSY_TICKS, _TIGHT = range(5)
 _XRUN_FLAGS = 0b1111  # PortAudio's underflows and overflows
+OUTPUT_UNDERFLOW = 0b0100
 
 
 class Counters(NamedTuple):
@@ -112,14 +113,18 @@ class Callback:
 
 
 class Plug:
-    """Connects one stream to a callback. Once pulled out, that stream can no longer reach it."""
+    """Connects one stream to a callback. While it is pulled out, that stream is silent."""
 
     def __init__(self, callback: Callback, input_width: int, output_width: int) -> None:
+        self.widths = input_width, output_width
         self._plug = Pinned(_Plug(callback, input_width, output_width, words(1)))
         self.address = self._plug.address
 
     def pull_out(self) -> None:
         publish(self._plug.state.pulled_out, 0, 1)
+
+    def push_in(self) -> None:
+        publish(self._plug.state.pulled_out, 0, 0)
 
 
 @c_function("int32(int64, int64, uint32, int64, uint32, int64)")

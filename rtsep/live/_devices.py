@@ -25,6 +25,7 @@ class Device:
 
 
 def audio_devices() -> list[Device]:
+    portaudio().start()
     sd = portaudio().sd
     systems = [
         api["name"].replace("JACK Audio Connection Kit", "JACK") for api in sd.query_hostapis()

@@ -1,10 +1,10 @@
 """Turns a routing's wishes into devices that this machine has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from rtsep.audiofile._reader import open_audio
-from rtsep.live._devices import Device, audio_devices, find_device, find_twin
-from rtsep.live._portaudio import portaudio
+from rtsep.errors import RtsepError
+from rtsep.live._devices import Device, audio_devices, find_device
 from rtsep.live._routing import Routing
 
 
@@ -23,18 +23,19 @@ class Hardware:
     def devices(self) -> list[Device]:
         return [device for device in (self.input, self.output) if device]
 
+    @property
+    def is_on_jack(self) -> bool:
+        return all(device.system == "JACK" for device in self.devices)
+
     def __str__(self) -> str:
         return " and ".join(dict.fromkeys(device.name for device in self.devices))
 
-    def found_again(self) -> "Hardware | None":
-        """The same devices in a fresh list, if all are there."""
-        portaudio().rescan()
-        present = audio_devices()
-        source = self.input and find_twin(present, self.input, "input")
-        sink = find_twin(present, self.output, "output")
-        if sink is None or (self.input and source is None):
-            return None
-        return replace(self, input=source, output=sink)
+    def cannot_open(self, reason: str) -> RtsepError:
+        return RtsepError(
+            f"cannot open {self} at {self.samplerate} Hz: {reason}. "
+            "Close other programs that use it, or choose another rate or device "
+            "(see 'rtsep devices')."
+        )
 
 
 def plan(routing: Routing) -> tuple[Hardware, tuple[int, ...], tuple[int, ...]]:
@@ -52,5 +53,6 @@ def plan(routing: Routing) -> tuple[Hardware, tuple[int, ...], tuple[int, ...]]:
     mix = routing.outputs_to(output.name, output.channels["output"], len(inputs))
     width = max(channel for channels in (mix, *routing.sends.values()) for channel in channels)
     samplerate = routing.samplerate or output.samplerate
-    hardware = Hardware(source, output, max(inputs), width, samplerate, routing.block)
+    widths = max(inputs) if source else 0, width
+    hardware = Hardware(source, output, *widths, samplerate, routing.block)
     return hardware, inputs, mix

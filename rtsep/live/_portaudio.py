@@ -7,46 +7,14 @@ load another.
 
 import atexit
 import ctypes
-import os
 import shutil
 import tempfile
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rtsep.errors import RtsepError
-
-_JACK_NO_START_SERVER = 1
-
-
-class _JackWatch:
-    """A JACK client of our own, which dies with the server that PortAudio connected to."""
-
-    def __init__(self) -> None:
-        self._jack = jack = ctypes.CDLL("libjack.so.0")
-        jack.jack_client_open.restype = jack.jack_get_uuid_for_client_name.restype = ctypes.c_void_p
-        jack.jack_get_client_name.restype = ctypes.c_char_p
-        self._client = ctypes.c_void_p(
-            jack.jack_client_open(b"audio-watch", _JACK_NO_START_SERVER, None)
-        )
-        self._name = jack.jack_get_client_name(self._client) if self._client else b""
-
-    def identity(self, client: bytes) -> bytes | None:
-        """What tells a JACK client from an earlier one of its name. None if it is gone."""
-        found = self._client and self._jack.jack_get_uuid_for_client_name(self._client, client)
-        if not found:
-            return None
-        identity = ctypes.string_at(found)
-        self._jack.jack_free(ctypes.c_void_p(found))
-        return identity
-
-    @property
-    def alive(self) -> bool:
-        return self.identity(self._name) is not None
-
-    def close(self) -> None:
-        self._jack.jack_client_close(self._client)
+from rtsep.live.jack._client import Client
 
 
 class PortAudio:
@@ -62,54 +30,52 @@ class PortAudio:
             ) from error
         self.sd: Any = sounddevice
         self._abandoned: list[object] = []
+        # Their threads may still run as Python exits, so not even that may free them.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._abandoned))
         self._spoilt = False
-        self._watch = self._watch_jack()
-        atexit.register(self._leave)
-
-    @property
-    def usable(self) -> bool:
-        """Whether its streams can still be closed, and the library shut down."""
-        return not self._spoilt and (self._watch is None or self._watch.alive)
-
-    def jack_identity(self, client: str) -> bytes | None:
-        return self._watch.identity(os.fsencode(client)) if self._watch else b""
+        self._watch: Client | None = None  # It dies with the server that PortAudio connected to.
+        self._watch_jack()
+        atexit.register(self.shut_down)
 
     def abandon(self, stream: object) -> None:
         """Give up on a stream that will not close, and keep what it may still point to."""
-        self._abandoned.append(stream)
+        self._abandoned += [stream, self.sd._lib]
         self._spoilt = True
 
-    def rescan(self) -> None:
-        """Start afresh. No stream may be open."""
-        if self.usable:
-            if self._watch:
-                self._watch.close()
-            while self.sd._initialized:
-                self.sd._terminate()
-        else:
+    def start(self) -> None:
+        """Look for devices, unless that was done since the last `shut_down`."""
+        if self.sd._initialized:
+            return
+        if self._spoilt:
             self._abandoned.append(self.sd._lib)
-            self.sd._lib, self.sd._initialized = self._load_copy(), 0
-        self._watch, self._spoilt = None, False
+            self.sd._lib, self._spoilt = self._load_copy(), False
         self.sd._initialize()
-        self._watch = self._watch_jack()
+        self._watch_jack()
 
-    def _watch_jack(self) -> _JackWatch | None:
+    def shut_down(self) -> None:
+        """No stream may be open."""
+        watch, self._watch = self._watch, None
+        if watch and watch.identity(watch.name):
+            watch.close()
+        elif watch:
+            self._spoilt = True
+        if self._spoilt:
+            self.sd._initialized = 0  # which keeps sounddevice from shutting it down
+        while self.sd._initialized:
+            self.sd._terminate()
+
+    def _watch_jack(self) -> None:
         if any("JACK" in api["name"] for api in self.sd.query_hostapis()):
-            with suppress(OSError):
-                return _JackWatch()
-        return None
+            try:
+                self._watch = Client("audio-watch")
+            except OSError:
+                self._spoilt = True
 
     def _load_copy(self) -> Any:
         with tempfile.TemporaryDirectory(prefix="rtsep-") as folder:
             copy = Path(folder, f"portaudio-{len(self._abandoned)}")
             shutil.copyfile(_library_path(self.sd._libname), copy)
             return self.sd._ffi.dlopen(str(copy))
-
-    def _leave(self) -> None:
-        if not self.usable:
-            self.sd._initialized = 0  # which keeps sounddevice from shutting it down
-        elif self._watch:
-            self._watch.close()
 
 
 @cache

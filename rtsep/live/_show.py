@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -14,14 +14,17 @@ from rtsep.engine._engine import Engine
 from rtsep.engine._mixer import Levels
 from rtsep.errors import RtsepError
 from rtsep.live._callback import Callback
-from rtsep.live._connection import Connection
+from rtsep.live._connection import Connection, Driver
 from rtsep.live._governor import Governor
 from rtsep.live._hardware import plan
 from rtsep.live._looper import Looper
 from rtsep.live._patch import new_patch
 from rtsep.live._recorder import Recorder
 from rtsep.live._routing import Routing
+from rtsep.live._stream import PortAudioDriver
 from rtsep.live._worker import Worker
+from rtsep.live.jack._driver import JackDriver
+from rtsep.live.jack._seat import Seat
 
 if TYPE_CHECKING:
     from rtsep.preset import Preset
@@ -63,7 +66,6 @@ class Show:
         self._notices: list[str] = []
         self._load_lock = threading.Lock()
         self._cleanup = ExitStack()
-        self._connection: Connection | None = None
         self._governor = Governor(self.tell)
         self._recorder = Recorder(record_to or DEFAULT_RECORDINGS, self.tell)
 
@@ -80,6 +82,8 @@ class Show:
             self.hardware.samplerate,
             self._looper.ring if self._looper else self._inputs,
         )
+        self.jack = Seat(self.hardware, self._callback) if self.hardware.is_on_jack else None
+        self._connection = Connection(self._driver(), self._callback, self.tell)
 
     def __enter__(self) -> Self:
         if self.routing.may_howl:
@@ -94,8 +98,8 @@ class Show:
             stack.callback(Worker(self._record, 0.25, self._recording_failed).stop)
             stack.callback(lambda: self._retire(self.engine))
             stack.callback(Worker(self._learn, 0.05, self._learning_failed).stop)
-            self._connection = Connection(self.hardware, self._callback, self.tell)
-            stack.callback(self._connection.close)
+            stack.enter_context(self.jack or nullcontext())
+            stack.enter_context(self._connection)
             stack.callback(Worker(self._connection.check, 0.5, self._upkeep_failed).stop)
             stack.callback(Worker(self._upkeep, 0.2, self._upkeep_failed).stop)
             self._cleanup = stack.pop_all()
@@ -129,8 +133,7 @@ class Show:
 
     def status(self) -> Status:
         counters, connection, engine = self._callback.counters(), self._connection, self.engine
-        devices = connection.latency_seconds if connection else 0.0
-        connected = bool(connection and connection.connected)
+        devices, connected = connection.driver.latency_seconds, connection.connected
         silence = Levels(0.0, (0.0,) * len(engine.sources), 0.0, limiting=False)
         return Status(
             levels=engine._levels() if connected else silence,
@@ -155,7 +158,7 @@ class Show:
             "engine_latency_ms": 1000 * self.engine.latency / self.engine.samplerate,
             "load": counters.busy_seconds / (counters.audio_seconds or 1),
             "callback_p999": self._callback.time_quantile(0.999),
-            "reconnections": self._connection.reconnections if self._connection else 0,
+            "reconnections": self._connection.reconnections,
         }
 
     def tell(self, text: str) -> None:
@@ -165,6 +168,11 @@ class Show:
     def notices(self, after: int = 0) -> list[str]:
         """The notices that followed the first `after`."""
         return self._notices[after:]
+
+    def _driver(self) -> Driver:
+        if self.jack:
+            return JackDriver(self.hardware, self.jack, self.tell)
+        return PortAudioDriver(self.hardware, self._callback)
 
     def _build(self, separator: "Preset | Separator", inserts: InsertBuilder | None) -> Engine:
         channels = len(self._inputs)

@@ -1,73 +1,64 @@
-"""Opens a PortAudio stream whose callback is a C function. Only this module uses `_StreamBase`."""
+"""Plays a callback through PortAudio. Only this module uses sounddevice's `_StreamBase`."""
 
 import threading
-import time
-from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from rtsep.errors import RtsepError
 from rtsep.live._callback import Callback, Plug, audio_callback
 from rtsep.live._chatter import without_chatter
+from rtsep.live._devices import audio_devices, find_twin
 from rtsep.live._hardware import Hardware
 from rtsep.live._portaudio import portaudio
 
-_STALL_SECONDS = 2.0
-_OPEN_SECONDS = 15.0
 _CLOSE_SECONDS = 3.0
 
 
-class Stream:
-    """Runs from the moment that it is made."""
+class PortAudioDriver:
+    """A `Driver`. Each stream has a plug of its own, as one that will not close may wake again."""
 
     def __init__(self, hardware: Hardware, callback: Callback) -> None:
-        self._hardware, self._callback = hardware, callback
-        self._plug = Plug(callback, hardware.input_width, hardware.output_width)
-        self._entry = audio_callback.address
-        self._jack_clients = self._identify_jack_clients()
+        self.hardware, self._callback = hardware, callback
+        self.latency_seconds = 0.0
+
+    def start(self) -> None:
+        hardware = self.hardware
+        self._plug = Plug(self._callback, hardware.input_width, hardware.output_width)
+        entry = audio_callback.address  # Compiling has its say on standard error.
         try:
             with without_chatter():
-                # Only JACK can hang here, and Windows wants a stream opened on the caller's thread.
-                if self._jack_clients:
-                    self._stream = self._within(_OPEN_SECONDS, self._open)
-                else:
-                    self._stream = self._open()
-        except (portaudio().sd.PortAudioError, TimeoutError) as error:
-            reason = error.args[0].split(": ")[-1] if error.args else "It does not answer"
-            raise RtsepError(
-                f"cannot open {hardware} at {hardware.samplerate} Hz: {reason}. "
-                "Close other programs that use it, or choose another rate or device "
-                "(see 'rtsep devices')."
-            ) from error
-        ends = self._stream.latency if hardware.input else [self._stream.latency]
-        # For a JACK port with no latency, PortAudio's unsigned arithmetic wraps to about a day.
-        self.latency_seconds = float(sum(seconds for seconds in ends if seconds < 10))
-        self._last_progress = (callback.counters().callbacks, time.monotonic())
+                self._stream = self._open(entry)
+        except portaudio().sd.PortAudioError as error:
+            raise hardware.cannot_open(error.args[0].split(": ")[-1]) from error
+        latency = self._stream.latency
+        self.latency_seconds = float(sum(latency) if hardware.input else latency)
 
     def is_running(self) -> bool:
-        """Some systems say nothing when a device goes; their callbacks just stop."""
-        callbacks, now = self._callback.counters().callbacks, time.monotonic()
-        if callbacks != self._last_progress[0]:
-            self._last_progress = (callbacks, now)
-        try:
-            active = self._stream.active
-        except portaudio().sd.PortAudioError:
-            return False
-        stalled = now - self._last_progress[1] > _STALL_SECONDS
-        return active and not stalled and self._identify_jack_clients() == self._jack_clients
+        with suppress(portaudio().sd.PortAudioError):
+            return self._stream.active
+        return False
 
-    def close(self) -> None:
+    def stop(self) -> None:
         self._plug.pull_out()
-        if not portaudio().usable:
-            portaudio().abandon(self)
-            return
-        with suppress(TimeoutError):
-            self._within(_CLOSE_SECONDS, self._stream.stop)
-            self._within(_CLOSE_SECONDS, self._stream.close)
+        # PortAudio can wait minutes for a device that has gone.
+        closing = threading.Thread(target=_close, args=[self._stream], daemon=True)
+        closing.start()
+        closing.join(_CLOSE_SECONDS)
+        if closing.is_alive():
+            portaudio().abandon((self._stream, self._plug, audio_callback))
 
-    def _open(self) -> Any:
-        sd, hardware = portaudio().sd, self._hardware
+    def find_again(self) -> bool:
+        portaudio().shut_down()
+        lost, present = self.hardware, audio_devices()
+        source = lost.input and find_twin(present, lost.input, "input")
+        sink = find_twin(present, lost.output, "output")
+        if sink is None or (lost.input and source is None):
+            return False
+        self.hardware = replace(lost, input=source, output=sink)
+        return True
+
+    def _open(self, entry: int) -> Any:
+        sd, hardware = portaudio().sd, self.hardware
         stream = sd._StreamBase(
             "duplex" if hardware.input else "output",
             samplerate=hardware.samplerate,
@@ -76,7 +67,7 @@ class Stream:
             channels=(hardware.input_width, hardware.output_width),
             dtype="float32",
             latency="low",
-            callback=sd._ffi.cast("void *", self._entry),
+            callback=sd._ffi.cast("void *", entry),
             userdata=sd._ffi.cast("void *", self._plug.address),
         )
         try:
@@ -86,25 +77,7 @@ class Stream:
             raise
         return stream
 
-    def _within(self, seconds: float, action: Callable[[], Any]) -> Any:
-        """PortAudio waits ten minutes for a device that has gone. We give the stream up sooner."""
-        outcome: Future[Any] = Future()
 
-        def act() -> None:
-            try:
-                outcome.set_result(action())
-            except Exception as error:
-                outcome.set_exception(error)
-
-        threading.Thread(target=act, daemon=True).start()
-        try:
-            return outcome.result(seconds)
-        except TimeoutError:
-            self._plug.pull_out()
-            portaudio().abandon(self)
-            raise
-
-    def _identify_jack_clients(self) -> list[bytes | None]:
-        """A JACK stream runs on when its device, which is another client, leaves."""
-        names = {device.name for device in self._hardware.devices if device.system == "JACK"}
-        return [portaudio().jack_identity(name) for name in sorted(names)]
+def _close(stream: Any) -> None:
+    stream.stop(ignore_errors=True)
+    stream.close(ignore_errors=True)

@@ -65,10 +65,10 @@ def test_each_source_can_have_outputs_of_its_own(jack_server, on_stage):
 def test_the_default_devices_start_muted_and_say_how_to_go_on(jack_server, preset):
     with Band(jack_server) as band, Live(jack_server, "--preset", preset) as live:
         live.wait_for("headphones")
-        ports = wait_until(lambda: band.client.get_ports("PortAudio:(in|out)_0", is_audio=True))
+        ports = wait_until(lambda: band.client.get_ports("rtsep:(in|out)_1", is_audio=True))
         wait_until(lambda: all(band.client.get_all_connections(port) for port in ports))
-        band.client.connect("band:out_1", "PortAudio:in_0")
-        band.client.connect("PortAudio:out_0", "band:in_1")
+        band.client.connect("band:out_1", "rtsep:in_1")
+        band.client.connect("rtsep:out_1", "band:in_1")
         assert not band.listen(0.7).any()
         assert "--output" in live.output
 
@@ -76,7 +76,7 @@ def test_the_default_devices_start_muted_and_say_how_to_go_on(jack_server, prese
 def test_the_show_returns_with_its_mix_after_the_server_is_killed(jack_server, looping):
     def tune_in(band):
         wait_until(lambda: band.client.get_all_connections("system:playback_1"))
-        band.client.connect("PortAudio:out_0", "band:in_1")
+        band.client.connect("rtsep:out_1", "band:in_1")
 
     with Live(jack_server, *looping, "--output", "system") as live:
         with Band(jack_server) as band:
@@ -169,7 +169,7 @@ def test_a_timed_run_ends_by_itself_and_prints_its_status(jack_server, preset):
     [
         (["--output", "tuba"], "no audio output matches 'tuba'"),
         (["--output", "system", "--input-channels", "7"], "no input channel 7"),
-        (["--output", "system", "--samplerate", "44100"], "cannot open system at 44100 Hz"),
+        (["--output", "system", "--samplerate", "44100"], "at 44100 Hz: JACK runs at 48000 Hz"),
         (["--output", "system", "--send", "tuba=3"], "no source 'tuba'"),
         (["--file", "missing.wav"], "missing.wav"),
     ],

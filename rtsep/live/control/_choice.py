@@ -5,9 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 from rtsep.live.control._bindings import Binding, Profile
+from rtsep.live.control._keeper import VIRTUAL_PORT
 from rtsep.live.control._maps import DEFAULT_PROFILE, profile_for, profile_named, profiles
 from rtsep.live.control._port_names import is_loopback, named_exactly, named_partly
-from rtsep.live.control._port_process import VIRTUAL_PORT
 
 # The inputs of each MIDI system, the preferred system first.
 Inputs = Mapping[str, Sequence[str]]

@@ -5,18 +5,21 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from rtsep.engine._controls import Controls
 from rtsep.errors import RtsepError
 from rtsep.live.control._bindings import Binding, Element, Mode, decode, is_press
 from rtsep.live.control._choice import Chooser, Port, Role
 from rtsep.live.control._follower import following
+from rtsep.live.control._keeper import VIRTUAL_PORT
 from rtsep.live.control._maps import NO_PROFILE, complaints, default_map_path, edit_map, read_map
 from rtsep.live.control._port_names import is_loopback, lasting_name, output_for
-from rtsep.live.control._port_process import VIRTUAL_PORT
 from rtsep.live.control._surface import Surface
 from rtsep.live.control._systems import MidiSystem, open_systems
+
+if TYPE_CHECKING:
+    from rtsep.live.jack._seat import Seat
 
 
 @dataclass
@@ -37,11 +40,12 @@ class Midi:
         ports: Sequence[str] = (),
         profile: str | None = None,
         map_path: Path | None = None,
+        jack: "Seat | None" = None,
     ) -> None:
         self.map_path = map_path or default_map_path()
         self.learning: str | None = None  # the control that waits for a message
         self._learning_mode: Mode | None = None
-        self._controls, self._tell = controls, tell
+        self._controls, self._tell, self._jack = controls, tell, jack
         self._chooser = Chooser(ports, profile)
         self._bindings = read_map(self.map_path) if self.map_path.exists() else ()
         if map_path and not map_path.exists():
@@ -58,7 +62,8 @@ class Midi:
         for complaint in complaints(self.map_path, self._bindings, self._controls):
             self._tell(complaint)
         with ExitStack() as exits:
-            systems = exits.enter_context(open_systems(self._handle, with_virtual_port=True))
+            opened = open_systems(self._handle, with_virtual_port=True, jack=self._jack)
+            systems = exits.enter_context(opened)
             with self._lock:
                 self._systems = {system.name: system for system in systems}
                 self._relink()

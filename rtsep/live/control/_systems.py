@@ -1,37 +1,40 @@
-"""The machine's MIDI systems. Each is served by a child process, which is restarted if it ends."""
+"""The machine's MIDI systems. Each has a keeper, which is started again if it ends."""
 
 import json
 import os
 import subprocess
 import sys
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from rtsep._child import start_module
 from rtsep.errors import warn
-from rtsep.live.control import _port_process
+from rtsep.live.control._keeper import Keeper, Orders, wait_for_sockets
+
+if TYPE_CHECKING:
+    from rtsep.live.jack._seat import Seat
 
 _NAMES = {"darwin": ["CoreMIDI"], "win32": ["Windows MM"]}.get(sys.platform, ["ALSA", "JACK"])
+_PORT_PROCESS = "rtsep.live.control._port_process"
 _START_SECONDS = 15
 _RESTART_SECONDS = 0.5
 
-# Gets the system, then the kind and details of an event of `_port_process`.
+# Gets the system, then the kind and details of an event of its keeper.
 Listener = Callable[..., None]
 
 
-class MidiSystem:
-    def __init__(self, name: str, listener: Listener, *, with_virtual_port: bool) -> None:
+class MidiSystem(ABC):
+    def __init__(self, name: str, listener: Listener) -> None:
         self.name = name
         self.inputs: list[str] = []
         self.outputs: list[str] = []
         self.trouble: str | None = "it did not answer"  # None while it works
         self.answered = threading.Event()
         self._listener = listener
-        self._command = [sys.executable, "-P", _port_process.__file__, name]
-        self._command += ["--virtual"] if with_virtual_port else []
-        self._child: subprocess.Popen[bytes] | None = None
         self._used: list[Any] = []
         self._lock = threading.RLock()
         self._closing = threading.Event()
@@ -55,8 +58,70 @@ class MidiSystem:
             self._closing.set()
             self._hang_up()
         self._thread.join(3)
+
+    @abstractmethod
+    def _run_keeper(self) -> None:
+        """Start one, and handle its events until it ends."""
+
+    @abstractmethod
+    def _order(self, order: list[Any]) -> None: ...
+
+    @abstractmethod
+    def _hang_up(self) -> None:
+        """Have the keeper end."""
+
+    def _supervise(self) -> None:
+        pause = _RESTART_SECONDS
+        while True:
+            try:
+                self._run_keeper()
+            except Exception as error:  # Whatever it was, the controllers must come back.
+                self.trouble = str(error)
+            # One that never gets going is tried less and less often.
+            pause = min(2 * pause, 30) if self.trouble else _RESTART_SECONDS
+            self._handle("down", self.trouble or "it stopped")
+            if self._closing.wait(pause):
+                return
+
+    def _handle(self, kind: str, *details: Any) -> None:
+        if kind == "ports":
+            (self.inputs, self.outputs), self.trouble = details, None
+        elif kind == "down":
+            self.inputs, self.outputs, self.trouble = [], [], details[0]
+        if not self._closing.is_set():
+            self._listener(self, kind, *details)
+        if not self.answered.is_set():
+            self.answered.set()
+
+
+class _InChild(MidiSystem):
+    """Its keeper has RtMidi, in a process of its own."""
+
+    def __init__(self, name: str, listener: Listener, *, with_virtual_port: bool) -> None:
+        self._words = [name, "--virtual"] if with_virtual_port else [name]
+        self._child: subprocess.Popen[bytes] | None = None
+        super().__init__(name, listener)
+
+    def close(self) -> None:
+        super().close()
         if self._child:
             self._child.kill()
+
+    def _run_keeper(self) -> None:
+        with self._lock:
+            if self._closing.is_set():
+                return
+            # In a session of its own it does not get the Ctrl-C, and can still dim the lights.
+            child = start_module(_PORT_PROCESS, *self._words, start_new_session=True)
+            self._child, self._used = child, []
+        assert child.stdout
+        try:
+            with child.stdout as pipe:
+                for event in _events(pipe.fileno()):
+                    self._handle(*event)
+        finally:
+            self._hang_up()
+            child.wait()
 
     def _order(self, order: list[Any]) -> None:
         with self._lock, suppress(OSError, ValueError):  # A child that ended is being replaced.
@@ -69,50 +134,31 @@ class MidiSystem:
             if self._child and self._child.stdin:
                 self._child.stdin.close()
 
-    def _supervise(self) -> None:
-        pause = _RESTART_SECONDS
-        while True:
-            try:
-                self._run_child()
-            except Exception as error:  # Whatever it was, the controllers must come back.
-                self.trouble = str(error)
-            # One that never gets going is tried less and less often.
-            pause = min(2 * pause, 30) if self.trouble else _RESTART_SECONDS
-            self._handle("down", self.trouble or "it stopped")
-            if self._closing.wait(pause):
-                return
 
-    def _run_child(self) -> None:
+class _BesideAudio(MidiSystem):
+    """JACK, when the audio is there too. Its keeper has ports on the audio's client."""
+
+    def __init__(self, seat: "Seat", listener: Listener) -> None:
+        self._seat, self._orders = seat, Orders()
+        super().__init__("JACK", listener)
+
+    def _run_keeper(self) -> None:
+        from rtsep.live.control._jack_sockets import JackSockets
+
+        def find() -> JackSockets:
+            return JackSockets(self._seat.node())
+
         with self._lock:
-            if self._closing.is_set():
-                return
-            # In a session of its own it does not get the Ctrl-C, and can still dim the lights.
-            self._child = child = subprocess.Popen(
-                self._command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=None if os.environ.get("RTSEP_DEBUG") else subprocess.DEVNULL,
-                start_new_session=True,
-            )
             self._used = []
-        assert child.stdout
-        try:
-            with child.stdout as pipe:
-                for event in _events(pipe.fileno()):
-                    self._handle(*event)
-        finally:
-            self._hang_up()
-            child.wait()
+        if sockets := wait_for_sockets(find, self._handle, self._closing, may_start=True):
+            with suppress(ConnectionError):
+                Keeper(sockets, self._handle).serve(self._orders)
 
-    def _handle(self, kind: str, *details: Any) -> None:
-        if kind == "ports":
-            (self.inputs, self.outputs), self.trouble = details, None
-        elif kind == "down":
-            self.inputs, self.outputs, self.trouble = [], [], details[0]
-        if not self._closing.is_set():
-            self._listener(self, kind, *details)
-        if not self.answered.is_set():
-            self.answered.set()
+    def _order(self, order: list[Any]) -> None:
+        self._orders.put(order)
+
+    def _hang_up(self) -> None:
+        self._order(["end"])
 
 
 def _events(pipe: int) -> Iterator[list[Any]]:
@@ -128,18 +174,26 @@ def _events(pipe: int) -> Iterator[list[Any]]:
 
 
 @contextmanager
-def open_systems(listener: Listener, *, with_virtual_port: bool) -> Iterator[list[MidiSystem]]:
-    """Yield the systems once each has answered. Warns if none works."""
-    systems = [MidiSystem(name, listener, with_virtual_port=with_virtual_port) for name in _NAMES]
-    try:
+def open_systems(
+    listener: Listener, *, with_virtual_port: bool, jack: "Seat | None" = None
+) -> Iterator[list[MidiSystem]]:
+    """Yield the systems once each has answered. Warns if none works.
+
+    `jack` is the audio's seat, if that plays through JACK.
+    """
+    with ExitStack() as stack:
+        systems: list[MidiSystem] = []
+        for name in _NAMES:
+            if jack and name == "JACK":
+                systems.append(_BesideAudio(stack.enter_context(jack), listener))
+            else:
+                systems.append(_InChild(name, listener, with_virtual_port=with_virtual_port))
+            stack.enter_context(closing(systems[-1]))
         for system in systems:
             system.answered.wait(_START_SECONDS)
         if all(system.trouble for system in systems):
             warn(_why_no_midi([system.trouble or "" for system in systems]))
         yield systems
-    finally:
-        for system in systems:
-            system.close()
 
 
 def midi_inputs() -> list[tuple[str, str]]:

@@ -1,0 +1,1 @@
+"""Under JACK, one client of our own carries both audio and MIDI."""

@@ -1,0 +1,157 @@
+"""A connection to a JACK server, through libjack."""
+
+import ctypes
+import errno
+import os
+import sys
+import threading
+from ctypes import c_char_p, c_int, c_uint32, c_ulong, c_void_p
+from functools import cache
+from itertools import count, takewhile
+from typing import Any, NamedTuple
+
+
+class Kind(NamedTuple):
+    """What a port carries, and whether that comes out of it."""
+
+    signal: bytes
+    is_source: bool
+
+
+AUDIO_SINK, AUDIO_SOURCE = (Kind(b"32 bit float mono audio", out) for out in (False, True))
+MIDI_SINK, MIDI_SOURCE = (Kind(b"8 bit raw midi", out) for out in (False, True))
+
+_LIBRARY = {"darwin": "libjack.0.dylib", "win32": "libjack64.dll"}.get(sys.platform, "libjack.so.0")
+_NO_START_SERVER = 1
+_PORT_IS_INPUT, _PORT_IS_OUTPUT = 1, 2
+_CAPTURE_LATENCY, _PLAYBACK_LATENCY = 0, 1
+# Each function's result, then its arguments.
+_SIGNATURES: dict[str, list[Any]] = {
+    "activate": [c_int, c_void_p],
+    "client_close": [c_int, c_void_p],
+    "client_open": [c_void_p, c_char_p, c_int, c_void_p],
+    "connect": [c_int, c_void_p, c_char_p, c_char_p],
+    "free": [None, c_void_p],
+    "get_buffer_size": [c_uint32, c_void_p],
+    "get_client_name": [c_char_p, c_void_p],
+    "get_ports": [ctypes.POINTER(c_char_p), c_void_p, c_char_p, c_char_p, c_ulong],
+    "get_sample_rate": [c_uint32, c_void_p],
+    "get_uuid_for_client_name": [c_void_p, c_void_p, c_char_p],
+    "on_shutdown": [None, c_void_p, c_void_p, c_void_p],
+    "port_by_name": [c_void_p, c_void_p, c_char_p],
+    "port_connected_to": [c_int, c_void_p, c_char_p],
+    "port_disconnect": [c_int, c_void_p, c_void_p],
+    "port_get_latency_range": [None, c_void_p, c_int, c_void_p],
+    "port_register": [c_void_p, c_void_p, c_char_p, c_char_p, c_ulong, c_ulong],
+    "set_error_function": [None, c_void_p],
+    "set_process_callback": [c_int, c_void_p, c_void_p, c_void_p],
+    "set_xrun_callback": [c_int, c_void_p, c_void_p, c_void_p],
+}
+
+
+class Port(NamedTuple):
+    address: int
+    name: str
+    kind: Kind
+
+
+@cache
+def libjack() -> ctypes.CDLL:
+    # Loaded globally, the system's library replaces the copy in RtMidi's wheel, which may not
+    # speak the protocol of the server, or of PipeWire.
+    library = ctypes.CDLL(_LIBRARY, ctypes.RTLD_GLOBAL)
+    for name, (result, *arguments) in _SIGNATURES.items():
+        function = getattr(library, f"jack_{name}")
+        function.restype, function.argtypes = result, arguments
+    # Its complaints would land in the mixer. Any harmless C function will swallow them.
+    library.jack_set_error_function(library.jack_client_name_size)
+    return library
+
+
+class Client:
+    """Raises `OSError` if there is no server. Any thread may use it, and once closed it is inert.
+
+    After a server has died, opening a client frees all older ones in the process. Close them first.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._jack = jack = libjack()
+        self._lock = threading.RLock()
+        self._handle = jack.jack_client_open(name.encode(), _NO_START_SERVER, None)
+        if not self._handle:
+            raise OSError("no JACK server is running")
+        self.name = os.fsdecode(jack.jack_get_client_name(self._handle))
+        self.samplerate: int = jack.jack_get_sample_rate(self._handle)
+        self.period: int = jack.jack_get_buffer_size(self._handle)
+
+    def call_on_shutdown(self, function: Any, argument: int) -> None:
+        """Have JACK call a C function if the server ends."""
+        self._ask("on_shutdown", function, argument)
+
+    def activate(self, process: int, on_xrun: int, argument: int) -> None:
+        """Have JACK call these C functions, each with `argument`."""
+        self._ask("set_process_callback", process, argument)
+        self._ask("set_xrun_callback", on_xrun, argument)
+        if self._ask("activate") != 0:
+            raise OSError("JACK did not start the client")
+
+    def identity(self, client: str) -> bytes | None:
+        """What tells a client from an earlier one of its name. None if it is gone."""
+        if not (found := self._ask("get_uuid_for_client_name", os.fsencode(client))):
+            return None
+        identity = ctypes.string_at(found)
+        self._jack.jack_free(found)
+        return identity
+
+    def port_names(self, kind: Kind) -> list[str]:
+        """Of every client's ports."""
+        if not (found := self._ask("get_ports", None, kind.signal, _direction(kind))):
+            return []
+        names = [os.fsdecode(name) for name in takewhile(bool, (found[at] for at in count()))]
+        self._jack.jack_free(found)
+        return names
+
+    def register(self, name: str, kind: Kind) -> Port:
+        address = self._ask("port_register", name.encode(), kind.signal, _direction(kind), 0)
+        if not address:
+            raise OSError(f"JACK has no room for the port {name}")
+        return Port(address, f"{self.name}:{name}", kind)
+
+    def connect(self, port: Port, other: str) -> None:
+        ends = (port.name, other) if port.kind.is_source else (other, port.name)
+        # A patchbay may have been quicker.
+        if self._ask("connect", *map(os.fsencode, ends)) not in (0, errno.EEXIST):
+            raise OSError(f"JACK did not connect {other}")
+
+    def disconnect(self, port: Port) -> None:
+        self._ask("port_disconnect", port.address)
+
+    def are_connected(self, name: str, other: str) -> bool:
+        """Unlike most questions, this one does not wait for a server that has stalled."""
+        with self._lock:
+            address = self._ask("port_by_name", os.fsencode(name))
+            return bool(address and self._jack.jack_port_connected_to(address, os.fsencode(other)))
+
+    def latency(self, name: str, kind: Kind) -> int:
+        """The frames between a port and the outside world."""
+        least_and_most = (c_uint32 * 2)()
+        with self._lock:
+            if address := self._ask("port_by_name", os.fsencode(name)):
+                mode = _CAPTURE_LATENCY if kind.is_source else _PLAYBACK_LATENCY
+                self._jack.jack_port_get_latency_range(address, mode, least_and_most)
+        return least_and_most[1]
+
+    def close(self) -> None:
+        with self._lock:
+            self._ask("client_close")
+            self._handle = None
+
+    def _ask(self, function: str, *arguments: object) -> Any:
+        with self._lock:
+            if not self._handle:
+                return None
+            return getattr(self._jack, f"jack_{function}")(self._handle, *arguments)
+
+
+def _direction(kind: Kind) -> int:
+    return _PORT_IS_OUTPUT if kind.is_source else _PORT_IS_INPUT

@@ -1,0 +1,151 @@
+"""rtsep in the graph of one JACK server: its ports, and what it does each period."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsep._jit import c_function, inlined
+from rtsep._native import (
+    Address,
+    Floats2,
+    Ints1,
+    Pinned,
+    address_of,
+    call,
+    call_for,
+    floats_at,
+    load_acquire,
+    observe,
+    publish,
+    store_release,
+    view,
+    words,
+    zeros,
+)
+from rtsep.live._callback import OUTPUT_UNDERFLOW, Plug, audio_callback
+from rtsep.live.jack._client import AUDIO_SINK, AUDIO_SOURCE, Client, Kind, libjack
+from rtsep.live.jack._midi_port import MidiPort, exchange_messages
+
+_NAME = "rtsep"
+_MIDI_PORTS = 128
+_LONGEST_BLOCK = 8192
+# Words that pass between threads, each written by one of them only.
+_PERIODS, _XRUNS, _XRUNS_SEEN, _SHUT_DOWN, _MIDI_COUNT = range(5)
+
+
+class _State(NamedTuple):
+    callback: Address
+    plug: Address
+    get_buffer: int
+    inputs: Ints1
+    outputs: Ints1
+    heard: Floats2  # (frames, inputs)
+    played: Floats2
+    midi_ports: Ints1
+    shared: Ints1
+
+
+class Node:
+    """Runs from the moment that it is made. Raises `OSError` if JACK will not have it."""
+
+    def __init__(self, plug: Plug) -> None:
+        self.client = client = Client(_NAME)
+        self._midi_ports: dict[str, MidiPort] = {}
+        self._shared = words(5)
+        try:
+            inputs, outputs = (range(1, width + 1) for width in plug.widths)
+            self.inputs = [client.register(f"in_{number}", AUDIO_SINK) for number in inputs]
+            self.outputs = [client.register(f"out_{number}", AUDIO_SOURCE) for number in outputs]
+            self._state = self._pin(plug)
+            client.call_on_shutdown(_note_shutdown.address, self._state.address)
+            client.activate(_process.address, _count_xrun.address, self._state.address)
+        except OSError:
+            client.close()
+            raise
+
+    @property
+    def alive(self) -> bool:
+        return not observe(self._shared, _SHUT_DOWN)
+
+    @property
+    def periods(self) -> int:
+        return observe(self._shared, _PERIODS)
+
+    def midi_port(self, name: str, kind: Kind) -> MidiPort:
+        """Made when first asked for, and never removed: the audio thread might be using it."""
+        if name not in self._midi_ports:
+            count = len(self._midi_ports)
+            if count == _MIDI_PORTS:
+                raise OSError(f"there are {count} MIDI ports already")
+            self._midi_ports[name] = port = MidiPort(self.client.register(name, kind))
+            self._state.state.midi_ports[count] = port.address
+            publish(self._shared, _MIDI_COUNT, count + 1)
+        return self._midi_ports[name]
+
+    def close(self) -> None:
+        self.client.close()
+        publish(self._shared, _SHUT_DOWN, 1)
+
+    def _pin(self, plug: Plug) -> Pinned[_State]:
+        return Pinned(
+            _State(
+                callback=audio_callback,
+                plug=plug,
+                get_buffer=address_of(libjack().jack_port_get_buffer),
+                inputs=np.array([port.address for port in self.inputs], np.int64),
+                outputs=np.array([port.address for port in self.outputs], np.int64),
+                heard=zeros(_LONGEST_BLOCK, len(self.inputs)),
+                played=zeros(_LONGEST_BLOCK, len(self.outputs)),
+                midi_ports=words(_MIDI_PORTS),
+                shared=self._shared,
+            )
+        )
+
+
+def compile_callbacks() -> None:
+    """It takes seconds the first time, for which no thread that wants a node should wait."""
+    for function in (audio_callback, _process, _count_xrun, _note_shutdown):
+        assert function.address
+
+
+@c_function("int32(uint32, int64)")
+def _process(period: int, address: int) -> int:
+    state = view(address, _State)
+    shared, heard, played = state.shared, state.heard, state.played
+    for index in range(load_acquire(shared, _MIDI_COUNT)):
+        exchange_messages(state.midi_ports[index], period)
+
+    for first in range(0, period, _LONGEST_BLOCK):
+        frames = min(_LONGEST_BLOCK, period - first)
+        xruns = load_acquire(shared, _XRUNS)
+        flags = np.uint32(OUTPUT_UNDERFLOW if xruns != shared[_XRUNS_SEEN] else 0)
+        shared[_XRUNS_SEEN] = xruns
+        for channel in range(len(state.inputs)):
+            samples = floats_at(_buffer(state, state.inputs[channel], period), (period,))
+            for frame in range(frames):
+                heard[frame, channel] = samples[first + frame]
+        block = heard.ctypes.data, played.ctypes.data, np.uint32(frames)
+        call(state.callback, (*block, 0, flags, state.plug))
+        for channel in range(len(state.outputs)):
+            samples = floats_at(_buffer(state, state.outputs[channel], period), (period,))
+            for frame in range(frames):
+                samples[first + frame] = played[frame, channel]
+    store_release(shared, _PERIODS, shared[_PERIODS] + 1)
+    return 0
+
+
+@inlined
+def _buffer(state: _State, port: int, period: int) -> int:
+    return call_for(np.int64, state.get_buffer, (port, period))
+
+
+@c_function("int32(int64)")
+def _count_xrun(address: int) -> int:
+    shared = view(address, _State).shared
+    store_release(shared, _XRUNS, shared[_XRUNS] + 1)
+    return 0
+
+
+@c_function("void(int64)")
+def _note_shutdown(address: int) -> None:
+    store_release(view(address, _State).shared, _SHUT_DOWN, 1)

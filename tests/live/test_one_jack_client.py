@@ -1,0 +1,120 @@
+"""Under JACK, a show is one client that has both the audio and the MIDI ports."""
+
+import time
+
+import pytest
+from jack_server import wait_until
+from midi_device import MidiDevice
+from stage import Band, Live, tone_preset
+
+CC = 0xB0
+
+
+@pytest.fixture(scope="module")
+def on_stage(tmp_path_factory):
+    preset = tone_preset(tmp_path_factory.mktemp("jack") / "tones.rtsep")
+    return ["--preset", preset, "--input", "band", "--output", "band"]
+
+
+def own_ports(band):
+    names = (port.name for port in band.client.get_ports())
+    return {name for name in names if name.split(":")[0] not in ("system", "band", "nanoKONTROL2")}
+
+
+def test_a_controller_that_comes_and_goes_is_served_by_the_audio_s_client(jack_server, on_stage):
+    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+        for count, (button, left) in enumerate([(48, ["mid", "high"]), (49, ["high"])], 1):
+            with MidiDevice(jack_server, "nanoKONTROL2") as korg:
+                korg.send_once_heard([0xF0, 0x7E, 1, 2, 0xF7], [0xF8], [CC, button, 127])
+                band.wait_for(*left)
+                wait_until(
+                    lambda button=button: korg.light(CC, 48) == korg.light(CC, button) == 127
+                )
+            live.wait_for("has gone", count)
+        ports = ["in_1", "in_2", "out_1", "out_2", "rtsep", "controller_1", "lights_1"]
+        assert own_ports(band) == {f"rtsep:{port}" for port in ports}
+        with pytest.raises(Exception, match="PortAudio"):
+            band.client.get_uuid_for_client_name("PortAudio")
+
+        with MidiDevice(jack_server, "nanoKONTROL2") as korg:
+            wait_until(lambda: korg.light(CC, 48) == 127)
+            live.stop()
+            assert korg.light(CC, 48) == 0
+
+
+def test_a_flood_of_three_thousand_messages_a_second_loses_none(jack_server, on_stage):
+    a_period = 3000 * jack_server.period // jack_server.samplerate
+    with (
+        Band(jack_server) as band,
+        MidiDevice(jack_server, "nanoKONTROL2", most_a_period=a_period) as korg,
+        Live(jack_server, *on_stage) as live,
+    ):
+        wait_until(lambda: korg.light(CC, 48) == 0 and korg.is_heard())
+        # Each of three mutes is pressed an odd number of times, and the second once more.
+        for _ in range(1001):
+            korg.send(*([CC, button, value] for button in (48, 49, 50) for value in (127, 0)))
+        korg.send([CC, 49, 127], [CC, 48, 0], [CC, 33, 127])
+        wait_until(lambda: korg.light(CC, 33) == 127)
+        assert [korg.light(CC, button) for button in (48, 49, 50)] == [127, 0, 127]
+        band.wait_for("mid")
+        live.stop()
+
+
+def test_a_controller_works_while_the_audio_device_is_away(jack_server, on_stage):
+    with Band(jack_server) as band:
+        live = Live(jack_server, *on_stage)
+        band.wait_for("low", "mid", "high")
+    with live, MidiDevice(jack_server, "nanoKONTROL2") as korg:
+        live.wait_for("Lost the audio device")
+        korg.send_once_heard([CC, 50, 127])
+        wait_until(lambda: korg.light(CC, 50) == 127)
+        with Band(jack_server) as band:
+            band.wait_for("low", "mid")
+            live.stop()
+
+
+def test_wiring_that_the_user_has_changed_is_left_alone(jack_server, on_stage):
+    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+        band.wait_for("low", "mid", "high")
+        band.client.disconnect("rtsep:out_2", "band:in_2")
+        band.listen(1.5)
+        band.wait_for(channel=1)
+        assert live.stop()["reconnections"] == 0
+
+
+def test_a_server_that_stalls_counts_as_lost_until_it_goes_on(jack_server, on_stage):
+    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+        band.wait_for("low", "mid", "high")
+        with jack_server.stalled():
+            live.wait_for("Lost the audio device")
+        live.wait_for("band is back")
+        band.wait_for("low", "mid", "high")
+        live.stop()
+
+
+def test_a_late_period_counts_as_an_xrun(jack_server, on_stage):
+    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+        band.wait_for("low", "mid", "high")
+        with jack_server.stalled():
+            time.sleep(0.2)
+        band.listen(0.5)
+        stats = live.stop()
+    assert 0 < stats["xruns"] < stats["callbacks"]
+
+
+def test_the_server_s_period_wins_and_may_change(jack_server, on_stage):
+    with Band(jack_server) as band, Live(jack_server, *on_stage, "--block", 64) as live:
+        live.wait_for("the server sets the block, which is 1024 frames")
+        for period in (4096, 256):
+            band.client.blocksize = period
+            band.wait_for("low", "mid", "high")
+        live.stop()
+
+
+def test_a_second_show_takes_the_first_as_its_input(jack_server, on_stage):
+    first = [*on_stage[:4], "--output", "system", "--mute", "low"]
+    second = [*on_stage[:2], "--input", "rtsep", "--output", "band", "--mute", "high"]
+    with Band(jack_server) as band, Live(jack_server, *first) as live:
+        live.wait_for("xruns")
+        with Live(jack_server, *second):
+            band.wait_for("mid")

@@ -1,0 +1,60 @@
+"""`rtsep live` on an ALSA device. ALSA's JACK plug-in stands in for a sound card."""
+
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jack_server import NO_SOUND_CARD
+from stage import Band, Live, tone_preset
+
+CARD = """
+pcm.card {
+    type jack
+    capture_ports { 0 "band:out_1"  1 "band:out_2" }
+    playback_ports { 0 "band:in_1"  1 "band:in_2" }
+}
+"""
+
+
+@pytest.fixture
+def start(jack_server, tmp_path):
+    if not any(Path("/usr").glob("lib*/**/alsa-lib/libasound_module_pcm_jack.so")):
+        pytest.skip("no JACK plug-in for ALSA: install libasound2-plugins")
+    (tmp_path / "alsa.conf").write_text(NO_SOUND_CARD.read_text() + CARD)
+    words = ["--preset", tone_preset(tmp_path / "tones.rtsep"), "--block", 1024]
+    words += ["--input", "card, ALSA", "--output", "card, ALSA"]
+    env = {"ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf")}
+    return lambda *more: Live(jack_server, *words, *more, env=env)
+
+
+def test_a_show_plays_follows_midi_and_fades_out(jack_server, start):
+    with Band(jack_server) as band, start() as live:
+        band.wait_for("low", "mid", "high")
+        band.send(0xB0, 49, 127)
+        band.wait_for("low", "high")
+        stats = live.stop(signal.SIGTERM)
+        audio = np.trim_zeros(np.hstack(band.heard)[0])
+    assert abs(audio[-400:]).max() < 0.2 * abs(audio[-8000:]).max()
+    assert stats["engine_latency_ms"] < stats["latency_ms"] < 250
+
+
+def test_a_device_that_vanishes_is_picked_up_again_with_the_mix(jack_server, start):
+    with Band(jack_server) as band:
+        live = start("--mute", "mid")
+        band.wait_for("low", "high")
+    with live:
+        jack_server.kill()
+        live.wait_for("Lost the audio device")
+        jack_server.start()
+        with Band(jack_server) as band:
+            live.wait_for("card is back")
+            band.wait_for("low", "high")
+            assert live.stop()["reconnections"] == 1
+
+
+def test_a_rate_that_the_device_lacks_gets_one_message(jack_server, start):
+    with Band(jack_server), start("--samplerate", 44_100) as live:
+        assert live.process.wait(120) == 1
+        (line,) = [line for line in live.output.splitlines() if "Compiling" not in line]
+    assert "cannot open card at 44100 Hz: Invalid sample rate" in line
