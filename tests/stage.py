@@ -35,8 +35,13 @@ class Band:
         self._hearing = [client.inports.register(f"in_{n + 1}") for n in range(outputs)]
         self._midi = client.midi_outports.register("midi")
         self._position, self._messages, self.heard = 0, [], []
+        self.xruns = 0
         client.set_process_callback(self._process)
+        client.set_xrun_callback(self._count_xrun)
         client.activate()
+
+    def _count_xrun(self, _delay):
+        self.xruns += 1
 
     def _process(self, frames):
         block = self._loop.take(np.arange(self._position, self._position + frames), mode="wrap")

@@ -1,19 +1,22 @@
 """Xruns, clicks and memory of `rtsep live` while it learns, beside a run that does not.
 
-On a JACK dummy server, under Linux. Three tones play and one strip is muted, so that a rough
+On JACK dummy servers, under Linux. Three tones play and one strip is muted, so that a rough
 change of masks would be heard. Clicks are counted in tenths of a second that have one.
-The runs take turns, so that a busy spell of the machine is not put down to one of them.
+
+Each run has an idle one beside it on another server, so that both meet the same stalls of the
+machine. An idle run beside an idle run shows what is chance, and the rate with no learner at all.
 """
 
 import argparse
 import io
-import shutil
+import multiprocessing
 import sys
 import tempfile
 import time
 from contextlib import redirect_stdout
-from itertools import cycle
+from itertools import cycle, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from _machine import Steal, cores_awake, resident_megabytes
@@ -24,64 +27,80 @@ from rehearsal import clicks
 from sound_check_band import MUTE, ON_STAGE, RECORD, Players
 from stage import PITCHES, Live, tone_preset
 
-TAKE_SECONDS = 4
+TAKE_SECONDS, PAUSE_SECONDS = 4, 0.2
+CASES = {
+    "idle": ["--preset", "tones.rtsep"],
+    "adapt": ["--preset", "tones.rtsep", "--adapt", "--rest"],
+    "blind": ["--sources", 3],
+    "check": ["--sound-check", *PITCHES, "--takes", "takes"],
+}
+COLUMNS = ["xruns", "idle beside it", "clicks", "presets", "MB, first half", "second half", "steal"]
 
 
-def run(server, words, seconds):
-    """Again and again, the tones play in turn and then together. A sound check arms each."""
-    with Players(server) as band, Live(server, *words, *ON_STAGE) as live:
-        band.wait_for(*PITCHES)
-        band.press(MUTE)
-        band.listen(0.5)
-        first, end, memory = len(band.heard), time.monotonic() + seconds, []
-        for turn in cycle(range(2 * len(PITCHES))):
-            alone = list(PITCHES)[turn : turn + 1]
-            band.play(*alone or PITCHES)
-            presses = [RECORD + turn] if alone and "--sound-check" in words else []
-            for wait in (TAKE_SECONDS, 0.2):
-                for button in presses:
-                    band.press(button)
-                time.sleep(wait)
-            memory.append(resident_megabytes(live.process))
-            if time.monotonic() > end:
-                break
-        heard = np.hstack(band.heard[first:])[0]
-        stats, presets = live.stop(), live.output.count("preset is in use")
-    halves = map(max, np.array_split(memory, 2))
-    return stats["xruns"], clicks(heard, server.samplerate), presets, *map(round, halves)
+class Result(NamedTuple):
+    xruns: int
+    clicks: int
+    presets: int
+    first_megabytes: int
+    last_megabytes: int
+
+
+def run(case, seconds, period, together):
+    with (
+        redirect_stdout(io.StringIO()),
+        tempfile.TemporaryDirectory() as folder,
+        JackServer(period=period) as server,
+    ):
+        tone_preset(Path(folder, "tones.rtsep"))
+        with Players(server) as band, Live(server, *CASES[case], *ON_STAGE, cwd=folder) as live:
+            band.wait_for(*PITCHES)
+            band.press(MUTE)
+            band.listen(0.5)
+            together.wait(120)
+            first, before = len(band.heard), band.xruns
+            turns = take_turns(band, seconds, arming=case == "check")
+            memory = [resident_megabytes(live.process) for _ in turns]
+            last, xruns = len(band.heard), band.xruns - before
+            together.wait(120)
+            live.stop()
+            presets = live.output.count("preset is in use")
+    clicked = clicks(np.hstack(band.heard[first:last])[0], server.samplerate)
+    return Result(
+        xruns, clicked, presets, *(round(max(half)) for half in np.array_split(memory, 2))
+    )
+
+
+def take_turns(band, seconds, *, arming):
+    """Again and again, the tones play in turn and then together. Yields after each turn."""
+    count = round(seconds / (TAKE_SECONDS + PAUSE_SECONDS))
+    for turn in islice(cycle(range(2 * len(PITCHES))), count):
+        alone = list(PITCHES)[turn : turn + 1]
+        band.play(*alone or PITCHES)
+        for wait in (TAKE_SECONDS, PAUSE_SECONDS):
+            if alone and arming:
+                band.press(RECORD + turn)
+            time.sleep(wait)
+        yield
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=50, help="for each run")
+    parser.add_argument("--seconds", type=float, default=100, help="for each run")
     parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--period", type=int, default=512)
-    parser.add_argument("--only", nargs="+", help="of idle, adapt, blind and check")
+    parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, JackServer(period=args.period) as server:
-        preset, takes = tone_preset(Path(folder, "tones.rtsep")), Path(folder, "takes")
-        cases = {
-            "idle": ["--preset", preset],
-            "adapt": ["--preset", preset, "--adapt", "--rest"],
-            "blind": ["--sources", 3],
-            "check": ["--sound-check", *PITCHES, "--takes", takes],
-        }
-        columns = [
-            "xruns",
-            "clicks",
-            "presets trained",
-            "MB, first half",
-            "MB, second half",
-            "steal",
-        ]
-        print(*columns, sep="  ")
-        for name in (args.only or list(cases)) * args.rounds:
-            shutil.rmtree(takes, ignore_errors=True)
-            with cores_awake(), redirect_stdout(io.StringIO()):
-                steal = Steal()
-                row = [*run(server, cases[name], args.seconds), str(steal)]
-            cells = (f"{value:>{len(column)}}" for column, value in zip(columns, row, strict=True))
-            print(*cells, name, sep="  ", flush=True)
+    # A process each, since JACK's library serves one server at a time.
+    processes = multiprocessing.get_context("spawn")
+    print(*COLUMNS, sep="  ")
+    with processes.Manager() as manager, processes.Pool(2) as pool, cores_awake():
+        for case in args.only * args.rounds:
+            steal, together = Steal(), manager.Barrier(2)
+            jobs = [(name, args.seconds, args.period, together) for name in (case, "idle")]
+            result, idle = pool.starmap(run, jobs, chunksize=1)
+            row = [result.xruns, idle.xruns, *result[1:], str(steal)]
+            cells = (f"{value:>{len(column)}}" for column, value in zip(COLUMNS, row, strict=True))
+            print(*cells, case, sep="  ", flush=True)
 
 
 if __name__ == "__main__":
