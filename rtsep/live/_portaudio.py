@@ -42,6 +42,11 @@ class PortAudio:
         self._abandoned += [stream, self.sd._lib]
         self._spoilt = True
 
+    def ask_for_real_time(self, alsa_stream: Any) -> None:
+        """Unasked, ALSA's audio thread queues with all other work. A refusal does no harm."""
+        address = int(self.sd._ffi.cast("intptr_t", alsa_stream._ptr))
+        ctypes.CDLL(self.sd._libname).PaAlsa_EnableRealtimeScheduling(ctypes.c_void_p(address), 1)
+
     def start(self) -> None:
         """Look for devices, unless that was done since the last `shut_down`."""
         if self.sd._initialized:

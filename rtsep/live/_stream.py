@@ -70,6 +70,8 @@ class PortAudioDriver:
             callback=sd._ffi.cast("void *", entry),
             userdata=sd._ffi.cast("void *", self._plug.address),
         )
+        if hardware.output.system == "ALSA":
+            portaudio().ask_for_real_time(stream)
         try:
             stream.start()
         except sd.PortAudioError:

@@ -1,6 +1,8 @@
 """`rtsep live` on an ALSA device. ALSA's JACK plug-in stands in for a sound card."""
 
+import os
 import signal
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +39,16 @@ def test_a_show_plays_follows_midi_and_fades_out(jack_server, start):
         audio = np.trim_zeros(np.hstack(band.heard)[0])
     assert abs(audio[-400:]).max() < 0.2 * abs(audio[-8000:]).max()
     assert stats["engine_latency_ms"] < stats["latency_ms"] < 250
+
+
+def test_the_audio_thread_runs_in_real_time_where_that_is_allowed(jack_server, start):
+    allowed = subprocess.run(["chrt", "--fifo", "1", "true"], capture_output=True).returncode == 0
+    with Band(jack_server) as band, start() as live:
+        band.wait_for("low", "mid", "high")
+        threads = [int(task.name) for task in Path(f"/proc/{live.process.pid}/task").iterdir()]
+        priorities = [os.sched_getparam(thread).sched_priority for thread in threads]
+    # PortAudio takes the lowest. The JACK plug-in's own thread has a higher one.
+    assert (1 in priorities) == allowed
 
 
 def test_a_device_that_vanishes_is_picked_up_again_with_the_mix(jack_server, start):
