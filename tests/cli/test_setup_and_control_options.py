@@ -23,7 +23,9 @@ def parsed(*words):
 @pytest.fixture
 def show():
     notices = []
-    return SimpleNamespace(controls=panel(), tell=notices.append, told=notices, routing=Routing())
+    return SimpleNamespace(
+        controls=panel(), tell=notices.append, told=notices, routing=Routing(), jack=None
+    )
 
 
 def test_flags_override_the_set_up_and_it_fills_the_rest():
