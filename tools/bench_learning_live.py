@@ -13,7 +13,7 @@ import multiprocessing
 import sys
 import tempfile
 import time
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from itertools import cycle, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -45,25 +45,26 @@ class Result(NamedTuple):
     last_megabytes: int
 
 
-def run(case, seconds, period, together):
-    with (
-        redirect_stdout(io.StringIO()),
-        tempfile.TemporaryDirectory() as folder,
-        JackServer(period=period) as server,
-    ):
+def run(case, seconds, period, starting, together):
+    with redirect_stdout(io.StringIO()), ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
         tone_preset(Path(folder, "tones.rtsep"))
-        with Players(server) as band, Live(server, *CASES[case], *ON_STAGE, cwd=folder) as live:
+        # Clients of one name cannot open at the same moment, even on different servers.
+        with starting:
+            server = stack.enter_context(JackServer(period=period))
+            band = stack.enter_context(Players(server))
+            live = stack.enter_context(Live(server, *CASES[case], *ON_STAGE, cwd=folder))
             band.wait_for(*PITCHES)
-            band.press(MUTE)
-            band.listen(0.5)
-            together.wait(120)
-            first, before = len(band.heard), band.xruns
-            turns = take_turns(band, seconds, arming=case == "check")
-            memory = [resident_megabytes(live.process) for _ in turns]
-            last, xruns = len(band.heard), band.xruns - before
-            together.wait(120)
-            live.stop()
-            presets = live.output.count("preset is in use")
+        band.press(MUTE)
+        band.listen(0.5)
+        together.wait(120)
+        first, before = len(band.heard), band.xruns
+        turns = take_turns(band, seconds, arming=case == "check")
+        memory = [resident_megabytes(live.process) for _ in turns]
+        last, xruns = len(band.heard), band.xruns - before
+        together.wait(120)
+        live.stop()
+        presets = live.output.count("preset is in use")
     clicked = clicks(np.hstack(band.heard[first:last])[0], server.samplerate)
     return Result(
         xruns, clicked, presets, *(round(max(half)) for half in np.array_split(memory, 2))
@@ -95,8 +96,8 @@ def main():
     print(*COLUMNS, sep="  ")
     with processes.Manager() as manager, processes.Pool(2) as pool, cores_awake():
         for case in args.only * args.rounds:
-            steal, together = Steal(), manager.Barrier(2)
-            jobs = [(name, args.seconds, args.period, together) for name in (case, "idle")]
+            steal, signals = Steal(), (manager.Lock(), manager.Barrier(2))
+            jobs = [(name, args.seconds, args.period, *signals) for name in (case, "idle")]
             result, idle = pool.starmap(run, jobs, chunksize=1)
             row = [result.xruns, idle.xruns, *result[1:], str(steal)]
             cells = (f"{value:>{len(column)}}" for column, value in zip(COLUMNS, row, strict=True))

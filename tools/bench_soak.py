@@ -100,7 +100,7 @@ def _address(thing):
     return int(_ffi.cast("intptr_t", thing._ptr))
 
 
-def pass_through(counts, done):
+def pass_through(counts, started, done):
     """In a process of its own, since JACK's library serves one server at a time."""
     with JackServer(RATE, PERIOD, synchronous=False) as server, ExitStack() as stack:
         band = Band(server, counts)
@@ -112,6 +112,7 @@ def pass_through(counts, done):
         for n in (1, 2):
             band.client.connect(f"band:out_{n}", f"jack_thru:input_{n}")
             band.client.connect(f"jack_thru:output_{n}", f"band:in_{n}")
+        started.release()
         while not done.wait(0.05):
             band.count_lost()
 
@@ -123,12 +124,16 @@ def main():
     args = parser.parse_args()
     processes = multiprocessing.get_context("spawn")
     ours, *theirs = counts = [processes.RawArray("q", 2) for _ in range(3)]
-    done = processes.Event()
+    started, done = processes.Semaphore(0), processes.Event()
     with ExitStack() as stack:
-        baselines = [processes.Process(target=pass_through, args=(one, done)) for one in theirs]
+        stack.callback(done.set)
+        baselines = [
+            processes.Process(target=pass_through, args=(one, started, done)) for one in theirs
+        ]
+        # Clients of one name cannot open at the same moment, even on different servers.
         for baseline in baselines:
             baseline.start()
-        stack.callback(done.set)
+            assert started.acquire(timeout=120), "a pass-through did not start"
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         rtsep.train(play("verse", RATE), RATE).save(folder / "band.rtsep")
         server = stack.enter_context(JackServer(RATE, PERIOD, synchronous=False))
