@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from _machine import Steal, cores_awake
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from jack_server import JackServer, wait_until
@@ -96,23 +97,28 @@ def measure(server, folder, flags, flood, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=20, help="for each case")
+    parser.add_argument("--seconds", type=float, default=60, help="for each case")
     parser.add_argument("--period", type=int, default=128)
+    parser.add_argument("--let-sleep", action="store_true", help="do not keep the cores awake")
+    parser.add_argument("--sync", action="store_true", help="have JACK wait for a late client")
     args = parser.parse_args()
     period_ms = 1000 * args.period / SAMPLERATE
     print(f"Milliseconds. One period, the least there can be, is {period_ms:.1f}.")
-    print(f"{'':31}{'begins: count':>14}{'median':>8}{'99%':>7}{'most':>7}{'ends: 99%':>11}")
-    server = JackServer(SAMPLERATE, args.period, synchronous=False)
-    with tempfile.TemporaryDirectory() as name, server:
+    print(f"{'':31} begins: count  median    99%   most  ends: 99%  lost  steal")
+    server = JackServer(SAMPLERATE, args.period, synchronous=args.sync)
+    with tempfile.TemporaryDirectory() as name, server, cores_awake(not args.let_sleep):
         folder = Path(name)
         tone_preset(folder / "tones.rtsep", PITCHES)
         (folder / "map.toml").write_text(MAP)
         for case, (flags, flood) in CASES.items():
+            steal = Steal()
             begins, ends = measure(server, folder, flags, flood, args.seconds)
+            lost = np.sum(np.hstack([begins, ends]) > 1000 * GIVE_UP_SECONDS)
             median, high, most = np.percentile(begins, [50, 99, 100])
             print(
                 f"{case:31}{len(begins):14}{median:8.1f}{high:7.1f}{most:7.1f}"
-                f"{np.percentile(ends, 99):11.1f}   ({high / period_ms:.1f} periods at 99%)"
+                f"{np.percentile(ends, 99):11.1f}{lost:6}{steal!s:>7}"
+                f"   ({high / period_ms:.1f} periods at 99%)"
             )
 
 
