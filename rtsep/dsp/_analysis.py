@@ -16,13 +16,15 @@ DEFAULT_WINDOW = 4096 / 48_000
 _MAX_WINDOW = 0.5
 _MAX_BANDS = 4096
 _MIN_FFT_SIZE = 256
+# A hop up to this far above a power of two is cut to it, so that frames end where blocks do.
+_HOP_SLACK = 1.1
 
 
 @dataclass(frozen=True)
 class Analysis:
     """Settings that serve any sample rate."""
 
-    latency: float = DEFAULT_LATENCY_MS / 1000  # seconds: the length of the synthesis window
+    latency: float = DEFAULT_LATENCY_MS / 1000  # seconds: the synthesis window, at most
     window: float = DEFAULT_WINDOW  # seconds: the analysis window, if longer than the latency
     bands: int = 256
     top_hz: float = 16_000.0  # the centre of the highest band
@@ -87,6 +89,8 @@ def band_values(spectra: np.ndarray, grid: Grid) -> np.ndarray:
 @lru_cache(maxsize=16)
 def _grid(analysis: Analysis, samplerate: int) -> Grid:
     hop = int(analysis.latency * samplerate / 2 + 1e-6)
+    if hop <= _HOP_SLACK * (power_of_two := 1 << hop.bit_length() - 1):
+        hop = power_of_two
     span = max(round(analysis.window * samplerate), 2 * hop)
     size = max(1 << (span - 1).bit_length(), _MIN_FFT_SIZE)
     long, short = asymmetric_windows(span, hop)
