@@ -75,4 +75,9 @@ def advance(address: int, steps: int) -> tuple[int, int, int]:
             slots[_REMAINING] = view(offered, _Offer).duration
     remaining = slots[_REMAINING]
     slots[_REMAINING] = max(remaining - steps, 0)
-    return view(slots[_CURRENT], _Offer).item, slots[_LEAVING], remaining
+    return current_item(address), slots[_LEAVING], remaining
+
+
+@inlined
+def current_item(address: int) -> int:
+    return view(view(address, _Slots).words[_CURRENT], _Offer).item

@@ -39,6 +39,19 @@ def run_block(address: int, frames: int) -> None:
     mode = swap_float_mode(NO_DENORMALS)
     if pipeline.splitter:
         split(pipeline.splitter, frames)
+    if frames:
+        _mix(pipeline, frames)
+    swap_float_mode(mode)
+
+
+@inlined
+def catch_up(address: int) -> None:
+    """Do the work that the last block's output could not use, and the next one's will."""
+    call(view(address, Pipeline).run, (address, 0))
+
+
+@inlined
+def _mix(pipeline: Pipeline, frames: int) -> None:
     if pipeline.inserts:
         call(pipeline.on_sources, (pipeline.inserts, frames))
     mix_strips(pipeline.mixer, frames)
@@ -49,7 +62,6 @@ def run_block(address: int, frames: int) -> None:
         ring = load_acquire(pipeline.taps, slot)
         if ring:
             push(ring, view(pipeline.bus, Bus).rows, frames)
-    swap_float_mode(mode)
 
 
 @c_function("void(int64, int64, int64, int64, int64, int64, int64)")
@@ -79,6 +91,7 @@ def run_arrays(
             )
         if remix_at:
             _interleave(bus.mix, remix_at + 4 * first * outputs, frames)
+    catch_up(address)
 
 
 @inlined

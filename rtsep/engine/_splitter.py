@@ -86,13 +86,10 @@ def _pin(masker: Masker) -> Pinned[_PinnedMasker]:
 
 @kernel
 def split(address: int, frames: int) -> None:
+    """A hop that the last sample fills is left to the next call, which may have no frames."""
     state = view(address, _State)
     done = 0
-    while done < frames:
-        count = min(frames - done, state.hop - state.filled[0])
-        _exchange(address, done, count)
-        done += count
-        state.filled[0] += count
+    while True:
         if state.filled[0] == state.hop:
             state.filled[0] = 0
             analyse(state.spectra, state.history, state.hop)
@@ -100,6 +97,12 @@ def split(address: int, frames: int) -> None:
             _drop_hop(state.history, state.hop, state.fft_size)
             _drop_hop(state.overlap, state.hop, state.latency)
             synthesise(state.spectra, state.overlap)
+        count = min(frames - done, state.hop - state.filled[0])
+        _exchange(address, done, count)
+        done += count
+        state.filled[0] += count
+        if done == frames:
+            return
 
 
 @inlined
