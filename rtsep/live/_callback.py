@@ -19,7 +19,8 @@ from rtsep._native import (
     words,
 )
 from rtsep.engine._bus import BLOCK, Bus
-from rtsep.engine._handover import Handover, advance
+from rtsep.engine._handover import Handover, advance, current_item
+from rtsep.engine._pipeline import catch_up
 from rtsep.engine._ramps import Ramps, draw, new_ramps
 from rtsep.engine._ring import Ring, pull
 from rtsep.live._clock import new_clock, ticks
@@ -30,7 +31,6 @@ FADE_SECONDS = 0.08
 _TIGHT_PERCENT = 70
 _CALLBACKS, _XRUNS, _FRAMES, _BUSY_TICKS, _TIGHT = range(5)
 _XRUN_FLAGS = 0b1111  # PortAudio's underflows and overflows
-OUTPUT_UNDERFLOW = 0b0100
 
 
 class Counters(NamedTuple):
@@ -131,30 +131,50 @@ class Plug:
 def audio_callback(
     input_at: int, output_at: int, length: int, _times: int, flags: int, plug_at: int
 ) -> int:
+    if length:
+        busy = fill_output(plug_at, input_at, output_at, length)
+        finish_period(plug_at, length, busy, flags & _XRUN_FLAGS != 0)
+    return 0
+
+
+@inlined
+def fill_output(plug_at: int, input_at: int, output_at: int, length: int) -> int:
+    """The part of a period that the device waits for. Returns the ticks that it took."""
     plug = view(plug_at, _Plug)
     samples = floats_at(output_at, (length * plug.output_width,))
     for index in range(len(samples)):
         samples[index] = 0
-    if load_acquire(plug.pulled_out, 0) or length == 0:
+    if load_acquire(plug.pulled_out, 0):
         return 0
 
-    state = view(plug.state, _State)
-    began = ticks(state.clock)
+    clock = view(plug.state, _State).clock
+    began = ticks(clock)
     for first in range(0, length, BLOCK):
         frames = min(BLOCK, length - first)
         heard = floats_at(input_at + 4 * first * plug.input_width, (frames, plug.input_width))
         output = floats_at(output_at + 4 * first * plug.output_width, (frames, plug.output_width))
         _run_block(plug.state, heard, output)
+    return ticks(clock) - began
 
-    busy, counts = ticks(state.clock) - began, state.counts
+
+@inlined
+def finish_period(plug_at: int, length: int, busy: int, after_xrun: bool) -> None:
+    """The part that can follow once the output has gone. The counts cover both parts."""
+    plug = view(plug_at, _Plug)
+    if load_acquire(plug.pulled_out, 0):
+        return
+
+    state = view(plug.state, _State)
+    began, counts = ticks(state.clock), state.counts
+    catch_up(view(current_item(state.patches), Patch).pipeline)
+    busy += ticks(state.clock) - began
     percent = min(int(100 * busy / (length * state.ticks_per_frame)), 100)
     state.histogram[percent] += 1
     store_release(counts, _TIGHT, counts[_TIGHT] + (percent >= _TIGHT_PERCENT))
     store_release(counts, _BUSY_TICKS, counts[_BUSY_TICKS] + busy)
     store_release(counts, _FRAMES, counts[_FRAMES] + length)
-    store_release(counts, _XRUNS, counts[_XRUNS] + (flags & _XRUN_FLAGS != 0))
+    store_release(counts, _XRUNS, counts[_XRUNS] + after_xrun)
     store_release(counts, _CALLBACKS, counts[_CALLBACKS] + 1)
-    return 0
 
 
 @inlined

@@ -1,11 +1,23 @@
 """Under JACK, a show is one client that has both the audio and the MIDI ports."""
 
+import ctypes
 import time
+from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
+from fixed_masks import Crossover
 from jack_server import wait_until
 from midi_device import MidiDevice
 from stage import Band, Live, tone_preset
+
+from rtsep import Engine
+from rtsep._native import address_of
+from rtsep.dsp._analysis import analysis_for
+from rtsep.engine._contract import Masker
+from rtsep.live._callback import Callback, Plug
+from rtsep.live._patch import new_patch
+from rtsep.live.jack._node import Node
 
 CC = 0xB0
 
@@ -109,6 +121,34 @@ def test_the_server_s_period_wins_and_may_change(jack_server, on_stage):
             band.client.blocksize = period
             band.wait_for("low", "mid", "high")
         live.stop()
+
+
+def test_a_frame_that_ends_with_the_period_is_separated_after_the_output_has_gone(
+    jack_server, monkeypatch
+):
+    monkeypatch.setenv("JACK_DEFAULT_SERVER", jack_server.name)
+    listener, heard_at, was_heard = jack_server.client("listener"), [None], []
+    listener.set_process_callback(lambda _: heard_at.append(listener.last_frame_time))
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
+    def mask(_state, _frame):
+        time.sleep(0.005)
+        was_heard.append(heard_at[-1] == listener.last_frame_time)
+
+    separator = Crossover(analysis=analysis_for(43))
+    separator.prepare = lambda *_: Masker(SimpleNamespace(address=address_of(mask)), None)
+    engine = Engine(separator, 48_000, 1)
+    assert engine.latency == 2 * jack_server.period
+    plug = Plug(Callback(new_patch(engine, (1,), {}), 48_000, (1,)), 1, 1)
+    plug.pull_out()
+    with listener, closing(Node(plug)) as node:
+        listener.inports.register("in").connect("rtsep:out_1")
+        wait_until(lambda: len(heard_at) > 5 and node.periods > 5)
+        plug.push_in()
+        wait_until(lambda: sum(was_heard) > 10)
+        plug.pull_out()
+        periods = node.periods
+        wait_until(lambda: node.periods > periods + 1)
 
 
 def test_a_second_show_takes_the_first_as_its_input(jack_server, on_stage):

@@ -44,7 +44,7 @@ _SIGNATURES: dict[str, list[Any]] = {
     "port_get_latency_range": [None, c_void_p, c_int, c_void_p],
     "port_register": [c_void_p, c_void_p, c_char_p, c_char_p, c_ulong, c_ulong],
     "set_error_function": [None, c_void_p],
-    "set_process_callback": [c_int, c_void_p, c_void_p, c_void_p],
+    "set_process_thread": [c_int, c_void_p, c_void_p, c_void_p],
     "set_xrun_callback": [c_int, c_void_p, c_void_p, c_void_p],
 }
 
@@ -80,6 +80,7 @@ class Client:
         self._handle = jack.jack_client_open(name.encode(), _NO_START_SERVER, None)
         if not self._handle:
             raise OSError("no JACK server is running")
+        self.address: int = self._handle
         self.name = os.fsdecode(jack.jack_get_client_name(self._handle))
         self.samplerate: int = jack.jack_get_sample_rate(self._handle)
         self.period: int = jack.jack_get_buffer_size(self._handle)
@@ -88,9 +89,9 @@ class Client:
         """Have JACK call a C function if the server ends."""
         self._ask("on_shutdown", function, argument)
 
-    def activate(self, process: int, on_xrun: int, argument: int) -> None:
+    def activate(self, audio_thread: int, on_xrun: int, argument: int) -> None:
         """Have JACK call these C functions, each with `argument`."""
-        self._ask("set_process_callback", process, argument)
+        self._ask("set_process_thread", audio_thread, argument)
         self._ask("set_xrun_callback", on_xrun, argument)
         if self._ask("activate") != 0:
             raise OSError("JACK did not start the client")

@@ -22,7 +22,7 @@ from rtsep._native import (
     words,
     zeros,
 )
-from rtsep.live._callback import OUTPUT_UNDERFLOW, Plug, audio_callback
+from rtsep.live._callback import Plug, fill_output, finish_period
 from rtsep.live.jack._client import AUDIO_SINK, AUDIO_SOURCE, Client, Kind, libjack
 from rtsep.live.jack._midi_port import MidiPort, exchange_messages
 
@@ -34,8 +34,10 @@ _PERIODS, _XRUNS, _XRUNS_SEEN, _SHUT_DOWN, _MIDI_COUNT = range(5)
 
 
 class _State(NamedTuple):
-    callback: Address
     plug: Address
+    client: Address
+    cycle_wait: int
+    cycle_signal: int
     get_buffer: int
     inputs: Ints1
     outputs: Ints1
@@ -58,7 +60,7 @@ class Node:
             self.outputs = [client.register(f"out_{number}", AUDIO_SOURCE) for number in outputs]
             self._state = self._pin(plug)
             client.call_on_shutdown(_note_shutdown.address, self._state.address)
-            client.activate(_process.address, _count_xrun.address, self._state.address)
+            client.activate(_serve.address, _count_xrun.address, self._state.address)
         except OSError:
             client.close()
             raise
@@ -89,8 +91,10 @@ class Node:
     def _pin(self, plug: Plug) -> Pinned[_State]:
         return Pinned(
             _State(
-                callback=audio_callback,
                 plug=plug,
+                client=self.client,
+                cycle_wait=address_of(libjack().jack_cycle_wait),
+                cycle_signal=address_of(libjack().jack_cycle_signal),
                 get_buffer=address_of(libjack().jack_port_get_buffer),
                 inputs=np.array([port.address for port in self.inputs], np.int64),
                 outputs=np.array([port.address for port in self.outputs], np.int64),
@@ -108,30 +112,42 @@ def compile_callbacks() -> None:
         assert function.address
 
 
-@c_function("int32(uint32, int64)")
-def _process(period: int, address: int) -> int:
+@c_function("int64(int64)")
+def _serve(address: int) -> int:
+    """The audio thread. Unlike a callback, it can release the graph before it has finished."""
     state = view(address, _State)
-    shared, heard, played = state.shared, state.heard, state.played
-    for index in range(load_acquire(shared, _MIDI_COUNT)):
-        exchange_messages(state.midi_ports[index], period)
+    shared = state.shared
+    while True:
+        period = call_for(np.uint32, state.cycle_wait, (state.client,))
+        if period == 0:
+            return 0
+        for index in range(load_acquire(shared, _MIDI_COUNT)):
+            exchange_messages(state.midi_ports[index], period)
+        busy = _exchange_audio(state, period)
+        call(state.cycle_signal, (state.client, np.int32(0)))
 
+        xruns = load_acquire(shared, _XRUNS)
+        finish_period(state.plug, period, busy, xruns != shared[_XRUNS_SEEN])
+        shared[_XRUNS_SEEN] = xruns
+        store_release(shared, _PERIODS, shared[_PERIODS] + 1)
+
+
+@inlined
+def _exchange_audio(state: _State, period: int) -> int:
+    """Returns the ticks that the engine took."""
+    heard, played, busy = state.heard, state.played, 0
     for first in range(0, period, _LONGEST_BLOCK):
         frames = min(_LONGEST_BLOCK, period - first)
-        xruns = load_acquire(shared, _XRUNS)
-        flags = np.uint32(OUTPUT_UNDERFLOW if xruns != shared[_XRUNS_SEEN] else 0)
-        shared[_XRUNS_SEEN] = xruns
         for channel in range(len(state.inputs)):
             samples = floats_at(_buffer(state, state.inputs[channel], period), (period,))
             for frame in range(frames):
                 heard[frame, channel] = samples[first + frame]
-        block = heard.ctypes.data, played.ctypes.data, np.uint32(frames)
-        call(state.callback, (*block, 0, flags, state.plug))
+        busy += fill_output(state.plug, heard.ctypes.data, played.ctypes.data, frames)
         for channel in range(len(state.outputs)):
             samples = floats_at(_buffer(state, state.outputs[channel], period), (period,))
             for frame in range(frames):
                 samples[first + frame] = played[frame, channel]
-    store_release(shared, _PERIODS, shared[_PERIODS] + 1)
-    return 0
+    return busy
 
 
 @inlined
