@@ -60,7 +60,7 @@ class PortAudio:
     def shut_down(self) -> None:
         """No stream may be open."""
         watch, self._watch = self._watch, None
-        if watch and watch.identity(watch.name):
+        if watch and watch.uuid(watch.name):
             watch.close()
         elif watch:
             self._spoilt = True

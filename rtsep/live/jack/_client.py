@@ -5,6 +5,7 @@ import errno
 import os
 import sys
 import threading
+import time
 from ctypes import c_char_p, c_int, c_uint32, c_ulong, c_void_p
 from functools import cache
 from itertools import count, takewhile
@@ -23,6 +24,7 @@ MIDI_SINK, MIDI_SOURCE = (Kind(b"8 bit raw midi", out) for out in (False, True))
 
 _LIBRARY = {"darwin": "libjack.0.dylib", "win32": "libjack64.dll"}.get(sys.platform, "libjack.so.0")
 _NO_START_SERVER = 1
+_LINK_SECONDS = 0.2
 _PORT_IS_INPUT, _PORT_IS_OUTPUT = 1, 2
 _CAPTURE_LATENCY, _PLAYBACK_LATENCY = 0, 1
 # Each function's result, then its arguments.
@@ -96,13 +98,20 @@ class Client:
         if self._ask("activate") != 0:
             raise OSError("JACK did not start the client")
 
-    def identity(self, client: str) -> bytes | None:
-        """What tells a client from an earlier one of its name. None if it is gone."""
+    def uuid(self, client: str) -> bytes | None:
+        """None if the server has gone, or knows no such client."""
         if not (found := self._ask("get_uuid_for_client_name", os.fsencode(client))):
             return None
-        identity = ctypes.string_at(found)
+        uuid = ctypes.string_at(found)
         self._jack.jack_free(found)
-        return identity
+        return uuid
+
+    def identity(self, port: str) -> object:
+        """What tells a port from an earlier one of its name.
+
+        It takes both parts: JACK reuses a port's address, and PipeWire a client's UUID.
+        """
+        return self.uuid(port.partition(":")[0]), self._ask("port_by_name", os.fsencode(port))
 
     def port_names(self, kind: Kind) -> list[str]:
         """Of every client's ports."""
@@ -123,6 +132,10 @@ class Client:
         # A patchbay may have been quicker.
         if self._ask("connect", *map(os.fsencode, ends)) not in (0, errno.EEXIST):
             raise OSError(f"JACK did not connect {other}")
+        # PipeWire answers before the connection shows, and until then it would look broken.
+        deadline = time.monotonic() + _LINK_SECONDS
+        while not self.are_connected(port.name, other) and time.monotonic() < deadline:
+            time.sleep(0.001)
 
     def disconnect(self, port: Port) -> None:
         self._ask("port_disconnect", port.address)

@@ -67,8 +67,8 @@ class JackDriver:
         sinks = _ports_of(client, hardware.output, AUDIO_SINK)[: widths[1]]
         return (sources, sinks) if (len(sources), len(sinks)) == widths else None
 
-    def _identify_devices(self) -> list[bytes | None]:
-        return [self._node.client.identity(device.name) for device in self.hardware.devices]
+    def _identify_devices(self) -> list[object]:
+        return [self._node.client.identity(other) for _, other in self._wires]
 
 
 def _ports_of(client: Client, device: Device | None, kind: Kind) -> list[str]:

@@ -1,5 +1,6 @@
 """rtsep in the graph of one JACK server: its ports, and what it does each period."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Node:
     """Runs from the moment that it is made. Raises `OSError` if JACK will not have it."""
 
     def __init__(self, plug: Plug) -> None:
-        self.client = client = Client(_NAME)
+        self.client = client = _open_client()
         self._midi_ports: dict[str, MidiPort] = {}
         self._shared = words(5)
         try:
@@ -76,12 +77,12 @@ class Node:
     def midi_port(self, name: str, kind: Kind) -> MidiPort:
         """Made when first asked for, and never removed: the audio thread might be using it."""
         if name not in self._midi_ports:
-            count = len(self._midi_ports)
-            if count == _MIDI_PORTS:
-                raise OSError(f"there are {count} MIDI ports already")
+            slot = len(self._midi_ports)
+            if slot == _MIDI_PORTS:
+                raise OSError(f"there are {slot} MIDI ports already")
             self._midi_ports[name] = port = MidiPort(self.client.register(name, kind))
-            self._state.state.midi_ports[count] = port.address
-            publish(self._shared, _MIDI_COUNT, count + 1)
+            self._state.state.midi_ports[slot] = port.address
+            publish(self._shared, _MIDI_COUNT, slot + 1)
         return self._midi_ports[name]
 
     def close(self) -> None:
@@ -106,9 +107,18 @@ class Node:
         )
 
 
+def _open_client() -> Client:
+    """JACK numbers a second client of one name. PipeWire would let it pass for the first."""
+    client, numbers = Client(_NAME), count(1)
+    while any(name.startswith(f"{client.name}:") for name in client.port_names(AUDIO_SOURCE)):
+        client.close()
+        client = Client(f"{_NAME}-{next(numbers):02}")
+    return client
+
+
 def compile_callbacks() -> None:
     """It takes seconds the first time, for which no thread that wants a node should wait."""
-    for function in (audio_callback, _process, _count_xrun, _note_shutdown):
+    for function in (_serve, _count_xrun, _note_shutdown):
         assert function.address
 
 
