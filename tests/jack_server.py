@@ -32,10 +32,9 @@ class JackServer:
         }
 
     def start(self):
-        driver = ["-d", "dummy", "-r", str(self.samplerate), "-p", str(self.period), "-P", "8"]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         self._process = subprocess.Popen(
-            ["jackd", "-n", self.name, *self._mode, *driver],
+            self._command(),
             env=self.environment,
             pass_fds=[self._claim.fileno()],  # A server that outlives us keeps its name.
             restore_signals=False,  # SIGPIPE would end it when a client is killed.
@@ -43,10 +42,14 @@ class JackServer:
         )
 
         def answers():
-            assert self._process.poll() is None, "jackd did not start"
+            assert self._process.poll() is None, "the server did not start"
             return subprocess.run(["jack_lsp"], env=self.environment, **quiet).returncode == 0
 
         wait_until(answers)
+
+    def _command(self):
+        driver = ["-d", "dummy", "-r", str(self.samplerate), "-p", str(self.period), "-P", "8"]
+        return ["jackd", "-n", self.name, *self._mode, *driver]
 
     def stop(self):
         self._process.terminate()
