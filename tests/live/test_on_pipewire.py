@@ -4,8 +4,9 @@ import multiprocessing
 import os
 import shutil
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
 from ctypes.util import find_library
+from multiprocessing.managers import BaseManager
 from pathlib import Path
 
 import pytest
@@ -21,25 +22,70 @@ LIBRARIES = [
 ]
 MUTE_LOW, MUTE_MID = [0xB0, 48, 127], [0xB0, 49, 127]
 
+pytestmark = pytest.mark.skipif(
+    not (LIBRARIES and shutil.which("jack_lsp") and find_library("portaudio")),
+    reason="no PipeWire: install pipewire-jack, jackd2 and libportaudio2",
+)
+
 
 class PipeWire(JackServer):
-    def __init__(self):
-        super().__init__()
-        # Both the server's socket and what its clients look for.
-        os.environ["PIPEWIRE_CORE"] = os.environ["PIPEWIRE_REMOTE"] = self.name
-
     def _command(self):
         return ["pipewire", "--config", CONFIGURATION]
 
+    def __getstate__(self):
+        """What a device in another process needs."""
+        return {"name": self.name, "samplerate": self.samplerate}
 
-def a_device_and_a_controller_come_and_go(server, preset):
-    with Band(server) as band:
-        live = Live(server, "--preset", preset, "--input", "band", "--output", "band")
-        band.wait_for("low", "mid", "high")
-    with live:
+
+class DeviceProcess(BaseManager):
+    pass
+
+
+DeviceProcess.register("Band", Band)
+DeviceProcess.register("MidiDevice", MidiDevice)
+
+
+@contextmanager
+def plugged_in(kind, *arguments):
+    """A device in a new process, since this one may have loaded JACK's own library.
+
+    It is killed to unplug it: PipeWire cancels the thread of a client that closes, and a Python
+    callback can die holding the interpreter's lock.
+    """
+    with DeviceProcess(ctx=multiprocessing.get_context("spawn"), shutdown_timeout=0) as process:
+        device = getattr(process, kind.__name__)(*arguments)
+        yield device
+
+
+@pytest.fixture
+def server(monkeypatch):
+    server = PipeWire()
+    # A socket's path must be short.
+    with tempfile.TemporaryDirectory() as sockets:
+        monkeypatch.setenv("PIPEWIRE_RUNTIME_DIR", sockets)
+        monkeypatch.setenv("PIPEWIRE_CORE", server.name)
+        monkeypatch.setenv("PIPEWIRE_REMOTE", server.name)
+        monkeypatch.setenv("LD_LIBRARY_PATH", str(LIBRARIES[0]), prepend=os.pathsep)
+        with server:
+            yield server
+
+
+@pytest.fixture
+def preset(tmp_path):
+    return ["--preset", tone_preset(tmp_path / "tones.rtsep")]
+
+
+def test_a_device_and_a_controller_come_and_go(server, preset):
+    with ExitStack() as show:
+        with plugged_in(Band, server) as band:
+            live = show.enter_context(Live(server, *preset, "--input", "band", "--output", "band"))
+            band.wait_for("low", "mid", "high")
         for count, (press, left) in enumerate([(MUTE_LOW, "mid high"), (MUTE_MID, "high")], 1):
             live.wait_for("Lost the audio device", count)
-            with Band(server) as band, MidiDevice(server, "nanoKONTROL2") as korg:
+            with (
+                plugged_in(Band, server) as band,
+                plugged_in(MidiDevice, server, "nanoKONTROL2") as korg,
+            ):
                 korg.send_once_heard(press)
                 band.wait_for(*left.split())
                 wait_until(lambda: korg.light(*MUTE_LOW[:2]) == 127)
@@ -48,53 +94,24 @@ def a_device_and_a_controller_come_and_go(server, preset):
         assert live.stop()["reconnections"] == 2
 
 
-def the_server_is_killed_and_the_mix_returns(server, preset):
-    with Band(server) as band:
-        words = ["--input", "band", "--output", "band", "--mute", "high"]
-        live = Live(server, "--preset", preset, *words)
+def test_the_server_is_killed_and_the_mix_returns(server, preset):
+    words = [*preset, "--input", "band", "--output", "band", "--mute", "high"]
+    with plugged_in(Band, server) as band, Live(server, *words) as live:
         band.wait_for("low", "mid")
-    with live:
         server.kill()
         live.wait_for("Lost the audio device")
         server.start()
-        with Band(server) as band:
+        with plugged_in(Band, server) as band:
             band.wait_for("low", "mid")
             band.send(*MUTE_LOW)
             band.wait_for("mid")
             live.stop()
 
 
-def a_second_show_takes_the_first_as_its_input(server, preset):
-    first = ["--preset", preset, "--input", "band", "--output", "system", "--mute", "low"]
-    second = ["--preset", preset, "--input", "rtsep", "--output", "band", "--mute", "high"]
-    with Band(server) as band, Live(server, *first) as live:
+def test_a_second_show_takes_the_first_as_its_input(server, preset):
+    first = [*preset, "--input", "band", "--output", "system", "--mute", "low"]
+    second = [*preset, "--input", "rtsep", "--output", "band", "--mute", "high"]
+    with plugged_in(Band, server) as band, Live(server, *first) as live:
         live.wait_for("xruns")
         with Live(server, *second):
             band.wait_for("mid")
-
-
-def on_pipewire(scenario, preset):
-    with PipeWire() as server:
-        scenario(server, preset)
-
-
-@pytest.mark.skipif(
-    not (LIBRARIES and shutil.which("jack_lsp") and find_library("portaudio")),
-    reason="no PipeWire: install pipewire-jack, jackd2 and libportaudio2",
-)
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        a_device_and_a_controller_come_and_go,
-        the_server_is_killed_and_the_mix_returns,
-        a_second_show_takes_the_first_as_its_input,
-    ],
-)
-def test_on_pipewire(scenario, tmp_path, monkeypatch):
-    preset = tone_preset(tmp_path / "tones.rtsep")
-    # A socket's path must be short, and this process may have loaded JACK's own library.
-    with tempfile.TemporaryDirectory() as sockets:
-        monkeypatch.setenv("PIPEWIRE_RUNTIME_DIR", sockets)
-        monkeypatch.setenv("LD_LIBRARY_PATH", str(LIBRARIES[0]), prepend=os.pathsep)
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            process.submit(on_pipewire, scenario, preset).result()
