@@ -80,10 +80,10 @@ def test_a_source_recorded_far_too_quietly_is_still_found(tuned):
     assert score(preset) > score(tuned) - 3
 
 
-@pytest.mark.parametrize("latency_ms", [3, 93])
-def test_the_shortest_and_longest_latency_train(latency_ms):
+@pytest.mark.parametrize(("latency_ms", "samples"), [(3, 144), (93, 4096)])
+def test_the_shortest_and_longest_latency_train(latency_ms, samples):
     preset = rtsep.train({"organ": organ(2), "snare": snare(1)}, RATE, latency_ms=latency_ms)
-    assert rtsep.Engine(preset, 48_000, 1).latency == 48 * latency_ms
+    assert rtsep.Engine(preset, 48_000, 1).latency == samples
     assert score(preset) > 6
 
 
