@@ -10,20 +10,19 @@ from typing import TYPE_CHECKING, Any
 from rtsep.errors import RtsepError, RtsepWarning
 
 if TYPE_CHECKING:
-    from rtsep.engine._engine import Engine
-    from rtsep.engine._offline import separate
+    from rtsep.api import Engine, separate
     from rtsep.preset import Preset
-    from rtsep.training._train import train
+    from rtsep.training.train import train
 
 __version__ = "0.1.0"
 __all__ = ["Engine", "Preset", "RtsepError", "RtsepWarning", "separate", "train"]
 
 # Loaded on first use, so that `rtsep --help` does not wait for numba.
 _HOMES = {
-    "Engine": "rtsep.engine._engine",
+    "Engine": "rtsep.api",
     "Preset": "rtsep.preset",
-    "separate": "rtsep.engine._offline",
-    "train": "rtsep.training._train",
+    "separate": "rtsep.api",
+    "train": "rtsep.training.train",
 }
 
 

@@ -1,4 +1,4 @@
-from rtsep.cli._main import run_and_exit
+from rtsep.cli.main import run_and_exit
 
 if __name__ == "__main__":
     run_and_exit()

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from rtsep._archive import Archive, DamagedError, pack, read_bounded
-from rtsep._files import replacing
-from rtsep._limits import MAX_SOURCES, MIN_SOURCES
-from rtsep._text import printable
-from rtsep.audiofile._names import folded
-from rtsep.dsp._analysis import Analysis
+from rtsep.audiofile.names import folded
+from rtsep.dsp.analysis import Analysis
 from rtsep.errors import RtsepError
-from rtsep.nmf._model import Model
+from rtsep.nmf.model import Model
+from rtsep.util.archive import Archive, DamagedError, pack, read_bounded
+from rtsep.util.files import replacing
+from rtsep.util.limits import MAX_SOURCES, MIN_SOURCES
+from rtsep.util.text import printable
 
 FORMAT = "rtsep-preset"
 VERSION = 1

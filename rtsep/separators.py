@@ -3,15 +3,15 @@
 An `Engine` takes any of them in place of a preset. docs/writing-a-separator.md is the guide.
 """
 
-from rtsep._jit import inlined
-from rtsep._native import Floats1, Floats2, Floats3, Ints1, Pinned, view, zeros
-from rtsep.dsp._analysis import Analysis, Grid
-from rtsep.engine._conformance import check
-from rtsep.engine._contract import EFFORT, SHARPNESS, Frame, Masker, Separator, mask_function
-from rtsep.engine._registry import load
-from rtsep.engine.learning._adaptive import Adaptive
-from rtsep.engine.learning._blind import BlindOnline
-from rtsep.engine.learning._sound_check import SoundCheck
+from rtsep.dsp.analysis import Analysis, Grid
+from rtsep.engine.conformance import check
+from rtsep.engine.contract import EFFORT, SHARPNESS, Frame, Masker, Separator, mask_function
+from rtsep.engine.registry import load
+from rtsep.learning.adaptive import Adaptive
+from rtsep.learning.blind import BlindOnline
+from rtsep.learning.sound_check import SoundCheck
+from rtsep.native.jit import inlined
+from rtsep.native.state import Floats1, Floats2, Floats3, Ints1, Pinned, view, zeros
 
 __all__ = [
     "EFFORT",

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import hypothesis
 import pytest
-from jack_server import JackServer
 
-from rtsep.cli._main import main
+from rtsep.cli.main import main
+from tools.rig.jack_server import JackServer
 
 hypothesis.settings.register_profile("rtsep", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("rtsep")

@@ -8,22 +8,25 @@ import pytest
 import rtsep
 
 PACKAGE = Path(rtsep.__file__).parent
-# From the top down. Modules that are not listed are the ground that all may stand on.
+# From the top down.
 LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
-    {"ui", "separators"},
-    {"live", "batch"},
-    {"engine"},
-    {"blind", "training", "_comparison"},
+    {"ui", "separators", "api"},
+    {"live", "batch", "studio"},
+    {"control", "inserts", "learning"},
+    {"engine", "blind", "training"},
     {"preset"},
-    {"audiofile", "nmf"},
-    {"dsp", "metrics", "demo"},
+    {"audiofile", "nmf", "spatial"},
+    {"dsp", "metrics", "synth"},
+    {"native"},
+    {"util"},
+    {"errors"},
 ]
 
 
 def depth(name):
-    return next((index for index, layer in enumerate(LAYERS) if name in layer), len(LAYERS))
+    return next(index for index, layer in enumerate(LAYERS) if name in layer)
 
 
 def imports(path):
@@ -39,7 +42,7 @@ def test_imports_point_down():
         for imported in imports(path)
     }
     assert ("cli", "engine") in edges
-    sideways = {(a, b) for a, b in edges if a != b and depth(a) == depth(b) < len(LAYERS)}
+    sideways = {(a, b) for a, b in edges if a != b and depth(a) == depth(b)}
     assert {(a, b) for a, b in edges if depth(a) > depth(b)} | sideways == set()
 
 
@@ -47,7 +50,7 @@ def test_imports_point_down():
     ("statement", "unwanted"),
     [
         ("from rtsep import *", {"sounddevice", "rtmidi", "av", "textual"}),
-        ("from rtsep.cli._main import main; main([])", {"numpy", "numba", "rich"}),
+        ("from rtsep.cli.main import main; main([])", {"numpy", "numba", "rich"}),
     ],
 )
 def test_starting_loads_no_more_than_it_needs(statement, unwanted):

@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from rtsep.cli._main import parse
+from rtsep.cli.main import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}

@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 
 import rtsep
 from rtsep import Preset, RtsepError
-from rtsep._archive import MANIFEST, MAX_BYTES, Archive, pack
-from rtsep.dsp._analysis import Analysis
-from rtsep.nmf._model import Model
-from rtsep.nmf._unfolded import VIEWS
+from rtsep.dsp.analysis import Analysis
+from rtsep.nmf.model import Model
+from rtsep.nmf.unfolded import VIEWS
 from rtsep.preset import check_source_names
+from rtsep.util.archive import MANIFEST, MAX_BYTES, Archive, pack
 
 BANDS = 16
 NOISE = np.random.default_rng(0).uniform(-1, 1, 1000)

@@ -11,14 +11,14 @@ import numba
 import numpy as np
 import pytest
 import soundfile
-from fixed_masks import Crossover, Masks, masker, tones
-from stage import tone_preset
 
 from rtsep import RtsepError, separate, separators
 from rtsep.metrics import sdr
 from rtsep.separators import Frame, Masker, Pinned, check, mask_function, view, zeros
+from tools.rig.fixed_masks import Crossover, Masks, masker, tones
+from tools.rig.stage import tone_preset
 
-EXAMPLE = Path(__file__).parents[1] / "tools" / "rtsep-hpss"
+EXAMPLE = Path(__file__).parents[1] / "tools/examples/rtsep-hpss"
 
 
 @pytest.fixture(scope="module")

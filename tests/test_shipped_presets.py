@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtsep
-from rtsep.audiofile._reader import read_audio
+from rtsep.audiofile.reader import read_audio
 from rtsep.metrics import sdr
 from rtsep.preset import shipped_presets
 

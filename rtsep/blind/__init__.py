@@ -4,9 +4,9 @@
 selects its settings, and options override them.
 """
 
-from rtsep.blind._api import decompose, describe, group, make_preset, mask, separate
-from rtsep.blind._components import Components, Grouping
-from rtsep.blind._settings import METHODS
+from rtsep.blind.api import decompose, describe, group, make_preset, mask, separate
+from rtsep.blind.components import Components, Grouping
+from rtsep.blind.settings import METHODS
 
 __all__ = [
     "METHODS",

@@ -1,6 +1,6 @@
 import pytest
 
-from rtsep.audiofile._finder import find_audio
+from rtsep.audiofile.finder import find_audio
 from rtsep.errors import RtsepError
 
 

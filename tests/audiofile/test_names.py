@@ -3,7 +3,7 @@ from pathlib import PurePosixPath, PureWindowsPath
 import pytest
 from hypothesis import example, given, strategies
 
-from rtsep.audiofile._names import distinct_names, safe_name
+from rtsep.audiofile.names import distinct_names, safe_name
 
 
 @pytest.mark.parametrize("name", ["lead vocal", "ドラム", "[red]", "100%", "-x", "Mr. B (live)"])

@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 import pytest
 import soundfile
-from media import encode, snr, sweep
 
-from rtsep.audiofile._reader import open_audio, read_audio, rereadable
+from rtsep.audiofile.reader import open_audio, read_audio, rereadable
 from rtsep.errors import RtsepError, RtsepWarning
+from tests.support.media import encode, snr, sweep
 
 pytestmark = pytest.mark.filterwarnings("error::rtsep.errors.RtsepWarning")
 

@@ -5,13 +5,13 @@ import av
 import numpy as np
 import pytest
 import soundfile
-from media import broadcast_stamp, encode, snr, sweep, with_broadcast_stamp
 
-from rtsep.audiofile import _wav
-from rtsep.audiofile._formats import FORMATS, format_named
-from rtsep.audiofile._reader import open_audio, read_audio
-from rtsep.audiofile._writer import AudioWriter, create_audio, write_audio
+from rtsep.audiofile import wav
+from rtsep.audiofile.formats import FORMATS, format_named
+from rtsep.audiofile.reader import open_audio, read_audio
+from rtsep.audiofile.writer import AudioWriter, create_audio, write_audio
 from rtsep.errors import RtsepError, RtsepWarning, UsageError
+from tests.support.media import broadcast_stamp, encode, snr, sweep, with_broadcast_stamp
 
 pytestmark = pytest.mark.filterwarnings("error::rtsep.errors.RtsepWarning")
 
@@ -75,7 +75,7 @@ def test_integer_output_says_when_it_clips_and_does_not_wrap_or_rescale(tmp_path
 
 
 def test_wav_turns_into_rf64_when_it_outgrows_riff(tmp_path, monkeypatch):
-    monkeypatch.setattr(_wav, "_RIFF_LIMIT", 1000)
+    monkeypatch.setattr(wav, "_RIFF_LIMIT", 1000)
     write_audio(tmp_path / "a.wav", AUDIO, RATE)
     assert soundfile.info(tmp_path / "a.wav").format == "RF64"
     np.testing.assert_array_equal(read_audio(tmp_path / "a.wav")[0], AUDIO)

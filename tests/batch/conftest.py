@@ -1,5 +1,6 @@
 import pytest
-from trio import song, train
+
+from tests.support.trio import song, train
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from trio import MIX, listing, read, song, train
+
+from tests.support.trio import MIX, listing, read, song, train
 
 OUT = Path("out")
 

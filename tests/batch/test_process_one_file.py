@@ -4,12 +4,12 @@ import mido
 import numpy as np
 import pytest
 import soundfile
-from fixed_masks import tones
-from media import broadcast_stamp, encode, snr, sweep, with_broadcast_stamp
-from trio import MIX, PITCHES, RATE, levels, listing, read, song, train
 
 import rtsep
-from rtsep.audiofile._reader import read_audio
+from rtsep.audiofile.reader import read_audio
+from tests.support.media import broadcast_stamp, encode, snr, sweep, with_broadcast_stamp
+from tests.support.trio import MIX, PITCHES, RATE, levels, listing, read, song, train
+from tools.rig.fixed_masks import tones
 
 OUT = Path("out")
 MIX_LOW = tones([PITCHES["low"]], len(MIX)) * np.float32([1, 0.5])

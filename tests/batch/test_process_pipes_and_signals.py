@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from trio import MIX, levels, listing, read, song
 
-from rtsep.batch._plan import Job
-from rtsep.batch._pool import run_jobs
+from rtsep.batch.plan import Job
+from rtsep.batch.pool import run_jobs
+from tests.support.trio import MIX, levels, listing, read, song
 
 OUT = Path("out")
 

@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
-from blind_scene import RATE
 
-from rtsep.blind import _sample
-from rtsep.blind._affinity import consensus
-from rtsep.blind._clustering import best_labels, cluster, distributions, symmetric_kl
-from rtsep.blind._features import features
-from rtsep.blind._isa import independent_parts
-from rtsep.blind._jade import jade
-from rtsep.blind._matching import best_order
-from rtsep.blind._scales import MEL, Curve, triangles
-from rtsep.blind._settings import settings_for
-from rtsep.blind._shifted import group_by_shifts, shifted_nmf
-from rtsep.blind._transform import Transform
-from rtsep.nmf._beta import Cost
+from rtsep.blind.affinity import consensus
+from rtsep.blind.clustering import best_labels, cluster, distributions, symmetric_kl
+from rtsep.blind.features import features
+from rtsep.blind.isa import independent_parts
+from rtsep.blind.jade import jade
+from rtsep.blind.matching import best_order
+from rtsep.blind.sample import SAMPLE_SECONDS, take_sample
+from rtsep.blind.scales import MEL, Curve, triangles
+from rtsep.blind.settings import settings_for
+from rtsep.blind.shifted import group_by_shifts, shifted_nmf
+from rtsep.blind.transform import Transform
+from rtsep.nmf.beta import Cost
+from tests.support.blind_scene import RATE
 
 CURVES = [f"box-cox:{n}" for n in (-2, -0.5, 0, 1, 2)] + [
     f"a-law:{n}" for n in (1e-4, 1, 87.6, 1e8)
@@ -157,13 +157,13 @@ def numbered_seconds(levels):
 
 
 def test_a_long_recording_is_sampled_from_end_to_end():
-    sample, whole = _sample.take_sample(numbered_seconds(range(1000, 5000)), 100)
+    sample, whole = take_sample(numbered_seconds(range(1000, 5000)), 100)
     excerpts = sample[150::300, 0]
     assert not whole
-    assert len(sample) == 100 * _sample.SAMPLE_SECONDS
+    assert len(sample) == 100 * SAMPLE_SECONDS
     assert np.diff(np.r_[1000, excerpts, 5000]).max() < 600
 
 
 def test_the_sample_passes_over_pauses():
-    sample, _ = _sample.take_sample(numbered_seconds([1e-6] * 900 + [1] * 6 + [0] * 900), 100)
+    sample, _ = take_sample(numbered_seconds([1e-6] * 900 + [1] * 6 + [0] * 900), 100)
     assert set(sample[150::300, 0]) == {1}

@@ -3,14 +3,14 @@ import tracemalloc
 import numpy as np
 import pytest
 import soxr
-from blind_scene import RATE, players, scores, whistle
 
 import rtsep
 from rtsep import RtsepError, RtsepWarning, blind
-from rtsep.audiofile._reader import read_audio
-from rtsep.blind._separation import learn
-from rtsep.blind._settings import settings_for
+from rtsep.audiofile.reader import read_audio
+from rtsep.blind.separation import learn
+from rtsep.blind.settings import settings_for
 from rtsep.metrics import sdr
+from tests.support.blind_scene import RATE, players, scores, whistle
 
 METHODS = [method for method in blind.METHODS if method != "directed"]
 # The shaker is noise, which ISA needs more than half of the singular values for.
@@ -154,7 +154,7 @@ def test_a_blind_result_runs_in_the_engine(tmp_path, sources, mixture, method):
 
 @pytest.fixture
 def short_sample(monkeypatch):
-    monkeypatch.setattr("rtsep.blind._sample.SAMPLE_SECONDS", 6)
+    monkeypatch.setattr("rtsep.blind.sample.SAMPLE_SECONDS", 6)
 
 
 @pytest.mark.parametrize("method", ["auto", "nmf-euclidean", "shifted", "isa"])

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from blind_scene import RATE, players
 
 import rtsep
 from rtsep import blind
-from rtsep.audiofile._reader import read_audio
-from rtsep.audiofile._writer import write_audio
+from rtsep.audiofile.reader import read_audio
+from rtsep.audiofile.writer import write_audio
 from rtsep.metrics import sdr
+from tests.support.blind_scene import RATE, players
 
 SOURCES = players()[:, :, None]
 

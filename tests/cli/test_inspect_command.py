@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from rtsep import Preset
-from rtsep.dsp._analysis import Analysis
-from rtsep.nmf._model import Model
+from rtsep.dsp.analysis import Analysis
+from rtsep.nmf.model import Model
 
 NAMES = ("$\\bad{$ [red]", "ドラム")
 

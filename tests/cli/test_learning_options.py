@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from rehearsal import RATE, chorus, contents, preset_of
 
 import rtsep
-from rtsep.audiofile._reader import read_audio
-from rtsep.audiofile._writer import write_audio
+from rtsep.audiofile.reader import read_audio
+from rtsep.audiofile.writer import write_audio
 from rtsep.separators import Adaptive, BlindOnline
+from tools.rig.rehearsal import RATE, chorus, contents, preset_of
 
 
 @pytest.fixture

@@ -3,20 +3,20 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from midi_device import MidiDevice
-from panel import panel
 
-from rtsep.cli import _control_options, _live, _routing_options, _setup_options
+from rtsep.cli import control_options, live, routing_options, setup_options
 from rtsep.errors import RtsepError
-from rtsep.live._routing import Routing
-from rtsep.live._setup import Setup, load_setup
+from rtsep.live.routing import Routing
+from rtsep.live.setup import Setup, load_setup
+from tests.support.midi_device import MidiDevice
+from tests.support.panel import panel
 
 SETUP = Path(__file__).parents[1] / "data" / "setup-1.toml"
 
 
 def parsed(*words):
     parser = argparse.ArgumentParser()
-    _live.add_arguments(parser)
+    live.add_arguments(parser)
     return parser.parse_args(list(map(str, words)))
 
 
@@ -24,13 +24,13 @@ def parsed(*words):
 def show():
     notices = []
     return SimpleNamespace(
-        controls=panel(), tell=notices.append, told=notices, routing=Routing(), jack=None
+        controls=panel(), notify=notices.append, told=notices, routing=Routing(), jack=None
     )
 
 
 def test_flags_override_the_set_up_and_it_fills_the_rest():
     args = parsed("--setup", SETUP, "--sources", 3, "--file", "a.wav", "--midi", "Pads")
-    routing = _setup_options.fill(args, _routing_options.routing(args)).routing
+    routing = setup_options.fill(args, routing_options.routing(args)).routing
     assert (args.preset, args.adapt, args.sources) == (None, False, 3)
     assert (args.midi, args.osc, args.insert) == (["Pads"], "9000", ["vocals=Plate,dry=0.5"])
     assert (routing.input, routing.file, routing.block) == (None, Path("a.wav"), 128)
@@ -38,18 +38,18 @@ def test_flags_override_the_set_up_and_it_fills_the_rest():
 
 def test_a_level_of_another_preset_is_skipped_and_one_out_of_range_is_refused(show):
     args = parsed("--setup", "show.toml")
-    _setup_options.apply_levels(args, Setup(levels={"tuba/mute": 1, "BASS/gain": -200}), show)
+    setup_options.apply_levels(args, Setup(levels={"tuba/mute": 1, "BASS/gain": -200}), show)
     assert "levels.tuba/mute is ignored" in show.told[0]
     assert show.controls.get("3/gain") == -90
     with pytest.raises(RtsepError, match="1/gain must be from -90 to 12, not 30"):
-        _setup_options.apply_levels(args, Setup(levels={"1/gain": 30}), show)
+        setup_options.apply_levels(args, Setup(levels={"1/gain": 30}), show)
 
 
 def test_saving_with_no_name_takes_a_free_one_and_keeps_to_it(show, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("rtsep-setup.toml").write_text("# last week's")
     args = parsed("--sources", 3)
-    assert _setup_options.save(args, show) == _setup_options.save(args, show)
+    assert setup_options.save(args, show) == setup_options.save(args, show)
     assert load_setup(Path("rtsep-setup-2.toml")).sources == 3
     assert Path("rtsep-setup.toml").read_text() == "# last week's"
 
@@ -81,6 +81,6 @@ def test_a_missing_port_is_an_error_but_a_set_up_waits_for_it(
     args = parsed("--midi", "Pads", "--midi-map", tmp_path / "map.toml")
     with MidiDevice(jack_server, "Keys"):
         with pytest.raises(RtsepError, match=r"no MIDI port 'Pads'.*'Keys:out'"):
-            _control_options.connected(args, show).__enter__()
-        with _control_options.connected(args, show, patient=True):
+            control_options.connected(args, show).__enter__()
+        with control_options.connected(args, show, patient=True):
             assert "waiting for Pads" in show.told[-1]

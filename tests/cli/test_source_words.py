@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from rtsep import RtsepError, RtsepWarning
-from rtsep.cli._sources import find_sources
+from rtsep.cli.sources import find_sources
 
 
 @pytest.fixture

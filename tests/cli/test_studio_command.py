@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from duet import RATE, duet
 
-from rtsep.audiofile._writer import write_audio
+from rtsep.audiofile.writer import write_audio
+from tests.support.duet import RATE, duet
 
 web_client = pytest.importorskip("web_client", reason="the extra 'studio' is not installed")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtsep.dsp._fft import plan_fft, transform
+from rtsep.dsp.fft import plan_fft, transform
 
 
 @pytest.mark.parametrize("size", [2**power for power in range(6, 18)])

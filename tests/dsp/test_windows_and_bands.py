@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rtsep.dsp._analysis import analysis_for, band_values
-from rtsep.dsp._stft import istft, stft
+from rtsep.dsp.analysis import analysis_for, band_values
+from rtsep.dsp.stft import istft, stft
 
 RATES = [8000, 22_050, 44_100, 192_000]
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtsep._native import Pinned
-from rtsep.dsp._analysis import Analysis, band_values
-from rtsep.engine._contract import EFFORT, SHARPNESS
-from rtsep.engine._directed import masker_for
-from rtsep.engine._splitter import new_frame
-from rtsep.nmf._model import RANGES, Model, _shapes
-from rtsep.nmf._unfolded import Pass, Weights, remember
+from rtsep.dsp.analysis import Analysis, band_values
+from rtsep.engine.contract import EFFORT, SHARPNESS
+from rtsep.engine.directed import masker_for
+from rtsep.engine.stft_processor import new_frame
+from rtsep.native.state import Pinned
+from rtsep.nmf.model import RANGES, Model, _shapes
+from rtsep.nmf.unfolded import ForwardPass, Weights, remember
 
 ANALYSIS = Analysis(bands=100)
 GRID = ANALYSIS.at(48_000)
@@ -68,7 +68,7 @@ def test_the_kernel_agrees_with_numpy(make, counts, bands, rate, channels, sharp
     model, grid = make(counts, bands), ANALYSIS.at(rate)
     spectra = spectra_for(grid, channels)
     views = remember(band_values(spectra, grid)[:, :bands] ** 2, grid.hop / rate)
-    masks = Pass(model.weights, model.spans, views, sharpness).masks
+    masks = ForwardPass(model.weights, model.spans, views, sharpness).masks
     expected = grid.band_map.spread(np.pad(masks, ((0, 0), (0, 0), (0, 100 - bands)), "edge"))
     found = run(model, grid, spectra, sharpness=sharpness)
     np.testing.assert_allclose(found, np.stack([expected] * channels, axis=2), atol=2e-4)
@@ -77,7 +77,9 @@ def test_the_kernel_agrees_with_numpy(make, counts, bands, rate, channels, sharp
 def test_bands_above_the_streams_nyquist_frequency_are_ignored():
     grid = ANALYSIS.at(8000)
     bases = plain_model((4, 4)).templates
-    bright = bases * np.where(np.arange(100) < grid.band_map.heard, 1, [[100]] * 4 + [[1]] * 4)
+    bright = bases * np.where(
+        np.arange(100) < grid.band_map.bands_in_range, 1, [[100]] * 4 + [[1]] * 4
+    )
     first, second = (
         run(Model.plain(each, np.arange(8) // 4, updates=64), grid, spectra_for(grid))
         for each in (bases, bright)

@@ -2,12 +2,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from fixed_masks import Crossover, level_at, masker, tones
 
 from rtsep import Engine, RtsepError, separate
-from rtsep.dsp._analysis import Analysis
-from rtsep.dsp._stft import istft, stft
-from rtsep.engine._offline import render_aligned
+from rtsep.dsp.analysis import Analysis
+from rtsep.dsp.stft import istft, stft
+from rtsep.engine.offline import render_aligned
+from tools.rig.fixed_masks import Crossover, level_at, masker, tones
 
 
 @dataclass
@@ -67,13 +67,15 @@ def test_a_swapped_separator_fades_in_and_the_old_one_is_freed():
     engine = Engine(Crossover(("a", "b"), (600,)), 48_000, 1)
     tone = tones([200], 48_000)
     before = engine.process(tone[:20_000])
-    engine._splitter.swap(masker(Crossover(("a", "b"), (600,)).masks(engine._grid, 1)[::-1]))
-    assert not engine._splitter._maskers.settle()
+    engine._core.stft_processor.swap(
+        masker(Crossover(("a", "b"), (600,)).masks(engine._core.grid, 1)[::-1])
+    )
+    assert not engine._core.stft_processor._maskers.settle()
     first = np.concatenate([before, engine.process(tone[20_000:])], axis=1)[0, 10_000:, 0]
     assert level_at(first[:8000], 200) == pytest.approx(0.2, rel=0.01)
     assert level_at(first[-8000:], 200) < 1e-3
     assert abs(np.diff(first)).max() < 1.1 * abs(np.diff(tone[:, 0])).max()
-    assert engine._splitter._maskers.settle()
+    assert engine._core.stft_processor._maskers.settle()
 
 
 def test_a_learner_hears_the_same_audio_and_acts_at_the_same_time_for_any_block_size():

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from fixed_masks import Crossover, level_at, tones
 
 from rtsep import Engine, RtsepError
-from rtsep.engine._controls import Control, Controls
-from rtsep.engine._desk import Remixer
-from rtsep.engine._mixer import LIMITER_CEILING
+from rtsep.engine.controls import Control, Controls
+from rtsep.engine.mix_graph import StemMixer
+from rtsep.engine.mixer import LIMITER_CEILING
+from tools.rig.fixed_masks import Crossover, level_at, tones
 
 PITCHES = [200, 1100, 5000]
 
@@ -57,7 +57,7 @@ def test_the_limiter_holds_its_ceiling_and_then_lets_go():
     engine.controls.set("master/limiter", 1)
     loud = engine.render(tones(PITCHES, 9600, level=50))[1]
     assert abs(loud).max() == pytest.approx(LIMITER_CEILING, rel=1e-5)
-    assert engine._levels().limiting
+    assert engine._core.levels().limiting
     quiet = tones(PITCHES, 144_000)
     recovered = engine.render(quiet)[1][-1000:]
     np.testing.assert_allclose(recovered, quiet[: -engine.latency][-1000:], atol=1e-5)
@@ -67,7 +67,7 @@ def test_meters_read_each_source_before_its_fader():
     engine = Engine(Crossover(), 48_000, 1)
     engine.controls.set("mid/mute", 1)
     engine.render(tones([1100], 96_001))
-    levels = engine._levels()
+    levels = engine._core.levels()
     assert (levels.input, *levels.sources, levels.master) == pytest.approx(
         (0.2, 0, 0.2, 0, 0), abs=0.005
     )
@@ -120,7 +120,7 @@ def test_only_one_toggle_of_a_group_is_on():
 
 def test_ready_made_stems_go_through_the_same_mixer():
     stems = np.random.default_rng(0).uniform(-1, 1, (3, 1000, 2)).astype(np.float32)
-    remixer = Remixer("abc", 48_000, 2)
+    remixer = StemMixer("abc", 48_000, 2)
     remixer.controls.set("b/mute", 1)
     same, remix = remixer.render(stems)
     np.testing.assert_array_equal(same, stems)

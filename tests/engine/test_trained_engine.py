@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from numpy_engine import NumpyEngine
 
 import rtsep
-from rtsep.demo._song import play
+from rtsep.synth.song import play
+from tools.rig.numpy_engine import NumpyEngine
 
 RATE = 44_100
 

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fixed_masks import Crossover, level_at, tones
 
 from rtsep import Engine
-from rtsep.audiofile._writer import write_audio
-from rtsep.live._callback import Callback, Counters, Plug, audio_callback
-from rtsep.live._governor import Governor
-from rtsep.live._looper import Looper
-from rtsep.live._patch import new_patch
+from rtsep.audiofile.writer import write_audio
+from rtsep.live.callback import Callback, Counters, StreamGate, audio_callback
+from rtsep.live.governor import Governor
+from rtsep.live.looper import Looper
+from rtsep.live.output_routing import new_output_routing
+from tools.rig.fixed_masks import Crossover, level_at, tones
 
 PITCHES = [200, 1100, 5000]
 
 
 def call_back(callback, audio, outputs, block=480, flags=0):
-    plug = Plug(callback, audio.shape[1], outputs)
+    plug = StreamGate(callback, audio.shape[1], outputs)
     played = np.full((len(audio), outputs), np.nan, np.float32)
     for start in range(0, len(audio), block):
         heard, out = audio[start : start + block], played[start:]
@@ -29,7 +29,7 @@ def call_back(callback, audio, outputs, block=480, flags=0):
 
 
 def started(engine, source, mix=(1, 2), sends=()):
-    callback = Callback(new_patch(engine, mix, dict(sends)), 48_000, source)
+    callback = Callback(new_output_routing(engine, mix, dict(sends)), 48_000, source)
     callback.fade_in()
     return callback
 
@@ -58,7 +58,7 @@ def test_a_change_of_engine_leaves_no_gap_and_no_click():
     callback = started(Engine(Crossover(), 48_000, 1), (1,), mix=(1,))
     before = call_back(callback, tone[:12_000], 1)
     other = Engine(Crossover(("a", "b"), (900,)), 48_000, 1)
-    callback.change_patch(new_patch(other, (1,), {}), other.latency)
+    callback.change_patch(new_output_routing(other, (1,), {}), other.latency)
     played = np.vstack([before, call_back(callback, tone[12_000:], 1)])
     np.testing.assert_allclose(
         played[6000:], tone[6000 - other.latency : -other.latency], atol=1e-5
@@ -72,7 +72,7 @@ def test_a_pulled_plug_is_silent_and_xruns_are_counted():
     call_back(callback, audio[:960], 2, flags=4)
     call_back(callback, audio, 2)
     assert callback.counters()[:3] == (12, 2, 0.12)
-    plug = Plug(callback, 2, 2)
+    plug = StreamGate(callback, 2, 2)
     plug.pull_out()
     audio_callback(0, audio.ctypes.data, len(audio), 0, 0, plug.address)
     assert not audio.any()
@@ -97,9 +97,9 @@ def test_the_callback_allocates_nothing():
     script = """
 import numpy as np, rtsep
 from numba.core.runtime import rtsys
-from fixed_masks import tones
+from tools.rig.fixed_masks import tones
 from live.test_callback import call_back, started
-from rtsep._jit import compiled
+from rtsep.native.jit import compiled
 
 recordings = {"a": tones([200], 96_000), "b": tones([900], 96_000)}
 callback = started(rtsep.Engine(rtsep.train(recordings, 48_000, quick=True)), (1, 2))
@@ -112,7 +112,7 @@ for action in (lambda: call_back(callback, audio, 2), compiled(lambda: np.ones(3
 """
     environment = os.environ | {
         "NUMBA_NRT_STATS": "1",
-        "PYTHONPATH": str(Path(__file__).parents[1]),
+        "PYTHONPATH": str(Path(__file__).parents[2]),
     }
     result = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
     assert result.stdout.split() == [b"False", b"True"], result.stderr

@@ -1,8 +1,8 @@
 import pytest
 
 from rtsep import RtsepError
-from rtsep.live._devices import Device, find_device, find_twin
-from rtsep.live._routing import Routing
+from rtsep.live.devices import Device, find_device, find_twin
+from rtsep.live.routing import Routing
 
 
 def device(index, name, system="ALSA", inputs=2, default=()):

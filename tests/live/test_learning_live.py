@@ -1,9 +1,8 @@
 """Learning in `rtsep live`, on a real JACK server."""
 
-from sound_check_band import MUTE, ON_STAGE, RECORD, Players
-from stage import PITCHES, Live, tone_preset
-
 from rtsep import Preset
+from tools.rig.sound_check_band import MUTE, ON_STAGE, RECORD, Players
+from tools.rig.stage import PITCHES, Live, tone_preset
 
 
 def test_a_whole_sound_check_from_the_record_buttons_of_a_controller(jack_server, tmp_path):
@@ -39,7 +38,7 @@ def test_blind_mode_passes_audio_from_the_start_and_saves_what_it_finds(jack_ser
 def test_if_the_learner_dies_the_audio_goes_on_and_the_user_is_told(
     jack_server, tmp_path, monkeypatch
 ):
-    fault = "from rtsep.nmf._adaptation import CurveTracker\nCurveTracker.hear = lambda *_: 1 / 0\n"
+    fault = "from rtsep.nmf.adaptation import CurveTracker\nCurveTracker.hear = lambda *_: 1 / 0\n"
     (tmp_path / "sitecustomize.py").write_text(fault)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     words = ["--preset", tone_preset(tmp_path / "tones.rtsep"), "--adapt", *ON_STAGE]

@@ -9,11 +9,11 @@ import sys
 import numpy as np
 import pytest
 import soundfile
-from fixed_masks import level_at, tones
-from jack_server import wait_until
-from stage import PITCHES, Band, Live, tone_preset
 
-from rtsep.audiofile._reader import read_audio
+from rtsep.audiofile.reader import read_audio
+from tools.rig.fixed_masks import level_at, tones
+from tools.rig.jack_server import wait_until
+from tools.rig.stage import PITCHES, Band, Live, tone_preset
 
 
 @pytest.fixture(scope="module")
@@ -145,8 +145,8 @@ def test_the_callback_keeps_its_periods_while_python_holds_the_gil(jack_server, 
     # A call through PyDLL never gives the GIL up, so a callback that needed it would not run once.
     script = """
 import ctypes, json, sys, rtsep
-from rtsep.live._routing import Routing
-from rtsep.live._show import Show
+from rtsep.live.routing import Routing
+from rtsep.live.session import Show
 
 with Show(rtsep.Preset.load(sys.argv[1]), Routing(output="system")) as show:
     before = show.status().callbacks
@@ -195,7 +195,7 @@ def test_without_portaudio_the_message_says_what_to_install(preset):
     script = """
 import ctypes.util, sys
 ctypes.util.find_library = lambda name: None
-from rtsep.cli._main import main
+from rtsep.cli.main import main
 sys.exit(main(sys.argv[1:]))
 """
     command = [sys.executable, "-c", script, "live", "--preset", preset]

@@ -10,9 +10,10 @@ from multiprocessing.managers import BaseManager
 from pathlib import Path
 
 import pytest
-from jack_server import JackServer, wait_until
-from midi_device import MidiDevice
-from stage import Band, Live, tone_preset
+
+from tests.support.midi_device import MidiDevice
+from tools.rig.jack_server import JackServer, wait_until
+from tools.rig.stage import Band, Live, tone_preset
 
 CONFIGURATION = Path(__file__).parents[1] / "data" / "pipewire.conf"
 LIBRARIES = [

@@ -6,18 +6,18 @@ from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
-from fixed_masks import Crossover
-from jack_server import wait_until
-from midi_device import MidiDevice
-from stage import Band, Live, tone_preset
 
 from rtsep import Engine
-from rtsep._native import address_of
-from rtsep.dsp._analysis import analysis_for
-from rtsep.engine._contract import Masker
-from rtsep.live._callback import Callback, Plug
-from rtsep.live._patch import new_patch
-from rtsep.live.jack._node import Node
+from rtsep.dsp.analysis import analysis_for
+from rtsep.engine.contract import Masker
+from rtsep.live.callback import Callback, StreamGate
+from rtsep.live.jack.node import Node
+from rtsep.live.output_routing import new_output_routing
+from rtsep.native.state import address_of
+from tests.support.midi_device import MidiDevice
+from tools.rig.fixed_masks import Crossover
+from tools.rig.jack_server import wait_until
+from tools.rig.stage import Band, Live, tone_preset
 
 CC = 0xB0
 
@@ -139,7 +139,7 @@ def test_a_frame_that_ends_with_the_period_is_separated_after_the_output_has_gon
     separator.prepare = lambda *_: Masker(SimpleNamespace(address=address_of(mask)), None)
     engine = Engine(separator, 48_000, 1)
     assert engine.latency == 2 * jack_server.period
-    plug = Plug(Callback(new_patch(engine, (1,), {}), 48_000, (1,)), 1, 1)
+    plug = StreamGate(Callback(new_output_routing(engine, (1,), {}), 48_000, (1,)), 1, 1)
     plug.pull_out()
     with listener, closing(Node(plug)) as node:
         listener.inports.register("in").connect("rtsep:out_1")

@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from panel import panel
 
 from rtsep.errors import RtsepError
-from rtsep.live._routing import Routing
-from rtsep.live._setup import Setup, levels_of, load_setup, save_setup
+from rtsep.live.routing import Routing
+from rtsep.live.setup import Setup, levels_of, load_setup, save_setup
+from tests.support.panel import panel
 
 FIRST_VERSION = Path(__file__).parents[1] / "data" / "setup-1.toml"
 TEXT = FIRST_VERSION.read_text("utf-8")

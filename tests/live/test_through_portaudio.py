@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jack_server import NO_SOUND_CARD
-from stage import Band, Live, tone_preset
+
+from tools.rig.jack_server import NO_SOUND_CARD
+from tools.rig.stage import Band, Live, tone_preset
 
 CARD = """
 pcm.card {

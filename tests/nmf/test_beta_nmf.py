@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.decomposition import non_negative_factorization
 
-from rtsep.nmf._beta import Cost, factorise, fit_gains, random_start, svd_start
+from rtsep.nmf.beta import Cost, factorise, fit_gains, random_start, svd_start
 
 
 @pytest.fixture

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtsep.nmf._adaptation import CurveTracker
-from rtsep.nmf._exemplars import find_exemplars
-from rtsep.nmf._model import Model
-from rtsep.nmf._unfolded import VIEWS
+from rtsep.nmf.adaptation import CurveTracker
+from rtsep.nmf.exemplars import find_exemplars
+from rtsep.nmf.model import Model
+from rtsep.nmf.unfolded import VIEWS
 
 HZ = np.geomspace(100, 12_000, 120)
 # Two combs whose teeth alternate, so that each band belongs to one source.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtsep.nmf._exemplars import EXEMPLARS, find_exemplars
+from rtsep.nmf.exemplars import EXEMPLARS, find_exemplars
 
 
 def test_each_sound_has_exemplars_of_its_own_as_loud_as_its_share():

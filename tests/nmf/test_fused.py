@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from sklearn.decomposition import non_negative_factorization
 
-from rtsep.nmf._beta import Cost, factorise, random_start
-from rtsep.nmf._bfloat import DEPTH
+from rtsep.nmf.beta import Cost, factorise, random_start
+from rtsep.nmf.bfloat import DEPTH
 
 
 def problem(frames, bands, rank):
@@ -23,7 +23,7 @@ def problem(frames, bands, rank):
 def test_the_factors_are_those_of_the_plain_updates(monkeypatch, shape):
     arguments = *problem(*shape), 6, Cost(continuity=5)
     plain = factorise(*arguments)
-    monkeypatch.setattr("rtsep.nmf._beta._FUSED_SIZE", 0)
+    monkeypatch.setattr("rtsep.nmf.beta._FUSED_SIZE", 0)
     for fused, expected in zip(factorise(*arguments), plain, strict=True):
         np.testing.assert_allclose(fused, expected, rtol=1e-4 if DEPTH == 1 else 3e-2)
 
@@ -47,6 +47,6 @@ def test_they_reach_the_cost_that_scikit_learn_does_in_as_many_updates():
 def test_the_number_of_cores_changes_no_result(monkeypatch):
     arguments, results = (*problem(300, 1100, 7), 20, Cost(continuity=5)), []
     for cores in (1, 3):
-        monkeypatch.setattr("rtsep.nmf._fused.usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("rtsep.nmf.fused.usable_cores", lambda cores=cores: cores)
         results.append(factorise(*arguments))
     np.testing.assert_equal(*results)

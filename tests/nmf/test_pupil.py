@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from rehearsal import RATE, chorus
 
 import rtsep
-from rtsep.dsp._analysis import Analysis
+from rtsep.dsp.analysis import Analysis
 from rtsep.metrics import sdr
-from rtsep.nmf._pupil import Pupil
+from rtsep.nmf.distillation import OnlineDistiller
+from tools.rig.rehearsal import RATE, chorus
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def score(model, stems):
 
 
 def test_practice_improves_the_model_and_leaves_the_earlier_one_alone(stems):
-    pupil = Pupil(stems, Analysis().at(RATE), seed=0)
+    pupil = OnlineDistiller(stems, Analysis().at(RATE), seed=0)
     first = pupil.model
     before = score(first, stems)
     pupil.practise(60)
@@ -28,7 +28,7 @@ def test_practice_improves_the_model_and_leaves_the_earlier_one_alone(stems):
 
 
 def test_new_lessons_replace_the_old(stems):
-    pupil = Pupil(stems[::-1], Analysis().at(RATE), seed=0)
+    pupil = OnlineDistiller(stems[::-1], Analysis().at(RATE), seed=0)
     pupil.practise(30)
     assert score(pupil.model, stems) < 1
     for _ in range(3):

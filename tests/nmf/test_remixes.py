@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from toy_sources import RATE, material_of, organ, snare
 
-from rtsep.nmf._material import _gains
-from rtsep.nmf._remixes import Remix, Remixer
-from rtsep.training._recordings import Recordings
+from rtsep.nmf.mixtures import MixtureSampler, Remix
+from rtsep.nmf.training_set import _gains
+from rtsep.training.recordings import Recordings
+from tests.support.toy_sources import RATE, material_of, organ, snare
 
 
 @pytest.fixture(scope="module")
@@ -14,7 +14,7 @@ def material():
 
 def test_the_slope_of_the_error_agrees_with_finite_differences(material):
     rng = np.random.default_rng(0)
-    remix = Remixer(material, 2.0, rng, everything=True).draw(8)
+    remix = MixtureSampler(material, 2.0, rng, everything=True).draw(8)
     masks = rng.random((2, 8, material.bands))
     slope = remix.errors(masks)[1]
     for bands in (slice(0, 40), slice(-8, None)):  # kept as bins, and as powers
@@ -41,8 +41,8 @@ def test_what_is_held_back_is_drawn_only_when_asked_for():
     material = material_of(organ(5), snare(5))
     material.views[material.held_back] = np.nan
     rng = np.random.default_rng(0)
-    assert np.isfinite(Remixer(material, 0, rng, everything=False).draw(500).views).all()
-    assert np.isnan(Remixer(material, 0, rng, everything=True).draw(500).views).any()
+    assert np.isfinite(MixtureSampler(material, 0, rng, everything=False).draw(500).views).all()
+    assert np.isnan(MixtureSampler(material, 0, rng, everything=True).draw(500).views).any()
 
 
 def test_only_sources_of_one_length_are_taken_to_be_in_time(material):

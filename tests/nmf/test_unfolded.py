@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from rtsep.nmf._beta import Cost, update_gains
-from rtsep.nmf._model import _shapes
-from rtsep.nmf._tuning import _RATES
-from rtsep.nmf._unfolded import VIEWS, Pass, Weights, mask_filter, remember
+from rtsep.nmf.beta import Cost, update_gains
+from rtsep.nmf.model import _shapes
+from rtsep.nmf.tuning import _RATES
+from rtsep.nmf.unfolded import VIEWS, ForwardPass, Weights, mask_filter, remember
 
 BANDS, RANK = 30, 7
 SPANS = [slice(0, 2), slice(2, 3), slice(3, 7)]
@@ -26,11 +26,14 @@ def test_the_gradient_agrees_with_finite_differences(name):
     rng = np.random.default_rng(0)
     weights, views = random_weights(rng), rng.exponential(size=(6, VIEWS, BANDS))
     d_masks = rng.standard_normal((len(SPANS), 6, BANDS))
-    slope, value = Pass(weights, SPANS, views).gradient(d_masks)[name], getattr(weights, name)
+    slope, value = (
+        ForwardPass(weights, SPANS, views).gradient(d_masks)[name],
+        getattr(weights, name),
+    )
 
     def loss(change):
         return np.vdot(
-            Pass(weights._replace(**{name: value + change}), SPANS, views).masks, d_masks
+            ForwardPass(weights._replace(**{name: value + change}), SPANS, views).masks, d_masks
         )
 
     for _ in range(3):
@@ -48,7 +51,7 @@ def test_plain_weights_are_textbook_nmf():
     for _ in range(8):
         update_gains(values, gains, bases, np.empty_like(values), Cost())
     wiener = np.stack([gains[:, span] @ bases[span] for span in SPANS]) ** 2
-    masks = Pass(Weights.plain(bases, 8, 2.0), SPANS, remember(values**2, 0.01)).masks
+    masks = ForwardPass(Weights.plain(bases, 8, 2.0), SPANS, remember(values**2, 0.01)).masks
     np.testing.assert_allclose(masks, wiener / wiener.sum(axis=0), atol=1e-3)
 
 

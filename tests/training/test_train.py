@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from toy_sources import RATE, organ, snare
 
 import rtsep
 from rtsep.metrics import sdr
-from rtsep.training._recordings import Recordings
+from rtsep.training.recordings import Recordings
+from tests.support.toy_sources import RATE, organ, snare
 
 TRUTH = np.stack([organ(3, seed=9), snare(3, seed=9)])
 

@@ -6,15 +6,15 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from panel import panel
 
-from rtsep.engine._controls import Control
-from rtsep.engine._mixer import Levels
+from rtsep.engine.controls import Control
+from rtsep.engine.mixer import Levels
 from rtsep.errors import RtsepError
-from rtsep.live._show import Status
-from rtsep.live.control._midi import Midi
-from rtsep.ui.terminal._mixer import Mixer
-from rtsep.ui.terminal._plain import run_plain, status_line
+from rtsep.live.midi.controllers import Midi
+from rtsep.live.session import Status
+from rtsep.ui.terminal.mixer import Mixer
+from rtsep.ui.terminal.plain import run_plain, status_line
+from tests.support.panel import panel
 
 
 class SilentShow:
@@ -26,7 +26,7 @@ class SilentShow:
         self.finished = threading.Event()
         self.connected = True
         self._notices = []
-        self.tell = self._notices.append
+        self.notify = self._notices.append
 
     @property
     def sources(self):
@@ -52,7 +52,7 @@ def drive(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(show, script, size=(80, 24)):
-        midi = Midi(show.controls, show.tell, map_path=tmp_path / "map.toml")
+        midi = Midi(show.controls, show.notify, map_path=tmp_path / "map.toml")
         show._notices.clear()
         mixer = Mixer(
             show, midi, title="band", load_preset=show.load_preset, save_setup=lambda: Path("s")
@@ -118,7 +118,7 @@ def test_names_stay_text_and_a_tiny_window_still_works(drive):
     show = SilentShow(["[b]x[/b]", "ボーカルボーカルボーカル"])
 
     async def script(user):
-        show.tell("[red]\x1b[2J")
+        show.notify("[red]\x1b[2J")
         text = "\n".join(await user.screen())
         assert "[b]x[/b]" in text
         assert "[red]\N{REPLACEMENT CHARACTER}[2J" in text
@@ -175,8 +175,8 @@ def test_the_plain_line_has_levels_switches_and_health():
 
 def test_plain_notices_go_to_stderr_once(capsys):
     show = SilentShow()
-    show.tell("old")
-    show.tell("new")
+    show.notify("old")
+    show.notify("new")
     show.finished.set()
     assert run_plain(show, 1) == 2
     assert capsys.readouterr() == ("", "new\n")

@@ -2,9 +2,9 @@
 
 import signal
 
-from midi_device import MidiDevice
-from pseudo_terminal import LiveInTerminal
-from stage import Band, tone_preset
+from tests.support.midi_device import MidiDevice
+from tools.rig.pseudo_terminal import LiveInTerminal
+from tools.rig.stage import Band, tone_preset
 
 LEAVE_FULL_SCREEN = b"\x1b[?1049l"
 ESCAPE = "\x1b[27u"  # in full, so that the next key cannot be read as Alt and that key

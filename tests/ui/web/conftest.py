@@ -4,19 +4,19 @@ from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
-from chromium import DESKTOP, chromium, find_chromium
-from duet import RATE, duet
 
-from rtsep.audiofile._writer import write_audio
+from rtsep.audiofile.writer import write_audio
+from tests.support.duet import RATE, duet
+from tools.rig.chromium import DESKTOP, chromium, find_chromium
 
 if not (find_spec("aiohttp") and find_spec("segno")):
     pytest.skip("the extra 'studio' is not installed", allow_module_level=True)
 
-from rtsep.ui.web._server import serve
-from rtsep.ui.web.studio._app import studio_app
-from rtsep.ui.web.studio._library import Library
-from rtsep.ui.web.studio._sorting import Sorting
-from rtsep.ui.web.studio._studio import Studio
+from rtsep.studio.library import Library
+from rtsep.studio.sorting import Sorting
+from rtsep.ui.web.server import serve
+from rtsep.ui.web.studio.app import studio_app
+from rtsep.ui.web.studio.studio import Studio
 
 TWO = Sorting("auto", 2)
 

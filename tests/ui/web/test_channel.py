@@ -1,9 +1,9 @@
 from aiohttp import web
-from web_client import as_page
 
 from rtsep.errors import RtsepError
-from rtsep.ui.web._channel import Channel
-from rtsep.ui.web._server import serve
+from rtsep.ui.web.channel import Channel
+from rtsep.ui.web.server import serve
+from tests.support.web_client import as_page
 
 
 def test_a_slow_page_is_sent_only_the_newest_state_and_only_what_differs():

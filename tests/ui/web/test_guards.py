@@ -4,13 +4,13 @@ from dataclasses import replace
 import aiohttp
 import pytest
 from aiohttp import web
-from web_client import as_page, fetch
 
-from rtsep.cli._web_options import announced
+from rtsep.cli.web_options import announced
 from rtsep.errors import RtsepError
-from rtsep.ui.web import _server
-from rtsep.ui.web._guards import Guard
-from rtsep.ui.web._server import serve
+from rtsep.ui.web import server
+from rtsep.ui.web.guards import Guard
+from rtsep.ui.web.server import serve
+from tests.support.web_client import as_page, fetch
 
 ROUTES = ["", "channel", "picture", "sound", "export", "link.svg", "studio/main.js", "nothing"]
 
@@ -83,10 +83,10 @@ def test_only_the_pages_assets_can_be_read(studio):
 def test_an_address_open_to_the_network_brings_a_warning_and_a_code_for_phones(studio, monkeypatch):
     with socket.socket() as unheard:
         unheard.bind(("0.0.0.0", 0))
-        assert not _server._site(unheard, Guard("0.0.0.0")).private
+        assert not server._site(unheard, Guard("0.0.0.0")).private
 
-    describe = _server._site
-    monkeypatch.setattr(_server, "_site", lambda *given: replace(describe(*given), private=False))
+    describe = server._site
+    monkeypatch.setattr(server, "_site", lambda *given: replace(describe(*given), private=False))
     with pytest.warns(match="unencrypted"), announced("mixer", web.Application(), None, 0) as site:
         assert b"<svg" in fetch(f"{site.link}link.svg").body
     assert fetch(f"{studio.link}link.svg").body == b""

@@ -4,16 +4,16 @@ import re
 from types import SimpleNamespace
 
 import pytest
-from chromium import PHONE
-from fixed_masks import Crossover, tones
-from jack_server import wait_until
-from stage import PITCHES, Band, Live, tone_preset
 
-from rtsep import Engine
-from rtsep.engine._controls import Control
-from rtsep.live._show import Status
-from rtsep.ui.web._server import serve
-from rtsep.ui.web.mixer._app import mixer_app
+from rtsep.engine.controls import Control
+from rtsep.engine.core import EngineCore
+from rtsep.live.session import Status
+from rtsep.ui.web.mixer.app import mixer_app
+from rtsep.ui.web.server import serve
+from tools.rig.chromium import PHONE
+from tools.rig.fixed_masks import Crossover, tones
+from tools.rig.jack_server import wait_until
+from tools.rig.stage import PITCHES, Band, Live, tone_preset
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -35,7 +35,7 @@ class Rehearsal:
         self.messages = []
 
     def _build(self, separator):
-        engine = Engine(separator, 48_000, 1, outputs=2)
+        engine = EngineCore(separator, 48_000, 1, outputs=2)
         engine.controls.add([Control("record", "toggle", lambda _on: None)])
         return engine
 
@@ -48,7 +48,7 @@ class Rehearsal:
         self.engine.render(tones([pitch], round(seconds * 48_000)))
 
     def status(self):
-        return Status(self.engine._levels(), 28.6, 0.12, 0, 100, 1.0, True, None)
+        return Status(self.engine.levels(), 28.6, 0.12, 0, 100, 1.0, True, None)
 
     def notices(self):
         return list(self.messages)

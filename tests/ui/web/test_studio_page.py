@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 import pytest
-from chromium import PHONE
-from duet import HIGH, LOW, duet, tones_in
 
-from rtsep.audiofile._reader import read_audio
+from rtsep.audiofile.reader import read_audio
+from tests.support.duet import HIGH, LOW, duet, tones_in
+from tools.rig.chromium import PHONE
 
 expect = pytest.importorskip("playwright.sync_api").expect
 

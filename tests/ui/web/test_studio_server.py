@@ -5,10 +5,10 @@ from urllib.parse import quote
 
 import numpy as np
 import pytest
-from duet import RATE, duet
-from web_client import as_page, fetch
 
-from rtsep.audiofile._writer import write_audio
+from rtsep.audiofile.writer import write_audio
+from tests.support.duet import RATE, duet
+from tests.support.web_client import as_page, fetch
 
 
 def upload(studio, data, name, **headers):
@@ -40,7 +40,7 @@ def test_the_same_file_again_resumes_the_work_on_it(studio, duet_file):
 def test_an_upload_past_the_limit_is_refused_and_leaves_nothing(studio, monkeypatch):
     answer = upload(studio, b"", "huge.wav", Content_Length=str(500_000_001))
     assert (answer.status, b"500 MB" in answer.body) == (413, True)
-    monkeypatch.setattr("rtsep.ui.web.studio._app._MAX_UPLOAD_BYTES", 1000)
+    monkeypatch.setattr("rtsep.ui.web.studio.app._MAX_UPLOAD_BYTES", 1000)
     assert upload(studio, iter([bytes(600)] * 2), "of no stated length.wav").status == 413
     assert names_in(studio.folder) == ["duet"]
 
@@ -126,7 +126,7 @@ def test_sorting_holds_edits_back_and_can_be_cancelled(studio, monkeypatch):
         while not threading.Event().wait(0.01):
             progress(0.5)
 
-    monkeypatch.setattr("rtsep.ui.web.studio._studio.sort_blindly", endless)
+    monkeypatch.setattr("rtsep.ui.web.studio.studio.sort_blindly", endless)
 
     async def act(page):
         await page.ask("sort", method="mfcc", sources=3)

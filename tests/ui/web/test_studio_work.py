@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from duet import HIGH, HIGH_ALONE, LOW, LOW_ALONE, RATE, duet, tones_in
 
-from rtsep.audiofile._formats import FORMATS
-from rtsep.audiofile._reader import read_audio
-from rtsep.audiofile._writer import write_audio
+from rtsep.audiofile.formats import FORMATS
+from rtsep.audiofile.reader import read_audio
+from rtsep.audiofile.writer import write_audio
 from rtsep.errors import RtsepError
-from rtsep.ui.web.studio import _project
-from rtsep.ui.web.studio._arrangement import Arrangement, Mark
-from rtsep.ui.web.studio._cards import Stems
-from rtsep.ui.web.studio._exports import export_stems
-from rtsep.ui.web.studio._library import Library
-from rtsep.ui.web.studio._marks import sort_by_marks, training_audio
-from rtsep.ui.web.studio._picture import picture
-from rtsep.ui.web.studio._sorting import BLIND_METHODS, Sorting, sort_blindly
+from rtsep.studio.arrangement import Arrangement, Mark
+from rtsep.studio.cards import Stems
+from rtsep.studio.exports import export_stems
+from rtsep.studio.library import Library
+from rtsep.studio.marks import sort_by_marks, training_audio
+from rtsep.studio.project import Project, keep_cards
+from rtsep.studio.sorting import BLIND_METHODS, Sorting, sort_blindly
+from rtsep.ui.web.studio.picture import picture
+from tests.support.duet import HIGH, HIGH_ALONE, LOW, LOW_ALONE, RATE, duet, tones_in
 
 THREE = Arrangement.numbered("cards-0123456789ab.npz", 3, [0, 0, 2, 2])
 
@@ -58,7 +58,7 @@ def test_every_method_gives_cards_to_every_source(project, method):
 def test_cards_cover_a_recording_that_is_too_long_to_learn_from_whole(
     library, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("rtsep.blind._sample.SAMPLE_SECONDS", 6)
+    monkeypatch.setattr("rtsep.blind.sample.SAMPLE_SECONDS", 6)
     write_audio(tmp_path / "long.wav", np.tile(duet(), (3, 1)), RATE)
     project = library.add(tmp_path / "long.wav", "long.wav", Sorting("auto", 2), quietly)
     stems = stems_of(project.recording, project.cards, project.arrangement.owners)
@@ -146,8 +146,8 @@ def test_work_and_its_undo_history_survive_a_restart(library, project, duet_file
 
 
 def test_cards_are_deleted_once_undo_cannot_reach_them(project, monkeypatch):
-    monkeypatch.setattr(_project, "UNDO_STEPS", 1)
-    newer = _project.keep_cards(project.folder, project.cards)
+    monkeypatch.setattr(project, "UNDO_STEPS", 1)
+    newer = keep_cards(project.folder, project.cards)
     project.change(replace(project.arrangement, cards=newer))
     assert len(list(project.folder.glob("cards-*"))) == 2
     project.change(project.arrangement.renaming(0, "bass"))
@@ -155,7 +155,7 @@ def test_cards_are_deleted_once_undo_cannot_reach_them(project, monkeypatch):
 
 
 def test_work_saved_in_version_1_still_opens():
-    project = _project.Project.load(Path(__file__).parents[2] / "data" / "studio-v1")
+    project = Project.load(Path(__file__).parents[2] / "data" / "studio-v1")
     assert [source.name for source in project.arrangement.sources] == ["low", "high"]
     assert project.arrangement.marks == (Mark(0.0, 0.5, 0),)
     assert project.can_undo

@@ -1,0 +1,134 @@
+"""The public functions, which check their arguments and hand on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtsep.blind.components import Components, Grouping
+from rtsep.blind.features import features
+from rtsep.blind.grouping import check_counts, group_components
+from rtsep.blind.separation import Progress, Separation, decompose_audio, learn, numbered
+from rtsep.blind.settings import settings_for
+from rtsep.blind.transform import Audio, cleaned
+from rtsep.errors import RtsepError
+from rtsep.nmf.beta import Matrix
+from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_CHANNELS
+
+if TYPE_CHECKING:
+    from rtsep.preset import Preset
+
+
+def separate(
+    audio: ArrayLike,
+    samplerate: int,
+    sources: int,
+    method: str = "auto",
+    *,
+    preset: "Preset | None" = None,
+    groups: Sequence[Sequence[int]] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Audio:
+    """(frames, channels) -> stems (sources, frames, channels) that add up to it, with no delay.
+
+    Mono audio may leave out the channel axis, and its stems then do too. The method "directed"
+    needs a `preset`. `groups` lists each source's components, from 0, in place of any grouping.
+    """
+    frames = _as_frames(audio)
+    settings = settings_for(method, **options)
+    separation = learn(
+        [frames], samplerate, sources, settings, preset=preset, groups=groups, progress=progress
+    )
+    stems = np.concatenate(list(separation.stems([frames])), axis=1)
+    return stems.reshape(sources, *np.shape(audio))
+
+
+def decompose(
+    audio: ArrayLike,
+    samplerate: int,
+    method: str = "auto",
+    *,
+    sources: int = 2,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Components:
+    """Cut all of (frames, channels) into components. Memory grows with its length.
+
+    `sources` only guides the number of components, and group sparsity.
+    """
+    settings = settings_for(method, **options)
+    check_counts(sources, 0)
+    found = decompose_audio(cleaned(_as_frames(audio)), samplerate, sources, settings, progress)
+    return replace(found, _method=method)
+
+
+def describe(components: Components, method: str = "mfcc", **options: Any) -> Matrix:
+    """Return the features (components, features) of each component's spectrum."""
+    return features(components.spectra, components.frequencies, settings_for(method, **options))
+
+
+def group(
+    components: Components,
+    sources: int,
+    method: str = "auto",
+    *,
+    described: ArrayLike | None = None,
+    preset: "Preset | None" = None,
+    **options: Any,
+) -> Grouping:
+    """Share the components among sources, which come from low to high or in the preset's order.
+
+    `described` (components, features) takes the place of the method's own features, for k-means
+    and NMF grouping. To group by a list, use `Grouping.from_lists`.
+    """
+    rows = None if described is None else np.asarray(described, np.float32)
+    return group_components(components, sources, settings_for(method, **options), preset, rows)
+
+
+def mask(components: Components, grouping: Grouping, **options: Any) -> Audio:
+    """Return the stems (sources, frames, channels) of the audio that was decomposed.
+
+    The masks are those of the method that decomposed it.
+    """
+    return _separation(components, grouping, None, options).sample_stems()
+
+
+def make_preset(
+    components: Components,
+    grouping: Grouping,
+    names: Sequence[str] | None = None,
+    *,
+    latency_ms: float = DEFAULT_LATENCY_MS,
+) -> "Preset":
+    """Return a preset with which the engine separates the same sources, live or from files."""
+    return _separation(components, grouping, names, {}).preset(latency_ms)
+
+
+def _separation(
+    components: Components,
+    grouping: Grouping,
+    names: Sequence[str] | None,
+    options: dict[str, Any],
+) -> Separation:
+    sources, count, bands = grouping.shares.shape
+    if count != len(components) or bands not in (1, len(components.frequencies)):
+        raise RtsepError("the grouping was made for other components: group these again")
+    if names is not None and len(names) != sources:
+        raise RtsepError(f"the grouping has {sources} sources: give as many names")
+    settings = settings_for(components._method, **options)
+    return Separation(components, grouping, settings, tuple(names or numbered(sources)))
+
+
+def _as_frames(audio: ArrayLike) -> Audio:
+    frames = np.asarray(audio, np.float32)
+    if frames.ndim == 1:
+        return frames[:, None]
+    if frames.ndim != 2 or not 1 <= frames.shape[1] <= MAX_CHANNELS:
+        raise RtsepError(
+            f"audio must have the shape (frames, channels) with 1 to {MAX_CHANNELS} channels, "
+            f"not {frames.shape}: transpose it if the channels come first"
+        )
+    return frames

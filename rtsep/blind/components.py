@@ -1,0 +1,130 @@
+"""The parts that a mixture is cut into, and how they are shared among sources."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsep.blind.scales import Floats
+from rtsep.blind.transform import Audio, Spectra, Transform
+from rtsep.errors import UsageError
+from rtsep.nmf.beta import Matrix
+
+Labels = NDArray[np.intp]
+
+TINY = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """A spectrogram as a sum of parts, each one spectrum times one envelope.
+
+    spectra: (components, bands), magnitudes at `frequencies`.
+    envelopes: (components, frames), gains at `times`.
+    Those of ISA have signs. With several runs, each run's components follow the last one's.
+    """
+
+    spectra: Matrix
+    envelopes: Matrix
+    _transform: Transform = field(repr=False)
+    _audio: Audio = field(repr=False)
+    _runs: int = field(default=1, repr=False)
+    _method: str = field(default="auto", repr=False)
+
+    def __len__(self) -> int:
+        return len(self.spectra)
+
+    @property
+    def frequencies(self) -> Floats:
+        """The centre of each band in Hz."""
+        return self._transform.frequencies
+
+    @property
+    def times(self) -> Floats:
+        """The centre of each frame in seconds. The first frames begin before the audio does."""
+        transform = self._transform
+        ends = transform.hop * (1 + np.arange(self.envelopes.shape[1]))
+        return (ends - transform.size / 2) / transform.samplerate
+
+    @cached_property
+    def energies(self) -> Floats:
+        """Each component's share of the energy of them all."""
+        energies = np.square(self._bases, dtype=float).sum(axis=1)
+        energies = energies * np.square(self.envelopes, dtype=float).sum(axis=1) + TINY
+        return energies / energies.sum()
+
+    @cached_property
+    def _bases(self) -> Matrix:
+        """The spectra as they were fitted, in which a wide band weighs more."""
+        return self.spectra * np.sqrt(self._transform.widths)
+
+    def _chunks(self) -> Iterator[Spectra]:
+        """Yield the spectra that were decomposed, (channels, frames, bins)."""
+        return (spectra for spectra, _ in self._transform.chunks([self._audio]))
+
+    def _means(self, maps: Matrix) -> Matrix:
+        """Average maps (count, frames, bands) where each component sounds, (components, count).
+
+        Squared shares favour the places where a component has the mixture to itself.
+        """
+        gains, bases = peak_one(self.envelopes, None).T, peak_one(self._bases, None)
+        weights = 1 / (gains @ bases)
+        gains, bases = gains**2, bases**2
+        total, *sums = (np.sum(gains * ((weights * each) @ bases.T), axis=0) for each in (1, *maps))
+        return np.stack(sums, axis=1) / total[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """How much of each component goes to each source.
+
+    shares: (sources, components, bands), summing to one over the sources. The last axis has
+    length 1 unless the method divides a component by frequency.
+    """
+
+    shares: Matrix
+    # (components, bands): how much each band counts in a component.
+    _powers: Floats | None = field(default=None, repr=False)
+
+    @property
+    def labels(self) -> Labels:
+        """The source that has most of each component, (components,)."""
+        return self._overall.argmax(axis=0)
+
+    @property
+    def _overall(self) -> Floats:
+        """Each source's share of each component's energy, (sources, components)."""
+        if self._powers is None:
+            return self.shares.mean(axis=2)
+        return (self.shares * self._powers).sum(axis=2) / self._powers.sum(axis=1)
+
+    @classmethod
+    def from_lists(cls, groups: Sequence[Sequence[int]], components: int) -> "Grouping":
+        """Give each source the components that its list names, counting from 0."""
+        if sorted(index for group in groups for index in group) != list(range(components)):
+            raise UsageError(f"the groups must name each of the {components} components once")
+        shares = np.zeros((len(groups), components, 1), np.float32)
+        for source, group in enumerate(groups):
+            shares[source, list(group)] = 1
+        return cls(shares)
+
+    @classmethod
+    def _from_labels(cls, labels: Labels, sources: int) -> "Grouping":
+        return cls(np.eye(sources, dtype=np.float32)[:, labels, None])
+
+
+def peak_one(rows: Matrix, axis: int | None = 1) -> Matrix:
+    """Return sizes scaled to a peak of one, and never zero."""
+    return np.abs(rows) / (np.abs(rows).max(axis=axis, keepdims=True) + TINY) + 1e-7
+
+
+def centroids(spectra: Matrix, frequencies: Floats) -> Floats:
+    """Return the centre of each spectrum's power, in octaves from 1 kHz."""
+    power = np.square(spectra, dtype=float) + TINY
+    return power @ octaves(frequencies) / power.sum(axis=1)
+
+
+def octaves(frequencies: Floats) -> Floats:
+    return np.log2((frequencies + 30) / 1000)

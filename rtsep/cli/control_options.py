@@ -1,0 +1,132 @@
+"""--midi, --midi-profile, --midi-map and --osc: control from outside, live or from a file."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtsep.control import maps
+from rtsep.control.midi_file import read_performance, timed_changes
+from rtsep.control.osc import Osc, parse_address
+from rtsep.errors import RtsepError, UsageError, warn
+from rtsep.live.midi.controllers import Midi
+from rtsep.live.midi.port_choice import Chooser
+
+if TYPE_CHECKING:
+    from rtsep.engine.controls import Controls
+    from rtsep.engine.offline import Change
+    from rtsep.live.session import LiveSession
+
+# How long a thread that is drawing may keep one with a MIDI message waiting. Python's own is 5 ms.
+_SWITCH_SECONDS = 0.001
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "control", "Known controllers are found by name, and the port 'rtsep' is always open."
+    )
+    group.add_argument(
+        "--midi",
+        action="append",
+        default=[],
+        metavar="PORT[=PROFILE]",
+        help="listen to this port, named in whole or in part; may be given many times",
+    )
+    _add_layout(group, "of the port 'rtsep' and of each --midi port")
+    group.add_argument("--osc", metavar="[HOST:]PORT", help="listen for OSC, by default locally")
+    group.add_argument(
+        "--osc-send",
+        action="append",
+        default=[],
+        metavar="[HOST:]PORT",
+        help="send changes and meters as OSC; may be given many times",
+    )
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("control")
+    group.add_argument(
+        "--midi",
+        "--midi-file",
+        dest="midi_file",
+        type=Path,
+        metavar="FILE",
+        help="mix the remix as this standard MIDI file plays the controls",
+    )
+    _add_layout(group, "that the file was played on")
+
+
+def check(args: argparse.Namespace) -> None:
+    """Find the mistakes that can be found before any device is opened."""
+    Chooser(args.midi, args.midi_profile)
+    for address in filter(None, [args.osc, *args.osc_send]):
+        parse_address(address)
+    if args.midi_map and args.midi_map.exists():
+        maps.read_map(args.midi_map)
+
+
+@contextmanager
+def connected(
+    args: argparse.Namespace, show: "LiveSession", *, patient: bool = False
+) -> Iterator[Midi]:
+    """Connect MIDI and OSC to a show. A port that is not there is an error, unless `patient`."""
+    with ExitStack() as stack:
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        choices = args.midi, args.midi_profile, args.midi_map
+        midi = stack.enter_context(Midi(show.controls, show.notify, *choices, show.jack))
+        for name in midi.missing() if midi.available else ():
+            if not patient:
+                ports = ", ".join(map(repr, midi.inputs()))
+                cure = f"The ports are {ports}" if ports else "Plug the controller in first"
+                raise RtsepError(f"there is no MIDI port {name!r}. {cure}.")
+            show.notify(f"MIDI: waiting for {name} to be plugged in.")
+        if args.osc or args.osc_send:
+            listen = parse_address(args.osc) if args.osc else None
+            send = [parse_address(address) for address in args.osc_send]
+            stack.enter_context(
+                Osc(show.controls, show.notify, partial(_peaks, show), listen, send)
+            )
+        yield midi
+
+
+def performance(args: argparse.Namespace) -> Callable[["Controls", int], list["Change"]]:
+    """Read the MIDI file, if any. Returns a function from controls and a rate to the changes."""
+    if not args.midi_file and (args.midi_profile or args.midi_map):
+        raise UsageError("--midi-profile and --midi-map need a MIDI file. Give one with --midi.")
+    profile = maps.profile_named(args.midi_profile or maps.DEFAULT_PROFILE)
+    bindings = maps.read_map(args.midi_map) if args.midi_map else ()
+    events = read_performance(args.midi_file) if args.midi_file else []
+
+    def changes(controls: "Controls", samplerate: int) -> list["Change"]:
+        for complaint in maps.complaints(args.midi_map, bindings, controls):
+            warn(complaint)
+        found = timed_changes(events, controls, samplerate, profile, bindings)
+        if args.midi_file and not found:
+            warn(
+                f"nothing in {args.midi_file} moves a control of the profile {profile.name}. "
+                "Choose another with --midi-profile, or give a --midi-map."
+            )
+        return found
+
+    return changes
+
+
+def _add_layout(group: argparse._ArgumentGroup, whose: str) -> None:
+    group.add_argument(
+        "--midi-profile",
+        metavar="NAME",
+        help=f"the layout {whose}: {', '.join(maps.profiles())} "
+        f"(otherwise {maps.DEFAULT_PROFILE}, or what a port's name gives away)",
+    )
+    group.add_argument(
+        "--midi-map", type=Path, metavar="FILE", help="a TOML file of your own bindings"
+    )
+
+
+def _peaks(show: "LiveSession") -> list[float]:
+    levels = show.status().levels
+    return [*levels.sources, levels.master]

@@ -1,0 +1,60 @@
+"""`rtsep inspect`: describe a preset, and draw what it has learnt."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtsep.cli.report import description, show_credits, show_sources
+from rtsep.cli.target import check_target
+from rtsep.cli.terminal import notify, say
+from rtsep.errors import UsageError
+
+if TYPE_CHECKING:
+    from rtsep.preset import Preset
+
+_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("preset", metavar="P", help="a preset file, or a shipped preset's name")
+    parser.add_argument("--json", action="store_true", help="print the preset's manifest")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw each source's bases, as PNG, SVG or PDF"
+    )
+    parser.add_argument("--force", action="store_true", help="replace an existing picture")
+
+
+def run(args: argparse.Namespace) -> None:
+    from rtsep.preset import Preset
+
+    if args.plot:
+        if args.plot.suffix.lower() not in _PICTURE_SUFFIXES:
+            raise UsageError(f"--plot takes a name that ends in {' or '.join(_PICTURE_SUFFIXES)}.")
+        check_target(args.plot, force=args.force, inputs=[Path(args.preset)])
+    preset = Preset.load(args.preset)
+    if args.plot:
+        from rtsep.ui.bases_picture import draw_bases
+
+        draw_bases(preset, args.plot)
+    if args.json:
+        say(json.dumps(preset._manifest(), indent=2))
+    else:
+        _describe(preset)
+    if args.plot:
+        notify(f"Drew {args.plot}.")
+
+
+def _describe(preset: "Preset") -> None:
+    analysis, model = preset._analysis, preset._model
+    if summary := description(preset):
+        say(f"for       {summary}")
+    say(f"latency   {preset.latency_ms:g} ms")
+    say(
+        f"analysis  {1000 * max(analysis.window, analysis.latency):.0f} ms window, "
+        f"{analysis.bands} bands up to {analysis.top_hz / 1000:g} kHz"
+    )
+    tuning = "tuned" if preset.training.get("tuned") else "not tuned"
+    say(f"model     {len(model.templates)} bases, {model.updates} updates a frame, {tuning}\n")
+    show_sources(preset)
+    show_credits(preset)

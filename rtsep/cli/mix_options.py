@@ -1,0 +1,92 @@
+"""--mute, --solo, --gain and --sharpness: where the controls stand at the start."""
+
+import argparse
+import math
+import re
+from typing import TYPE_CHECKING
+
+from rtsep.errors import RtsepError, UsageError
+
+if TYPE_CHECKING:
+    from rtsep.engine.controls import Controls
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "mix", "SOURCE is a name or a number. The first three may be given many times."
+    )
+    group.add_argument(
+        "--mute", action="append", default=[], metavar="SOURCE", help="leave a source out"
+    )
+    group.add_argument(
+        "--solo", action="append", default=[], metavar="SOURCE", help="keep only such sources"
+    )
+    group.add_argument(
+        "--gain",
+        action="append",
+        default=[],
+        type=_gain,
+        metavar="SOURCE=DB",
+        help="set the level of a source, or of 'master'",
+    )
+    group.add_argument(
+        "--sharpness",
+        type=_number,
+        metavar="X",
+        help="0.25 to 4: above 1 less leaks through, below 1 there are fewer artefacts",
+    )
+
+
+def changes_mix(args: argparse.Namespace) -> bool:
+    return bool(args.mute or args.solo or args.gain)
+
+
+def apply(args: argparse.Namespace, controls: "Controls") -> None:
+    """Set the controls. A value out of range is refused, where a fader would just stop."""
+    for key in ("mute", "solo"):
+        for word in getattr(args, key):
+            for strip in _strips(word, controls):
+                controls.set(f"{strip}/{key}", 1)
+    for word, decibels in args.gain:
+        is_master = word.lower() == "master" and "master" not in map(str.lower, controls.sources)
+        for panel in ["master"] if is_master else _strips(word, controls):
+            fader = controls[f"{panel}/gain"]
+            if decibels > fader.maximum:
+                raise UsageError(
+                    f"--gain goes up to {fader.maximum:+g} dB, not {decibels:+g}. "
+                    "Turn the other sources down instead."
+                )
+            controls.set(fader.name, decibels)
+    if args.sharpness is not None:
+        knob = controls["sharpness"]
+        if not knob.minimum <= args.sharpness <= knob.maximum:
+            raise UsageError(f"--sharpness must be from {knob.minimum:g} to {knob.maximum:g}.")
+        controls.set(knob.name, args.sharpness)
+
+
+def _strips(word: str, controls: "Controls") -> list[int]:
+    """`drums,bass` is two sources, unless one has that very name."""
+    try:
+        return [controls.strip(word)]
+    except RtsepError:
+        try:
+            return [controls.strip(part.strip()) for part in word.split(",")]
+        except RtsepError as error:
+            raise UsageError(str(error)) from None
+
+
+def _gain(word: str) -> tuple[str, float]:
+    source, _, level = word.rpartition("=")
+    if not source:
+        raise argparse.ArgumentTypeError(f"write {word!r} like drums=-6")
+    return source, _number(re.sub(r"(?i)db\s*$", "", level))
+
+
+def _number(word: str) -> float:
+    try:
+        value = float(word.replace("\N{MINUS SIGN}", "-").replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise argparse.ArgumentTypeError(f"{word!r} is not a number")
+    return value

@@ -1,0 +1,109 @@
+"""`rtsep process`: separate files into stems, and remix them."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtsep.audiofile.formats import FORMATS, Format, format_named
+from rtsep.cli import blind_options, control_options, insert_options, learning_options, mix_options
+from rtsep.cli.terminal import progress
+from rtsep.errors import UsageError
+
+if TYPE_CHECKING:
+    from rtsep.batch.plan import Job
+    from rtsep.batch.result import Overwriting
+
+# A blind job takes a few hundred MB, which must not be multiplied by a large machine's cores.
+_MAX_DEFAULT_JOBS = 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... -o DIR (--preset P | --sources N) [options]"
+    parser.epilog = "With a mix, an insert or a MIDI file, a remix is written beside the stems."
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="an audio or video file, a folder of them, or - for standard input",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="DIR",
+        help="each input gets a folder in here; - sends the remix to standard output",
+    )
+    parser.add_argument("--preset", metavar="P", help="a preset file, or a shipped preset's name")
+    files = parser.add_argument_group("files")
+    files.add_argument(
+        "--format",
+        type=_format,
+        default=FORMATS["wav"],
+        metavar="F",
+        help=f"{', '.join(FORMATS)}, or same as the input (default: wav, 32-bit float)",
+    )
+    files.add_argument("--only-remix", action="store_true", help="write the remix and no stems")
+    files.add_argument("--save-preset", type=Path, metavar="P", help="keep what was learnt")
+    files.add_argument("--force", action="store_true", help="replace earlier results")
+    files.add_argument(
+        "--skip-existing",
+        action="store_true",
+        help="pass over inputs that are done, with these same settings",
+    )
+    files.add_argument(
+        "-j",
+        "--jobs",
+        type=int,
+        metavar="N",
+        help=f"inputs at a time (default: one a core, up to {_MAX_DEFAULT_JOBS})",
+    )
+    mix_options.add_arguments(parser)
+    learning_options.add_process_arguments(parser)
+    insert_options.add_arguments(parser)
+    control_options.add_file_arguments(parser)
+    blind_options.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from rtsep.batch.job import run_job
+    from rtsep.batch.plan import plan_jobs
+    from rtsep.batch.pool import run_jobs
+    from rtsep.cli.recipe import make_recipe
+    from rtsep.cli.summary import Summary
+    from rtsep.util.cores import usable_cores
+
+    if args.jobs is not None and args.jobs < 1:
+        raise UsageError(f"--jobs must be 1 or more, not {args.jobs}.")
+    recipe = make_recipe(args)
+    jobs = plan_jobs(args.inputs, args.output)
+    rules = _check_targets(args, jobs)
+    summary = Summary(jobs, lambda job, advance: run_job(job, recipe, rules, advance))
+    label = Path(jobs[0].input).name if len(jobs) == 1 else f"{len(jobs)} inputs"
+    threads = args.jobs or min(usable_cores(), _MAX_DEFAULT_JOBS)
+    with summary.reporting(), progress(f"Separating {label}") as report:
+        run_jobs(jobs, summary.attempt, threads, report)
+    return int(summary.has_failures)
+
+
+def _check_targets(args: argparse.Namespace, jobs: "list[Job]") -> "Overwriting":
+    from rtsep.batch.result import Overwriting, check_folder, identity
+    from rtsep.cli.target import check_target
+    from rtsep.preset import SUFFIX
+
+    # A preset may be named without its extension.
+    presets = [args.preset, f"{args.preset}{SUFFIX}"] if args.preset else []
+    named = filter(None, [*presets, args.midi_file, args.midi_map])
+    inputs = [*(job.input for job in jobs if job.input != "-"), *named]
+    if args.output != "-":
+        check_folder(Path(args.output))
+    if args.save_preset:
+        if len(jobs) > 1 or args.skip_existing:
+            raise UsageError("--save-preset takes one input, and no --skip-existing.")
+        check_target(args.save_preset, force=args.force, inputs=map(Path, inputs))
+    # Descriptor 0 is standard input, which may be one of the files about to be replaced.
+    protected = frozenset(filter(None, map(identity, [0, *inputs])))
+    return Overwriting(args.force, args.skip_existing, protected)
+
+
+def _format(name: str) -> Format | None:
+    return None if name.lower() in ("same", "input") else format_named(name)

@@ -1,0 +1,62 @@
+"""Showing a preset's training notes, which in a file from elsewhere may have any shape."""
+
+import shlex
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from rtsep.cli.terminal import say, table
+
+if TYPE_CHECKING:
+    from rtsep.preset import Preset
+
+
+def show_sources(preset: "Preset") -> None:
+    """Print what each source was trained on and how well it should separate, then any advice."""
+    training = preset.training
+    notes = [_part(_part(training, "sources", dict), name, dict) for name in preset.sources]
+    columns = {
+        "source": preset.sources,
+        "trained on": [_figure(note.get("seconds"), "s") for note in notes],
+        "expected SDR": [_figure(note.get("expected_sdr"), "dB") for note in notes],
+    }
+    known = {title: cells for title, cells in columns.items() if any(cells)}
+    table(list(known), zip(*known.values(), strict=True))
+    if preset._learns_rest:
+        say(f"\n{preset.sources[-1]} is everything else, and is learnt while rtsep listens.")
+    if advice := _part(training, "advice", list):
+        say()
+        for sentence in advice:
+            _say_item(str(sentence))
+
+
+def show_credits(preset: "Preset") -> None:
+    if credits := _part(preset.training, "credits", list):
+        say("\nTrained on audio by")
+        for credit in credits:
+            _say_item(
+                ", ".join(map(str, credit.values() if isinstance(credit, dict) else [credit]))
+            )
+
+
+def description(preset: "Preset") -> str:
+    return str(_part(preset.training, "description", str))
+
+
+def as_word(path: object) -> str:
+    """A path as it must be typed in a command that is suggested to the user."""
+    text = str(path)
+    return shlex.quote(f"./{text}" if text.startswith("-") else text)
+
+
+def _part(notes: dict[str, Any], key: str, kind: type) -> Any:
+    return notes[key] if isinstance(notes.get(key), kind) else kind()
+
+
+def _figure(value: object, unit: str) -> str:
+    return f"{value:.1f} {unit}" if isinstance(value, int | float) else ""
+
+
+def _say_item(text: str) -> None:
+    say(
+        textwrap.fill(text, 80, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+    )

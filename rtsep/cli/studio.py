@@ -1,0 +1,94 @@
+"""`rtsep studio`: serves the studio until it is stopped."""
+
+import argparse
+import os
+import signal
+import sys
+import time
+import warnings
+import webbrowser
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rtsep.cli.terminal import notify
+from rtsep.cli.web_options import add_address, announced, check_installed
+from rtsep.errors import RtsepWarning, UsageError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording", nargs="?", type=Path, help="a file to open; or drop one on the page"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("rtsep-studio"),
+        metavar="DIR",
+        help="the working folder, for work in progress and exports (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--sources", type=int, metavar="N", help="how many sources to sort into (default: 4)"
+    )
+    parser.add_argument(
+        "--method", type=str.lower, help="the blind method that sorts them (default: auto)"
+    )
+    parser.add_argument("--no-browser", action="store_true", help="only print the link")
+    add_address(parser, "--")
+
+
+def run(args: argparse.Namespace) -> None:
+    check_installed()
+
+    from rtsep.studio.library import Library
+    from rtsep.studio.sorting import Sorting
+    from rtsep.ui.web.studio.app import studio_app
+    from rtsep.ui.web.studio.studio import Studio
+
+    asked = {"method": args.method, "sources": args.sources}
+    asked = {name: value for name, value in asked.items() if value is not None}
+    sorting = Sorting(**asked)
+    if args.recording:
+        _check_recording(args.recording)
+    studio = Studio(Library(args.output), sorting)
+    _repeat_warnings(studio.notify)
+    app = studio_app(studio, args.recording, sort_again=bool(asked))
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), announced("studio", app, args.host, args.port) as site:
+        notify(f"Work is saved in {args.output} as you go. Ctrl-C stops the studio.")
+        if not args.no_browser and _has_screen():
+            # Every user of the machine can read a program's arguments.
+            webbrowser.open(site.single_use_link())
+        while True:
+            time.sleep(1)
+
+
+def _check_recording(path: Path) -> None:
+    from rtsep.audiofile.reader import open_audio
+    from rtsep.studio.recording import check_limits
+
+    if path.is_fifo() or str(path) == "-":
+        raise UsageError("the studio cannot read a pipe. Save the audio as a file first.")
+    with open_audio(path) as reader:
+        check_limits(reader)
+
+
+def _repeat_warnings(to_page: Callable[[str], None]) -> None:
+    """Whoever uses the studio is looking at the page, not at the terminal."""
+    to_terminal = warnings.showwarning
+
+    def show(message: Warning | str, *where: Any, **named: Any) -> None:
+        to_terminal(message, *where, **named)
+        if isinstance(message, RtsepWarning):
+            to_page(str(message))
+
+    warnings.showwarning = show
+
+
+def _has_screen() -> bool:
+    """Without one, `webbrowser` would start a text browser in this very terminal."""
+    desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    return bool(desktop) and sys.stdout.isatty()

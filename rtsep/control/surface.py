@@ -1,0 +1,146 @@
+"""One controller: what its messages do to the controls, and what its lights should show."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from rtsep.control.bindings import BEND_TOP, Binding, Element, Profile, is_press
+from rtsep.engine.controls import Control, Controls
+from rtsep.errors import RtsepError
+
+# A fader takes over this near to the control's position: about four steps of a CC.
+_PICK_UP_REACH = 0.03
+_ENCODER_STEP = 0.01
+
+
+class _Fader(NamedTuple):
+    position: float
+    gave: float | None  # the value that it last set, or None while it has not picked up
+
+
+class Surface:
+    """`bindings` replace those of the profile on the same button or fader.
+
+    With `picks_up` a fader does nothing until it reaches the value it is to change. That is for
+    hardware: a program's messages mean what they say.
+    """
+
+    def __init__(
+        self, controls: Controls, profile: Profile, bindings: Iterable[Binding], *, picks_up: bool
+    ) -> None:
+        self.profile = profile
+        self._controls = controls
+        self._picks_up = picks_up
+        self._bound: dict[Element, list[Binding]] = {}
+        self._latest: dict[Element, int] = {}
+        self._faders: dict[tuple[Element, str], _Fader] = {}
+        self._shown: dict[Element, int] = {}
+        self.bind(bindings)
+
+    def bind(self, bindings: Iterable[Binding]) -> None:
+        stock = {element: one for one in self.profile.bindings for element in one.elements()}
+        own: dict[Element, list[Binding]] = {}
+        for binding in bindings:
+            for element in binding.elements():
+                own.setdefault(element, []).append(_on_hardware(binding, stock.get(element)))
+        self._bound = {element: [binding] for element, binding in stock.items()} | own
+
+    def receive(self, moves: Sequence[tuple[Element, int]]) -> None:
+        """Act on messages that came together. Every press counts, but only a fader's last move."""
+        last = {element: index for index, (element, _) in enumerate(moves)}
+        for index, (element, value) in enumerate(moves):
+            before, self._latest[element] = self._latest.get(element, 0), value
+            for binding in self._bound.get(element, ()):
+                with suppress(RtsepError):  # Eight strips of buttons may serve two sources.
+                    control = self._controls[binding.control]
+                    if control.kind in ("toggle", "trigger"):
+                        self._switch(binding, control, element, value, before)
+                    elif binding.mode == "relative":
+                        self._turn(control, value)
+                    elif element.kind in ("cc", "bend") and index == last[element]:
+                        self._slide(binding, control, element, value)
+
+    def waiting(self) -> dict[str, float]:
+        """Where the faders stand that have yet to pick up their controls."""
+        values = self._controls.values()
+        return {
+            name: fader.position
+            for (_, name), fader in list(self._faders.items())
+            if self._picks_up and fader.gave != values.get(name)
+        }
+
+    def feedback(self, *, afresh: bool = False) -> list[list[int]]:
+        """The messages that bring lights and motors up to date: all, or those that changed."""
+        due = dict.fromkeys(self._shown, 0)
+        for element, (binding, *_) in self._bound.items():
+            if binding.light or binding.motor:
+                due[element] = self._display(binding)
+        shown, self._shown = {} if afresh else self._shown, due
+        return [
+            element.message(value) for element, value in due.items() if shown.get(element) != value
+        ]
+
+    def blackout(self) -> list[list[int]]:
+        return [element.message(0) for element, value in self._shown.items() if value]
+
+    def _display(self, binding: Binding) -> int:
+        try:
+            position = self._controls.position(binding.control)
+        except RtsepError:
+            return 0
+        if binding.motor:
+            return round(position * (BEND_TOP if binding.kind == "bend" else 127))
+        return binding.light if position >= 0.5 else 0
+
+    def _switch(
+        self, binding: Binding, control: Control, element: Element, value: int, before: int
+    ) -> None:
+        pressed = is_press(element, value)
+        if binding.mode in ("momentary", "inverted"):
+            self._controls.set(control.name, pressed != (binding.mode == "inverted"))
+            return
+        # A pedal that reports its travel is pressed once. A button that sends no release repeats.
+        travelling = element.kind != "note" and is_press(element, before) and before != value
+        if pressed and not travelling:
+            self._controls.toggle(control.name)
+
+    def _turn(self, control: Control, value: int) -> None:
+        steps = 64 - value if value >= 64 else value
+        position = self._controls.position(control.name) + steps * _ENCODER_STEP
+        self._controls.set_position(control.name, position)
+
+    def _slide(self, binding: Binding, control: Control, element: Element, value: int) -> None:
+        position = _position(element, value, centred=control.kind == "knob")
+        last = self._faders.get((element, control.name), _Fader(position, None))
+        current = self._controls.position(control.name)
+        # A quick move passes the value between two messages.
+        low, high = sorted((last.position, position))
+        gave = None
+        if (
+            not self._picks_up
+            or binding.mode == "jump"
+            or last.gave == self._controls.get(control.name)
+            or low - _PICK_UP_REACH <= current <= high + _PICK_UP_REACH
+        ):
+            self._controls.set_position(control.name, position)
+            gave = self._controls.get(control.name)
+        self._faders[element, control.name] = _Fader(position, gave)
+
+
+def _on_hardware(binding: Binding, stock: Binding | None) -> Binding:
+    """A button keeps its light, and an encoder its way of counting, whatever it is bound to."""
+    if stock is None:
+        return binding
+    return replace(
+        binding,
+        mode=binding.mode or stock.mode,
+        light=binding.light or stock.light,
+        motor=binding.motor or stock.motor,
+    )
+
+
+def _position(element: Element, value: int, *, centred: bool) -> float:
+    top = BEND_TOP if element.kind == "bend" else 127
+    # MIDI's range has no middle step, but a knob's detent at 64 should be the exact centre.
+    return 0.5 if centred and value == (top + 1) // 2 else value / top

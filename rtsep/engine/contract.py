@@ -1,0 +1,106 @@
+"""What the engine and a separator agree on. `rtsep.separators` publishes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from rtsep.dsp.analysis import Analysis, Grid
+from rtsep.engine.controls import Control
+from rtsep.native.jit import CFunction, inlined
+from rtsep.native.state import Floats1, Floats2, Floats3, Pinned
+
+# Indices into Frame.settings.
+SHARPNESS = 0  # Raise each source's share to this power before normalising; 1 is as designed.
+EFFORT = 1  # From 1 down to 0: the share of the usual work that there is time for.
+
+
+class Frame(NamedTuple):
+    """One frame's spectrum, and room for its masks.
+
+    Rows are padded from `bins` to a multiple of 16; padding reads as zero and may be written.
+    """
+
+    real: Floats2  # (channels, width), always finite
+    imag: Floats2
+    magnitude: Floats2
+    masks: Floats3  # (sources, channels, width). Fill every bin; the sources sum to one.
+    settings: Floats1
+    bins: int
+
+
+def mask_function(function: Callable[[int, int], None]) -> CFunction:
+    """Compile `function(state, frame)`, which gets two addresses to `view` and fills the masks.
+
+    It runs on the audio thread, so code that would allocate or enter Python does not compile.
+    """
+    return CFunction(function, "void(int64, int64)")
+
+
+@dataclass(frozen=True)
+class Masker:
+    """A mask function with its state, ready for one stream."""
+
+    function: CFunction
+    state: Pinned[Any]
+    updates: int | None = None  # a frame, at full effort, where effort is spent on NMF updates
+
+
+@inlined
+def updates_at(effort: float, updates: int) -> int:
+    """How many of a masker's `updates` run at an effort. One always does."""
+    return min(max(int(updates * effort + 0.5), 1), updates)
+
+
+@runtime_checkable
+class Separator(Protocol):
+    """Names the sources, chooses the framing, and prepares a masker for each stream."""
+
+    @property
+    def sources(self) -> tuple[str, ...]: ...
+
+    @property
+    def analysis(self) -> Analysis: ...
+
+    def prepare(self, grid: Grid, channels: int) -> Masker:
+        """Allocate all that the mask function will need. Each call starts from silence."""
+
+
+@runtime_checkable
+class Learner(Protocol):
+    """What a separator adds in order to learn off the audio thread. It then serves one stream."""
+
+    @property
+    def interval(self) -> float:
+        """Seconds of audio in each call of `hear`."""
+
+    def hear(self, audio: np.ndarray) -> Masker | None:
+        """Take the next (frames, channels) of input. A masker returned is cross-faded in.
+
+        On files this is called between blocks, so results repeat exactly. Live it is called
+        from a thread of its own, and audio that it is too slow for is left out.
+        """
+
+    def controls(self) -> list[Control]:
+        """Entries for the engine's table of controls, such as freeze and reset."""
+
+
+@runtime_checkable
+class HasNotices(Protocol):
+    """What a separator adds in order to tell the user something."""
+
+    def news(self) -> list[str]:
+        """The notices since the last call, which may come from any thread."""
+
+
+@runtime_checkable
+class Closable(Protocol):
+    """What a separator adds in order to finish its work, such as saving, when a stream ends."""
+
+    def close(self) -> None: ...
+
+
+def close_separator(separator: object) -> None:
+    if isinstance(separator, Closable):
+        separator.close()

@@ -1,0 +1,121 @@
+"""The engine as its hosts see it: the Python API, jobs on files, and live sessions."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtsep.engine.bus import BLOCK
+from rtsep.engine.contract import EFFORT, SHARPNESS, HasNotices, Learner, Separator, close_separator
+from rtsep.engine.controls import Control
+from rtsep.engine.mix_graph import MixGraph
+from rtsep.engine.pipeline import run_arrays
+from rtsep.engine.stft_processor import StftProcessor
+from rtsep.errors import RtsepError, warn
+
+# How far a learner may fall behind a live stream before it misses audio.
+_LEARNER_BACKLOG_SECONDS = 8
+
+
+class EngineCore(MixGraph):
+    """A separator and a mixer, prepared for one stream. All memory is allocated here.
+
+    A host with arrays calls `process` or `render`. A live host runs the `pipeline` itself, and
+    calls `learn`, `notices` and `set_effort` from other threads, and `close` at the end.
+    """
+
+    def __init__(
+        self,
+        separator: Separator,
+        samplerate: int = 48_000,
+        channels: int = 2,
+        *,
+        outputs: int | None = None,
+    ) -> None:
+        super().__init__(separator.sources, samplerate, channels, outputs)
+        self.separator = separator
+        self.grid = separator.analysis.at(self.samplerate)
+        self.masker = separator.prepare(self.grid, self.channels)
+        self.stft_processor = StftProcessor(self.bus, self.grid, self.masker)
+        self._extend(stft_processor=self.stft_processor)
+        sharpen = partial(self.stft_processor.frame.settings.__setitem__, SHARPNESS)
+        self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
+
+        self._learner = separator if isinstance(separator, Learner) else None
+        if self._learner:
+            self._interval = max(round(self._learner.interval * self.samplerate), BLOCK)
+            backlog = self._learner.interval + _LEARNER_BACKLOG_SECONDS
+            self._learner_input = self.open_tap(backlog, self.bus.state.input)
+            self._learner_input.open()
+            self.controls.add(self._learner.controls())
+
+    @property
+    def latency(self) -> int:
+        """How many samples the stems and the remix lag behind the input."""
+        return self.grid.latency + super().latency
+
+    @property
+    def is_learning(self) -> bool:
+        return self._learner is not None
+
+    def process(self, block: ArrayLike) -> np.ndarray:
+        """(frames, channels) -> stems (sources, frames, channels), before the faders."""
+        return self._run(block, with_remix=False)[0]
+
+    def render(self, block: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Like `process`, with the mixer's output too: (stems, remix of (frames, outputs))."""
+        return self._run(block, with_remix=True)
+
+    def reset(self) -> None:
+        """Forget the stream so far, between blocks. The controls stay as they are."""
+        super().reset()
+        if self._learner:
+            self._learner_input.read()
+        self.masker = self.separator.prepare(self.grid, self.channels)
+        self.stft_processor.reset(self.masker)
+
+    def learn(self) -> None:
+        """Give the learner the audio that is due, and swap in its masker. If it fails, drop it."""
+        while self._learner and self._learner_input.waiting >= self._interval:
+            try:
+                masker = self._learner.hear(self._learner_input.read(self._interval))
+            except Exception:
+                self._learner = None
+                self._learner_input.close()
+                raise
+            if masker:
+                self.masker = masker
+                self.stft_processor.swap(masker)
+
+    def set_effort(self, effort: float) -> None:
+        self.stft_processor.frame.settings[EFFORT] = effort
+
+    def notices(self) -> list[str]:
+        own = self.separator.news() if isinstance(self.separator, HasNotices) else []
+        return super().notices() + own
+
+    def close(self) -> None:
+        """Let the separator finish its work, such as saving, after the last `learn`."""
+        close_separator(self.separator)
+
+    def _run(self, block: ArrayLike, *, with_remix: bool) -> tuple[np.ndarray, np.ndarray]:
+        audio = np.ascontiguousarray(block, np.float32)
+        if audio.shape[1:] != (self.channels,) and (audio.ndim, self.channels) != (1, 1):
+            raise RtsepError(
+                f"a block must have the shape (frames, {self.channels}), not {audio.shape}."
+            )
+        length, outputs = len(audio), len(self.bus.state.mix)
+        stems = np.empty((len(self.sources), *audio.shape), np.float32)
+        remix = np.empty(audio.shape if outputs == self.channels else (length, outputs), np.float32)
+        addresses = (audio.ctypes.data, stems.ctypes.data, remix.ctypes.data if with_remix else 0)
+        start = 0
+        while start < length:
+            # Stopping where a learner is due makes the result the same for any block size.
+            due = self._interval - self._learner_input.waiting if self._learner else length
+            end = min(start + due, length)
+            run_arrays(self.pipeline.address, *addresses, length, start, end)
+            self.learn()
+            start = end
+        for message in self.notices():
+            warn(message)
+        return stems, remix

@@ -1,0 +1,128 @@
+"""Blind separation of a stream, which finds its sources as it listens.
+
+Every few seconds the recent past is separated as a file would be. Those stems are a lesson for the
+model on the audio thread, which has neither their look-ahead nor their time.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsep.blind.components import Components, Grouping
+from rtsep.blind.grouping import check_counts, group_components
+from rtsep.blind.matching import best_order
+from rtsep.blind.separation import Separation, numbered
+from rtsep.blind.settings import settings_for
+from rtsep.blind.transform import Transform
+from rtsep.dsp.analysis import analysis_for
+from rtsep.dsp.blocks import at_most_stereo
+from rtsep.engine.contract import Masker
+from rtsep.engine.directed import masker_for
+from rtsep.errors import RtsepError, UsageError
+from rtsep.learning.base import BaseLearner, PathLike
+from rtsep.learning.history import History
+from rtsep.nmf.distillation import OnlineDistiller
+from rtsep.nmf.online import OnlineBases, even_model
+from rtsep.preset import Preset
+from rtsep.util.limits import DEFAULT_LATENCY_MS
+
+# The others need a preset, or components of another kind than the engine runs.
+METHODS = ("auto", "mfcc", "nmf-euclidean", "nmf-divergence", "box-cox", "a-law")
+_RUNS = 4
+# Work grows with the sources, so more of them get fewer steps of practice and fewer lessons.
+_STEPS_TIMES_SOURCES = 32
+_SOURCES_PER_EXCERPT = 3
+
+
+class BlindOnline(BaseLearner):
+    """Finds a number of sources in one stream, with no training audio.
+
+    The sources share the input equally for the first four seconds. From then on, bases are
+    learnt from the last minute and grouped by `method` every few seconds, and each source keeps
+    its strip. The controls are `learning/freeze`, `learning/reset` and `learning/save`. `save_to`
+    is where that last one and `close` write the `snapshot`.
+    """
+
+    def __init__(
+        self,
+        sources: int,
+        *,
+        method: str = "auto",
+        latency_ms: float = DEFAULT_LATENCY_MS,
+        seed: int = 0,
+        save_to: PathLike | None = None,
+    ) -> None:
+        check_request(sources, method)
+        super().__init__(numbered(sources), analysis_for(latency_ms), save_to)
+        self._method = method
+        self._settings = settings_for(method, seed=seed)
+        self._pupil: OnlineDistiller | None = None
+
+    def snapshot(self) -> Preset:
+        """The sources as they are now told apart. Raises `RtsepError` until they are."""
+        pupil = self._pupil
+        if pupil is None:
+            raise RtsepError("no sources have been found yet. That takes four seconds of sound.")
+        return Preset._build(self.sources, self.analysis, pupil.model, {"tuned": True})
+
+    def _forget(self) -> None:
+        # The frames on which the affinity of `auto` was fitted serve the other methods as well.
+        auto = settings_for("auto")
+        samplerate = self._grid.samplerate
+        self._transform = Transform(samplerate, auto.window / 1000, auto.overlap, auto.bands)
+        self._history = History(samplerate)
+        self._bases = OnlineBases(_RUNS, 24 + 4 * len(self.sources), self._settings.seed)
+        self._shares: np.ndarray | None = None  # (sources, components)
+        self._lesson: Iterator[None] = iter(())
+        self._running: Masker | None = None
+        self._pupil = None
+
+    def _learn(self, audio: np.ndarray) -> bool:
+        history, sources = self._history, len(self.sources)
+        spacing = -(-sources // _SOURCES_PER_EXCERPT)
+        if history.add(at_most_stereo(audio)) and (history.count - 1) % spacing == 0:
+            self._lesson = self._teach(history.audio())
+        next(self._lesson, None)
+        if self._pupil:
+            self._pupil.practise(_STEPS_TIMES_SOURCES // sources)
+        return self._pupil is not None
+
+    def _teach(self, audio: np.ndarray) -> Iterator[None]:
+        """Make a lesson over three intervals, so that a file gets it no sooner than a stream."""
+        components, kept = self._decompose(audio)
+        grouping = group_components(components, len(self.sources), self._settings)
+        shares = grouping.shares.mean(axis=2)
+        if self._shares is not None:
+            shares = shares[best_order((self._shares * components.energies * kept) @ shares.T)]
+        self._shares = shares
+        yield
+        grouping = Grouping(shares[:, :, None])
+        stems = Separation(components, grouping, self._settings, self.sources).sample_stems()
+        yield
+        if self._pupil:
+            self._pupil.study(stems)
+        else:
+            self._pupil = OnlineDistiller(stems, self._grid, self._settings.seed)
+
+    def _decompose(self, audio: np.ndarray) -> tuple[Components, np.ndarray]:
+        transform = self._transform
+        frames = [transform.magnitudes(spectra) for spectra, _ in transform.chunks([audio])]
+        gains, bases, kept = self._bases.follow(np.concatenate(frames))
+        return Components(bases / np.sqrt(transform.widths), gains.T, transform, audio, _RUNS), kept
+
+    def _masker(self) -> Masker:
+        model = self._pupil.model if self._pupil else even_model(len(self.sources), self.analysis)
+        self._running = masker_for(model, self._grid, self._channels, after=self._running)
+        return self._running
+
+    def _activity(self) -> str:
+        return "following the sources" if self._pupil else "listening for sources"
+
+
+def check_request(sources: int, method: str) -> None:
+    """Raise `UsageError` for what cannot be done on a stream."""
+    check_counts(sources, 0)
+    if method not in METHODS:
+        raise UsageError(
+            f"the method {method!r} cannot learn from a stream: choose from {', '.join(METHODS)}"
+        )

@@ -1,0 +1,48 @@
+"""What learners make of a stream: frames of band values, and whether anyone is playing."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rtsep.dsp.analysis import Grid, band_values
+
+INTERVAL = 0.5  # seconds between two steps of learning
+FRAMES_PER_INTERVAL = 10  # Frames closer than this would say much the same.
+
+_SILENT_DB = -110.0
+_PAUSE_DB = 30.0  # below the usual level
+_SETTLING_SECONDS = 10.0
+# Slow enough to sit out an interval between sets, yet a fader pulled down for good is followed.
+_SINKING_DB_PER_SECOND = 1 / 60
+
+
+def band_frames(audio: np.ndarray, grid: Grid) -> np.ndarray:
+    """(samples, channels) -> (FRAMES_PER_INTERVAL, bands), evenly spread over the audio."""
+    import scipy.fft
+
+    audio = np.pad(audio, ((max(grid.fft_size - len(audio), 0), 0), (0, 0)))
+    frames = sliding_window_view(audio, grid.fft_size, axis=0)
+    chosen = np.linspace(0, len(frames) - 1, FRAMES_PER_INTERVAL).astype(int)
+    return band_values(scipy.fft.rfft(frames[chosen] * grid.analysis_window), grid)
+
+
+def level_db(audio: np.ndarray) -> float:
+    """The level in dB of full scale, leaving out any constant offset."""
+    return float(10 * np.log10(audio.var(axis=0, dtype=np.float64).mean() + 1e-30))
+
+
+class PauseDetector:
+    """Tells a pause from playing, so that the hum of an empty stage is not learnt."""
+
+    def __init__(self) -> None:
+        self._usual_db = _SILENT_DB
+
+    def is_pause(self, audio: np.ndarray) -> bool:
+        """Judge the next interval of audio."""
+        level = level_db(audio)
+        if level < max(self._usual_db - _PAUSE_DB, _SILENT_DB):
+            self._usual_db -= _SINKING_DB_PER_SECOND * INTERVAL
+            return True
+        if self._usual_db <= _SILENT_DB:
+            self._usual_db = level
+        self._usual_db += (level - self._usual_db) * INTERVAL / _SETTLING_SECONDS
+        return False

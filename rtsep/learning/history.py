@@ -1,0 +1,47 @@
+"""A bounded memory of a stream: all of the last seconds, and less and less of the last minute."""
+
+import numpy as np
+
+from rtsep.blind.sample import faded
+
+_EXCERPT_SECONDS = 3
+_EXCERPTS = 5
+_OLDEST = 20  # in excerpts
+
+
+class History:
+    """The older excerpts keep a source known while it sits out a verse."""
+
+    def __init__(self, samplerate: int) -> None:
+        self._samplerate = samplerate
+        self._filling: list[np.ndarray] = []
+        self._excerpts: dict[int, np.ndarray] = {}  # by their place in the stream
+        self.count = 0  # of all the excerpts there have been
+
+    def add(self, audio: np.ndarray) -> bool:
+        """Take (frames, channels), and tell whether that completed an excerpt."""
+        self._filling.append(audio)
+        if sum(map(len, self._filling)) < 0.99 * _EXCERPT_SECONDS * self._samplerate:
+            return False
+        self._excerpts[self.count] = np.concatenate(self._filling)
+        self._filling, self.count = [], self.count + 1
+        if len(self._excerpts) > _EXCERPTS:
+            del self._excerpts[self._least_needed()]
+        return True
+
+    def audio(self) -> np.ndarray:
+        """(frames, channels): the excerpts in order, faded where they do not join."""
+        runs: list[list[np.ndarray]] = []
+        for place, excerpt in self._excerpts.items():
+            if place - 1 not in self._excerpts:
+                runs.append([])
+            runs[-1].append(excerpt)
+        return np.concatenate([faded(np.concatenate(run), self._samplerate) for run in runs])
+
+    def _least_needed(self) -> int:
+        """One that is too old, or else the one that leaves the smallest gap for its age."""
+        places = list(self._excerpts)
+        ages = self.count - np.array(places)
+        if ages[0] > _OLDEST:
+            return places[0]
+        return places[1 + int(np.argmin(ages[:-2] / ages[2:]))]

@@ -1,0 +1,47 @@
+"""Keeps a node in JACK's graph while audio or MIDI needs one, across restarts of the server."""
+
+import threading
+from typing import Self
+
+from rtsep.live.callback import Callback, StreamGate
+from rtsep.live.hardware import Hardware
+from rtsep.live.jack.node import Node, compile_callbacks
+from rtsep.live.portaudio import portaudio
+
+
+class SharedJackClient:
+    """Audio and MIDI each enter it, in any order. The last to leave closes the node."""
+
+    def __init__(self, hardware: Hardware, callback: Callback) -> None:
+        compile_callbacks()
+        self.plug = StreamGate(callback, hardware.input_width, hardware.output_width)
+        self.plug.pull_out()
+        self._node: Node | None = None
+        self._users = 0
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        with self._lock:
+            # Having listed the devices, it would stay in the graph with a client of its own.
+            portaudio().shut_down()
+            self._users += 1
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._vacate()
+
+    def node(self) -> Node:
+        """A new one if the last has lost its server. Raises `OSError` while there is no server."""
+        with self._lock:
+            if not (self._node and self._node.alive):
+                self._vacate()
+                self._node = Node(self.plug)
+            return self._node
+
+    def _vacate(self) -> None:
+        node, self._node = self._node, None
+        if node:
+            node.close()

@@ -1,0 +1,1 @@
+"""MIDI ports, found by name as they come and go."""

@@ -1,0 +1,229 @@
+"""A running live stream: the engine, its devices, and the threads that look after them."""
+
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from rtsep.engine.bus import Inserts
+from rtsep.engine.contract import Separator
+from rtsep.engine.controls import Control
+from rtsep.engine.core import EngineCore
+from rtsep.engine.mixer import Levels
+from rtsep.errors import RtsepError
+from rtsep.learning.adaptive import as_separator
+from rtsep.live.callback import Callback
+from rtsep.live.connection import Connection, Driver
+from rtsep.live.governor import Governor
+from rtsep.live.hardware import plan
+from rtsep.live.jack.driver import JackDriver
+from rtsep.live.jack.shared_client import SharedJackClient
+from rtsep.live.looper import Looper
+from rtsep.live.output_routing import new_output_routing
+from rtsep.live.portaudio_driver import PortAudioDriver
+from rtsep.live.recorder import Recorder
+from rtsep.live.routing import Routing
+from rtsep.live.worker import Worker
+
+if TYPE_CHECKING:
+    from rtsep.preset import Preset
+
+InsertBuilder = Callable[[EngineCore], Inserts]
+
+DEFAULT_RECORDINGS = Path("rtsep-recordings")
+_HOWL_NOTICE = (
+    "The master is muted, since the default microphone into the default speakers can howl. "
+    "Put on headphones and unmute the master, or name a device with --output to start unmuted."
+)
+
+
+@dataclass(frozen=True)
+class Status:
+    levels: Levels
+    latency_ms: float  # from input to output: the engine's and the devices'
+    load: float  # the share of real time that the callback takes
+    xruns: int
+    callbacks: int
+    effort: float  # below 1 while the engine saves time
+    connected: bool
+    recorded_seconds: float | None  # None when not recording
+
+
+class LiveSession:
+    """Plays while it is entered. Any thread may use it."""
+
+    def __init__(
+        self,
+        separator: "Preset | Separator",
+        routing: Routing,
+        *,
+        inserts: InsertBuilder | None = None,
+        record_to: Path | None = None,
+    ) -> None:
+        self.routing = routing
+        self.finished = threading.Event()
+        self._notices: list[str] = []
+        self._load_lock = threading.Lock()
+        self._cleanup = ExitStack()
+        self._governor = Governor(self.notify)
+        self._recorder = Recorder(record_to or DEFAULT_RECORDINGS, self.notify)
+
+        self.hardware, self._inputs, self._mix_channels = plan(routing)
+        self.engine = self._build(separator, inserts)
+        self._learning = self.engine  # which the learner's thread last served
+        self.controls = self.engine.controls
+        self.controls.set("master/limiter", 1)
+        sends = {self.controls.strip(source): sent for source, sent in routing.sends.items()}
+        self._sends = {self.sources[strip - 1]: sent for strip, sent in sends.items()}
+        self._looper = routing.file and Looper(routing.file, self._inputs, self.hardware.samplerate)
+        self._callback = Callback(
+            new_output_routing(self.engine, self._mix_channels, sends),
+            self.hardware.samplerate,
+            self._looper.ring if self._looper else self._inputs,
+        )
+        self.jack = (
+            SharedJackClient(self.hardware, self._callback) if self.hardware.is_on_jack else None
+        )
+        self._connection = Connection(self._driver(), self._callback, self.notify)
+
+    def __enter__(self) -> Self:
+        if self.routing.may_howl:
+            self.controls.set("master/mute", 1)
+            self.notify(_HOWL_NOTICE)
+        with ExitStack() as stack:
+            if self._looper:
+                stack.callback(self._looper.close)
+                stack.callback(Worker(self._looper.top_up, 0.25, self._file_failed).stop)
+            self._record()
+            stack.callback(self._finish_recording)
+            stack.callback(Worker(self._record, 0.25, self._recording_failed).stop)
+            stack.callback(lambda: self._retire(self.engine))
+            stack.callback(Worker(self._learn, 0.05, self._learning_failed).stop)
+            stack.enter_context(self.jack or nullcontext())
+            stack.enter_context(self._connection)
+            stack.callback(Worker(self._connection.check, 0.5, self._upkeep_failed).stop)
+            stack.callback(Worker(self._upkeep, 0.2, self._upkeep_failed).stop)
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.finish()
+        self._cleanup.close()
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return self.engine.sources
+
+    def finish(self) -> None:
+        """Ask whoever entered the show to leave it."""
+        self.finished.set()
+
+    def load(self, separator: "Preset | Separator", inserts: InsertBuilder | None = None) -> None:
+        """Build another engine and cross-fade to it. Mix and sends follow the sources' names."""
+        with self._load_lock:
+            engine = self._build(separator, inserts)
+            strips = enumerate(engine.sources, 1)
+            sends = {strip: self._sends[name] for strip, name in strips if name in self._sends}
+            if not sends and not self._mix_channels:
+                raise RtsepError("none of that preset's sources has an output in this show.")
+            patch = new_output_routing(engine, self._mix_channels, sends)
+            engine.share_controls(self.controls)
+            self.engine = engine
+            self._callback.change_patch(patch, engine.latency)
+
+    def status(self) -> Status:
+        counters, connection, engine = self._callback.counters(), self._connection, self.engine
+        devices, connected = connection.driver.latency_seconds, connection.connected
+        silence = Levels(0.0, (0.0,) * len(engine.sources), 0.0, limiting=False)
+        return Status(
+            levels=engine.levels() if connected else silence,
+            latency_ms=1000 * (engine.latency / engine.samplerate + devices),
+            load=self._governor.load,
+            xruns=counters.xruns,
+            callbacks=counters.callbacks,
+            effort=self._governor.effort,
+            connected=connected,
+            recorded_seconds=self._recorder.seconds,
+        )
+
+    def statistics(self) -> dict[str, float]:
+        """Totals for the whole show so far."""
+        counters = self._callback.counters()
+        return {
+            "callbacks": counters.callbacks,
+            "xruns": counters.xruns,
+            "seconds": counters.audio_seconds,
+            "samplerate": self.engine.samplerate,
+            "latency_ms": self.status().latency_ms,
+            "engine_latency_ms": 1000 * self.engine.latency / self.engine.samplerate,
+            "load": counters.busy_seconds / (counters.audio_seconds or 1),
+            "callback_p999": self._callback.time_quantile(0.999),
+            "reconnections": self._connection.reconnections,
+        }
+
+    def notify(self, text: str) -> None:
+        """Leave a notice for whatever shows the show to the user."""
+        self._notices.append(text)
+
+    def notices(self, after: int = 0) -> list[str]:
+        """The notices that followed the first `after`."""
+        return self._notices[after:]
+
+    def _driver(self) -> Driver:
+        if self.jack:
+            return JackDriver(self.hardware, self.jack, self.notify)
+        return PortAudioDriver(self.hardware, self._callback)
+
+    def _build(self, separator: "Preset | Separator", inserts: InsertBuilder | None) -> EngineCore:
+        channels = len(self._inputs)
+        outputs = 2 if (channels, len(self._mix_channels)) == (1, 2) else channels
+        engine = EngineCore(
+            as_separator(separator), self.hardware.samplerate, channels, outputs=outputs
+        )
+        if inserts:
+            engine.attach_inserts(inserts)
+        # The recorder's thread reads this toggle, since opening files is too slow for a control.
+        engine.controls.add([Control("record", "toggle", lambda _on: None)])
+        return engine
+
+    def _upkeep(self) -> None:
+        self._governor.update(self._callback.counters())
+        self.engine.set_effort(self._governor.effort)
+        self._callback.free_old_patches()
+        self._notices += self.engine.notices()
+
+    def _record(self) -> None:
+        self._recorder.step(self.engine if self.controls.get("record") else None)
+
+    def _finish_recording(self) -> None:
+        try:
+            self._recorder.step(None)
+        except RtsepError as error:
+            self._recording_failed(error)
+
+    def _learn(self) -> None:
+        last, self._learning = self._learning, self.engine
+        if last is not self._learning:
+            self._retire(last)
+        self._learning.learn()
+
+    def _retire(self, engine: EngineCore) -> None:
+        engine.close()
+        self._notices += engine.notices()
+
+    def _recording_failed(self, error: Exception) -> None:
+        self.controls.set("record", 0)
+        self.notify(f"The recording has stopped, and the show goes on: {error}")
+
+    def _learning_failed(self, error: Exception) -> None:
+        self.notify(f"Learning has stopped, and the audio goes on as it is: {error}")
+
+    def _file_failed(self, error: Exception) -> None:
+        self.notify(f"The file has stopped playing: {error}")
+
+    def _upkeep_failed(self, error: Exception) -> None:
+        message = f"Unexpected {type(error).__name__}: {error}. The audio goes on if it can."
+        if message not in self.notices():
+            self.notify(message)

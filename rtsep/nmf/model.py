@@ -1,0 +1,171 @@
+"""What a preset has learnt: spectra of each source, and how to fit them to a frame."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from rtsep.errors import RtsepError
+from rtsep.nmf.exemplars import EXEMPLARS, find_exemplars
+from rtsep.nmf.unfolded import FLOOR, OVERSHOOT_WIDTHS, VIEWS, Weights
+
+MAX_RANK = 1024
+MAX_HIDDEN = 1024
+MAX_UPDATES = 64
+# What each weight may hold. Within these, no input can make a mask that is not finite.
+RANGES: dict[str, tuple[float, float]] = {
+    "emphasis": (0, 1e3),
+    "centre": (-1e2, 1e2),
+    "encoder": (-1e2, 1e2),
+    "threshold": (-1e2, 1e2),
+    "decoder": (-1e2, 1e2),
+    "prior": (-1e2, 1e2),
+    "bases": (0, 1e6),
+    "focus": (0, 1e4),
+    "steps": (0, 4),
+    "parts": (0, 1e6),
+    "power": (0.1, 10),
+    "overshoot": (-0.5, 0.5),
+}
+_LOUDEST = 1e12
+_TINY = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`weights` separate. The rest describes the sources, in the units of `band_values`."""
+
+    templates: np.ndarray  # (rank, bands) the bases as they were before any tuning
+    owners: np.ndarray  # (rank,) the source of each basis, in rising order
+    exemplars: np.ndarray  # (sources, EXEMPLARS, bands) typical whole frames of each source
+    weights: Weights
+
+    @classmethod
+    def plain(
+        cls,
+        bases: np.ndarray,
+        owners: np.ndarray,
+        *,
+        exemplars: np.ndarray | None = None,
+        updates: int = 10,
+        power: float = 1.5,
+    ) -> Self:
+        """Ordinary NMF from flat gains, of (rank, bands) bases at any scale and their sources."""
+        order = np.argsort(owners, kind="stable")
+        templates, owners = (
+            np.asarray(bases, np.float32)[order],
+            np.asarray(owners, np.int32)[order],
+        )
+        if exemplars is None:
+            rng = np.random.default_rng(0)
+            sources = range(owners[-1] + 1)
+            exemplars = np.stack([find_exemplars(templates[owners == s], rng) for s in sources])
+        # Bands above all the bases were beyond the training audio's Nyquist frequency.
+        bands = templates.shape[1] - int(np.argmax(templates[:, ::-1].any(axis=0)))
+        shapes = templates[:, :bands] / (templates[:, :bands].mean(axis=1, keepdims=True) + _TINY)
+        weights = Weights.plain(shapes + FLOOR, updates, power)
+        return cls(templates, owners, np.asarray(exemplars, np.float32), weights)
+
+    @property
+    def sources(self) -> int:
+        return len(self.exemplars)
+
+    @property
+    def updates(self) -> int:
+        return len(self.weights.steps)
+
+    @property
+    def tuned(self) -> bool:
+        """Only tuning gives a model an encoder."""
+        return self.weights.threshold.size > 0
+
+    @property
+    def spans(self) -> list[slice]:
+        """Each source's slice of the rank."""
+        edges = np.searchsorted(self.owners, np.arange(self.sources + 1))
+        return [slice(*pair) for pair in pairwise(edges)]
+
+    def equalised(self, curves: np.ndarray) -> Self:
+        """The model of the sources heard through filters with these (sources, bands) gains."""
+        curves, weights = curves.astype(np.float32), self.weights
+        bands = len(weights.emphasis)
+        # The encoder hears only the mixture, so what the filters share is undone at the input.
+        presence = np.square(self.exemplars.sum(axis=1)) + FLOOR
+        common = np.exp(np.average(np.log(curves + FLOOR), axis=0, weights=presence))[:bands]
+        own = curves[self.owners, :bands] / common
+        changed = {
+            "emphasis": weights.emphasis / common,
+            "bases": weights.bases * own,
+            "parts": weights.parts * own,
+        }
+        return replace(
+            self,
+            templates=self.templates * curves[self.owners],
+            exemplars=self.exemplars * curves[:, None],
+            weights=weights._replace(**{n: np.clip(x, *RANGES[n]) for n, x in changed.items()}),
+        )
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        own = {"templates": self.templates, "owners": self.owners, "exemplars": self.exemplars}
+        return own | self.weights._asdict()
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], sources: int, bands: int) -> Self:
+        """The inverse of `to_arrays`. Raises `RtsepError` for what a kernel could not run."""
+        if set(arrays) != {"templates", "owners", "exemplars", *Weights._fields}:
+            raise RtsepError("it does not hold the arrays of a model.")
+        rank = _count("bases", arrays["owners"].size, 1, MAX_RANK)
+        heard = _count("bands in use", arrays["emphasis"].size, 1, bands)
+        hidden = _count("hidden units", arrays["threshold"].size, 0, MAX_HIDDEN)
+        updates = _count("updates", arrays["steps"].size // rank, 1, MAX_UPDATES)
+        shapes = _shapes(heard, hidden, rank, updates)
+        owners = _checked(arrays, "owners", (rank,), 0, sources - 1, np.int32)
+        if np.any(np.diff(owners) < 0):
+            raise RtsepError("its bases are not in the order of their sources.")
+        return cls(
+            _checked(arrays, "templates", (rank, bands), 0, _LOUDEST),
+            owners,
+            _checked(arrays, "exemplars", (sources, EXEMPLARS, bands), 0, _LOUDEST),
+            Weights(**{n: _checked(arrays, n, shapes[n], *RANGES[n]) for n in Weights._fields}),
+        )
+
+
+def _shapes(bands: int, hidden: int, rank: int, updates: int) -> dict[str, tuple[int, ...]]:
+    return {
+        "emphasis": (bands,),
+        "centre": (VIEWS, bands),
+        "encoder": (VIEWS, bands, hidden),
+        "threshold": (hidden,),
+        "decoder": (hidden, rank),
+        "prior": (rank,),
+        "bases": (rank, bands),
+        "focus": (updates, bands),
+        "steps": (updates, rank),
+        "parts": (rank, bands),
+        "power": (),
+        "overshoot": (len(OVERSHOOT_WIDTHS), bands),
+    }
+
+
+def _count(what: str, count: int, low: int, high: int) -> int:
+    if not low <= count <= high:
+        raise RtsepError(f"it has {count} {what}, not {low} to {high}.")
+    return count
+
+
+def _checked(
+    arrays: Mapping[str, np.ndarray],
+    name: str,
+    shape: tuple[int, ...],
+    low: float,
+    high: float,
+    kind: type = np.float32,
+) -> np.ndarray:
+    array = arrays[name]
+    if array.shape != shape or array.dtype.kind != np.dtype(kind).kind:
+        raise RtsepError(f"its array {name!r} has the wrong shape or type.")
+    if not np.all((low <= array) & (array <= high)):
+        raise RtsepError(f"its array {name!r} has values outside {low:g} to {high:g}.")
+    return array.astype(kind)

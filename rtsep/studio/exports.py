@@ -1,0 +1,65 @@
+"""Stems and presets, written into a project's folder under names that are not yet taken."""
+
+import shutil
+from contextlib import ExitStack
+from pathlib import Path
+
+import rtsep
+from rtsep.audiofile.formats import Format
+from rtsep.audiofile.names import distinct_names
+from rtsep.audiofile.writer import create_audio
+from rtsep.preset import SUFFIX
+from rtsep.studio.arrangement import Arrangement
+from rtsep.studio.cards import Cards, Stems
+from rtsep.studio.library import newest_first, unused_path
+from rtsep.studio.marks import training_audio
+from rtsep.studio.recording import Progress, Recording, share
+
+_STEMS = "stems"
+
+
+def export_stems(
+    recording: Recording, cards: Cards, arrangement: Arrangement, format: Format, progress: Progress
+) -> Path:
+    """Write a file for each source that has cards, and return their folder."""
+    owners = sorted(set(arrangement.owners))
+    stems = Stems(recording, cards, arrangement.owners, [[owner] for owner in owners])
+    names = distinct_names(arrangement.sources[owner].name for owner in owners)
+    layout = recording.samplerate, recording.channels, format
+    folder = unused_path(recording.path.parent, _STEMS)
+    folder.mkdir()
+    try:
+        with ExitStack() as stack:
+            paths = [folder / f"{name}.{format.extension}" for name in names]
+            writers = [stack.enter_context(create_audio(path, *layout)) for path in paths]
+            for span in recording.spans(progress):
+                for writer, stem in zip(writers, stems.between(*span), strict=True):
+                    writer.write(stem)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    return folder
+
+
+def save_preset(
+    recording: Recording,
+    cards: Cards,
+    arrangement: Arrangement,
+    latency_ms: float,
+    quick: bool,
+    progress: Progress,
+) -> Path:
+    audio = training_audio(recording, cards, arrangement, share(progress, 0, 0.1))
+    preset = rtsep.train(
+        audio, latency_ms=latency_ms, quick=quick, progress=share(progress, 0.1, 1)
+    )
+    folder = recording.path.parent
+    path = unused_path(folder, folder.name, SUFFIX)
+    preset.save(path)
+    return path
+
+
+def exported(folder: Path) -> dict[str, Path]:
+    """The files that a page may download, by their paths within `folder`, the newest first."""
+    files = newest_first(folder, f"*{SUFFIX}", f"{_STEMS}*/*")
+    return {path.relative_to(folder).as_posix(): path for path in files}

@@ -1,0 +1,93 @@
+"""Runs one long task at a time away from the server's loop, with progress and a way out."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from rtsep.errors import RtsepError, explain
+from rtsep.studio.recording import Progress
+
+Result = TypeVar("Result")
+
+_PATIENCE_SECONDS = 3
+
+
+class _CancelledError(Exception):
+    pass
+
+
+@dataclass
+class Job:
+    label: str
+    blocking: bool  # It will replace the cards, so edits meanwhile would be lost.
+    done: float = 0.0
+    cancelled: bool = False
+
+
+class Jobs:
+    """Used on the loop. `changed` and `failed` are called there too."""
+
+    def __init__(self, changed: Callable[[], None], failed: Callable[[str], None]) -> None:
+        self.current: Job | None = None
+        self._changed, self._failed = changed, failed
+        self._thread: threading.Thread | None = None
+
+    def check_idle(self) -> None:
+        if self.current:
+            raise RtsepError("the studio is busy. Wait until it is done, or cancel that first.")
+
+    def start(
+        self, job: Job, work: Callable[[Progress], Result], then: Callable[[Result], None]
+    ) -> None:
+        """Run `work` in a thread, and `then` on the loop with its result."""
+        self.check_idle()
+        loop = asyncio.get_running_loop()
+
+        def on_loop(function: Callable[..., None], *arguments: object) -> None:
+            with suppress(RuntimeError):  # The loop has closed, and nobody is left to tell.
+                loop.call_soon_threadsafe(function, *arguments)
+
+        def progress(done: float) -> None:
+            if job.cancelled:
+                raise _CancelledError
+            job.done = max(job.done, round(float(done), 2))
+            on_loop(self._changed)
+
+        def run() -> None:
+            try:
+                result = work(progress)
+            except Exception as error:
+                on_loop(self._finish, self._report, error)
+            else:
+                on_loop(self._finish, then, result)
+
+        self.current = job
+        # A daemon, so that Ctrl-C never has to wait for the compiler.
+        self._thread = threading.Thread(target=run, name="rtsep studio job", daemon=True)
+        self._thread.start()
+        self._changed()
+
+    def cancel(self) -> None:
+        if self.current:
+            self.current.cancelled = True
+
+    def close(self) -> None:
+        """Cancel, and leave the job a moment to clear its half-written files away."""
+        self.cancel()
+        if self._thread:
+            self._thread.join(_PATIENCE_SECONDS)
+
+    def _finish(self, then: Callable[[Result], None], result: Result) -> None:
+        self.current = None
+        try:
+            then(result)
+        except RtsepError as error:
+            self._report(error)
+        self._changed()
+
+    def _report(self, error: Exception) -> None:
+        if not isinstance(error, _CancelledError):
+            self._failed(explain(error))

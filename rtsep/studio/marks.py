@@ -1,0 +1,106 @@
+"""Training from marked stretches, and from the cards where a source never plays alone."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+import rtsep
+from rtsep.audiofile.writer import create_audio
+from rtsep.blind.sample import take_sample
+from rtsep.engine.core import EngineCore
+from rtsep.engine.offline import render_aligned
+from rtsep.errors import RtsepError
+from rtsep.learning.adaptive import separator_for
+from rtsep.studio.arrangement import Arrangement
+from rtsep.studio.cards import Cards, Stems
+from rtsep.studio.recording import Progress, Recording, share
+from rtsep.studio.sorting import cut
+from rtsep.util.limits import MIN_SOURCES
+
+# A recording that is already there can afford the longest delay, which separates best.
+_SORTING_LATENCY_MS = 93
+_CARDS_A_SOURCE = 10
+# A card sounds in a mark if it has this much of its usual level there.
+_PRESENT = 0.5
+
+Takes = list[tuple[np.ndarray, int]]
+
+
+def training_audio(
+    recording: Recording, cards: Cards, arrangement: Arrangement, progress: Progress
+) -> dict[str, Takes]:
+    """Each source's marked stretches or, if it has none, its stem. Empty sources are left out."""
+    rate, count = recording.samplerate, len(arrangement.sources)
+    audio = {}
+    for index, source in enumerate(arrangement.sources):
+        step = share(progress, index / count, (index + 1) / count)
+        takes = [
+            recording.blocks(step, round(mark.start * rate), round(mark.end * rate))
+            for mark in arrangement.marks
+            if mark.source == index
+        ]
+        if not takes and index in arrangement.owners:
+            stem = Stems(recording, cards, arrangement.owners, [[index]])
+            takes = [(stem.between(*span)[0] for span in recording.spans(step))]
+        if takes:
+            audio[source.name] = [(take_sample(blocks, rate)[0], rate) for blocks in takes]
+    if len(audio) < MIN_SOURCES:
+        raise RtsepError("only one source has cards or marks. Give some to a second one.")
+    return audio
+
+
+def sort_by_marks(
+    recording: Recording, cards: Cards, arrangement: Arrangement, progress: Progress
+) -> tuple[Cards, list[int]]:
+    """Train on the marks, separate with that, and cut each stem into new cards.
+
+    Return the cards and the source of each.
+    """
+    if not arrangement.marks:
+        raise RtsepError("nothing is marked yet. Drag across a stretch where one source is alone.")
+    audio = training_audio(recording, cards, _claimed(cards, arrangement), share(progress, 0, 0.1))
+    preset = rtsep.train(
+        audio, latency_ms=_SORTING_LATENCY_MS, quick=True, progress=share(progress, 0.1, 0.5)
+    )
+    with tempfile.TemporaryDirectory(prefix=".rtsep-", dir=recording.path.parent) as scratch:
+        stems = _separate(recording, preset, Path(scratch), share(progress, 0.5, 0.7))
+        steps = np.linspace(0.7, 1, len(stems) + 1)
+        packs = [
+            cut(stem, _CARDS_A_SOURCE, share(progress, *steps[index : index + 2]))
+            for index, stem in enumerate(stems)
+        ]
+    spectra = np.vstack([pack.spectra for pack in packs])
+    envelopes = np.vstack([pack.envelopes for pack in packs])
+    names = [source.name for source in arrangement.sources]
+    owners = [names.index(name) for name in preset.sources for _ in range(_CARDS_A_SOURCE)]
+    return Cards(packs[0].frequencies, spectra, packs[0].times, envelopes), owners
+
+
+def _claimed(cards: Cards, arrangement: Arrangement) -> Arrangement:
+    """Give marked sources the cards that sound in their marks, so that no other learns those."""
+    presence = np.zeros((len(arrangement.sources), len(cards)))
+    usual = cards.envelopes.mean(axis=1) + 1e-30
+    for mark in arrangement.marks:
+        level = cards.envelopes_at(np.arange(mark.start, mark.end, 0.02)).mean(axis=1)
+        presence[mark.source] = np.maximum(presence[mark.source], level / usual)
+    for source, here in enumerate(presence):
+        claims = (here >= _PRESENT) & (here == presence.max(axis=0))
+        arrangement = arrangement.moving(np.flatnonzero(claims).tolist(), source)
+    return arrangement
+
+
+def _separate(
+    recording: Recording, preset: rtsep.Preset, folder: Path, progress: Progress
+) -> list[Recording]:
+    layout = recording.samplerate, recording.channels
+    paths = [folder / f"{index}.wav" for index in range(len(preset.sources))]
+    with ExitStack() as stack:
+        writers = [stack.enter_context(create_audio(path, *layout)) for path in paths]
+        for stems, _ in render_aligned(
+            EngineCore(separator_for(preset), *layout), recording.blocks(progress)
+        ):
+            for writer, stem in zip(writers, stems, strict=True):
+                writer.write(stem)
+    return list(map(Recording, paths))

@@ -1,0 +1,70 @@
+"""Cuts a recording into cards, and sorts them by a blind method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsep.blind.components import Components
+from rtsep.blind.decomposition import follow
+from rtsep.blind.grouping import check_counts
+from rtsep.blind.sample import take_sample
+from rtsep.blind.separation import decompose_audio, learn
+from rtsep.blind.settings import METHODS, settings_for
+from rtsep.errors import UsageError
+from rtsep.studio.cards import Cards
+from rtsep.studio.recording import Progress, Recording, share
+
+# The directed method needs a preset; the studio has its marks for that.
+BLIND_METHODS = tuple(method for method in METHODS if method != "directed")
+
+
+@dataclass(frozen=True)
+class Sorting:
+    method: str = "auto"
+    sources: int = 4
+
+    def __post_init__(self) -> None:
+        check_counts(self.sources, 0)
+        if self.method not in BLIND_METHODS:
+            raise UsageError(
+                f"the studio has no method {self.method!r}. Choose from {', '.join(BLIND_METHODS)}."
+            )
+
+
+def sort_blindly(
+    recording: Recording, sorting: Sorting, progress: Progress
+) -> tuple[Cards, list[int]]:
+    """Return the cards and the source of each."""
+    found = learn(
+        recording.blocks(share(progress, 0, 0.05)),
+        recording.samplerate,
+        sorting.sources,
+        settings_for(sorting.method),
+        progress=share(progress, 0.05, 0.8),
+    )
+    cards = _as_cards(found.components, recording, found.whole, share(progress, 0.8, 1))
+    return cards, found.grouping.labels[: len(cards)].tolist()
+
+
+def cut(recording: Recording, count: int, progress: Progress) -> Cards:
+    """Return `count` cards, from low to high."""
+    settings = settings_for("auto", components=count, runs=1)
+    sample, whole = take_sample(recording.blocks(share(progress, 0, 0.1)), recording.samplerate)
+    components = decompose_audio(sample, recording.samplerate, 1, settings, None)
+    return _as_cards(components, recording, whole, share(progress, 0.5, 1))
+
+
+def _as_cards(
+    components: Components, recording: Recording, whole: bool, progress: Progress
+) -> Cards:
+    """Of several runs, all have had their say in the grouping, but one is enough to sort."""
+    transform, runs = components._transform, components._runs
+    count = len(components) // runs
+    # The signs of ISA's components cancel only within the groups that ISA made.
+    spectra, envelopes = np.abs(components.spectra[:count]), np.abs(components.envelopes[:count])
+    first = Components(spectra, envelopes * runs, transform, components._audio)
+    if not whole:
+        chunks = transform.chunks(recording.blocks(progress))
+        followed = [follow(first, transform.magnitudes(chunk), 1.0) for chunk, _ in chunks]
+        first = Components(spectra, np.hstack(followed), transform, components._audio)
+    return Cards(first.frequencies, first.spectra, first.times, first.envelopes)

@@ -1,0 +1,118 @@
+"""From recordings of each source alone to a preset."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtsep.dsp.analysis import Analysis, analysis_for
+from rtsep.errors import RtsepError
+from rtsep.nmf.assessment import Assessment
+from rtsep.nmf.rest import with_background
+from rtsep.nmf.training import Regime, train_plain, train_quickly, train_tuned
+from rtsep.nmf.training_set import EXCERPT_SECONDS, TrainingSet
+from rtsep.preset import Preset, check_source_names
+from rtsep.training.advice import advise
+from rtsep.training.backdrop import backdrop_for
+from rtsep.training.recordings import Recording, Recordings, training_rate
+from rtsep.util.limits import DEFAULT_LATENCY_MS
+
+# These bound the memory, however long the recordings are. All sources share them.
+_MOST_SECONDS, _QUICK_SECONDS = 600, 160
+_MOST_FRAMES, _QUICK_FRAMES = 32_000, 3_000
+# More tuning would only fit a lone source to the synthetic players.
+_LONE_STEPS, _LONE_TONE_DB = 300, 2.0
+
+
+def train(
+    recordings: Mapping[str, Recording | Sequence[Recording]],
+    samplerate: int | None = None,
+    *,
+    latency_ms: float = DEFAULT_LATENCY_MS,
+    quick: bool = False,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Preset:
+    """Learn a preset from recordings of each source alone.
+
+    `recordings` maps each name to a path, an array of (frames,) or (frames, channels) at
+    `samplerate`, an (array, samplerate) pair, or a list of these. Rates may differ, and silence
+    is ignored. Record the sources at about the balance in which they will be mixed. One source
+    alone gives a preset of that source and `rest`.
+
+    `latency_ms` is from 3 to 93. `quick` skips the tuning, and with it about 2 dB. The same
+    recordings and `seed` give the same preset. `progress` is called with values from 0 to 1.
+
+    The preset's `training` holds each source's expected SDR, and advice on the recordings.
+    """
+    analysis = analysis_for(latency_ms)
+    return train_on(analysis, recordings, samplerate, quick=quick, seed=seed, progress=progress)
+
+
+def train_on(
+    analysis: Analysis,
+    recordings: Mapping[str, Recording | Sequence[Recording]],
+    samplerate: int | None = None,
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+    steps: int | None = None,
+    tone_db: float = 0.0,
+) -> Preset:
+    """`train` with every setting of the analysis given, and those of a tuning `Regime`."""
+    if not isinstance(recordings, Mapping):
+        raise RtsepError("the recordings have no names. Give a dict like {'drums': 'kit.wav'}.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise RtsepError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
+    alone = len(recordings) == 1
+    names = check_source_names([*recordings, "rest"] if alone else recordings)
+    sources = [Recordings(name, given, samplerate) for name, given in recordings.items()]
+    tuned = not quick
+    reading = 0.1 if tuned else 0.7
+
+    def stage(start: float, share: float) -> Callable[[float], None]:
+        return lambda done: progress(start + share * done) if progress else None
+
+    seconds, frames = (_MOST_SECONDS, _MOST_FRAMES) if tuned else (_QUICK_SECONDS, _QUICK_FRAMES)
+    limit, share = int(seconds / EXCERPT_SECONDS / len(sources)), reading / len(sources)
+    grid = analysis.at(training_rate(sources))
+    rng = np.random.default_rng(seed)
+    # The products are too small to gain from threads, which would take a live stream's core.
+    with threadpool_limits(1, "blas"):
+        excerpts = [
+            source.sample(grid.samplerate, limit, seed, stage(index * share, share))
+            for index, source in enumerate(sources)
+        ]
+        if alone and tuned:
+            excerpts.append(backdrop_for(excerpts[0], grid.samplerate, rng))
+            steps, tone_db = steps or _LONE_STEPS, tone_db or _LONE_TONE_DB
+        material = TrainingSet(excerpts, grid, frames)
+        del excerpts
+        if alone and quick:
+            model, assessment = with_background(train_plain(material, rng), analysis), None
+        elif quick:
+            model, assessment = train_quickly(material, rng)
+        else:
+            regime = Regime(steps, tone_db)
+            model, assessment = train_tuned(material, regime, rng, stage(reading, 0.99 - reading))
+    stage(0, 1)(1)
+    if alone:
+        assessment = None  # A score against synthetic players would promise too much.
+    notes = {"tuned": tuned, "seed": int(seed), "samplerate": grid.samplerate}
+    return Preset._build(names, analysis, model, notes | _report(sources, assessment), alone)
+
+
+def _report(sources: Sequence[Recordings], assessment: Assessment | None) -> dict[str, Any]:
+    return {
+        "sources": {
+            source.name: {
+                "seconds": round(source.seconds, 1),
+                "expected_sdr": round(assessment.sdr[index], 1) if assessment else None,
+            }
+            for index, source in enumerate(sources)
+        },
+        "advice": list(advise(sources, assessment)),
+    }

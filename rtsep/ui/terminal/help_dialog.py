@@ -1,0 +1,49 @@
+"""All the keys, the steps of a sound check, and every notice so far."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.text import Text
+from textual.containers import VerticalScroll
+from textual.widget import Widget
+from textual.widgets import Static
+
+from rtsep.ui.terminal import paint
+from rtsep.ui.terminal.dialog import Dialog
+from rtsep.util.text import printable
+
+_KEYS = {
+    "← →": "choose a strip",
+    "↑ ↓": "move its fader by 1 dB, or by 6 with Page Up and Page Down",
+    ", . 0": "pan it left, pan it right, or put fader and pan back",
+    "m s 1-8": "mute it, solo it, or mute a source by its number",
+    "a": "arm it: let that player play alone, then press a again to learn",
+    "b": "bypass: hear the input as it is, with the same delay",
+    "r": "record the input, the stems and the remix",
+    "d f": "adapt to the room, or freeze what is being learnt",
+    "l": "MIDI learn, starting at this strip's fader",
+    "c": "all controls: sharpness, limiter, effects, save or reset learning",
+    "p": "cross-fade to another preset",
+    "w": "save preset, devices, routing and levels as a set-up file",
+    "q": "fade out and quit",
+    "mouse": "click a button; drag or scroll a fader",
+}
+
+
+class HelpDialog(Dialog):
+    HEADING = "Help"
+    HINTS = (("↑↓", "scroll"), ("esc", "back"))
+
+    def __init__(self, notices: Sequence[str]) -> None:
+        super().__init__()
+        self._notices = notices
+
+    def body(self) -> Iterable[Widget]:
+        text = Text()
+        for keys, meaning in _KEYS.items():
+            text.append(f"{keys:9}", f"bold {paint.ACCENT}").append(f"{meaning}\n")
+        text.append(f"{'▸│◂':9}", paint.AMBER)
+        text.append("your controller's fader: bring it to the one on the screen\n")
+        if self._notices:
+            text.append("\nNotices, newest first\n", "bold")
+            text.append("\n".join(map(printable, reversed(self._notices))), paint.DIM)
+        return [VerticalScroll(Static(text))]

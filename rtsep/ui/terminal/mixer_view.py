@@ -1,0 +1,182 @@
+"""The mixer's main page: one widget that draws it all, and takes the keys and the mouse."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, ClassVar
+
+from textual import events
+from textual.binding import Binding, BindingType
+from textual.geometry import Region
+from textual.strip import Strip
+from textual.widget import Widget
+
+from rtsep.errors import RtsepError
+from rtsep.ui.terminal import view_state
+from rtsep.ui.terminal.paint import Line, filled, span
+from rtsep.ui.terminal.strip import StripLayout, StripState
+
+if TYPE_CHECKING:
+    from rtsep.live.midi.controllers import Midi
+    from rtsep.live.session import LiveSession
+
+_WIDEST_STRIP = 20
+# Below this a key takes the fader straight to silence and back.
+_LOWEST_STEP_DB = -60.0
+_NOT_HERE = {
+    "arm": "Only a source of a preset or of a sound check can be armed.",
+    "solo": "The master has no solo. Choose a source with the arrow keys.",
+    "pan": "The master has no pan. Choose a source with the arrow keys.",
+    "adapt": "Only a preset can adapt.",
+    "freeze": "Nothing is being learnt, so there is nothing to freeze.",
+}
+
+
+class MixerView(Widget, can_focus=True):
+    ALLOW_SELECT = False
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("left", "select(-1)"),
+        Binding("right", "select(1)"),
+        Binding("up", "gain(1)"),
+        Binding("down", "gain(-1)"),
+        Binding("pageup,shift+up", "gain(6)"),
+        Binding("pagedown,shift+down", "gain(-6)"),
+        Binding("comma", "pan(-0.25)"),
+        Binding("full_stop", "pan(0.25)"),
+        Binding("0", "reset"),
+        Binding("m,M,space", "switch('{}/mute')"),
+        Binding("s,S", "switch('{}/solo')"),
+        Binding("a,A", "switch('{}/arm')"),
+        Binding("b,B", "switch('master/bypass')"),
+        Binding("r,R", "switch('record')"),
+        Binding("d,D", "switch('learning/adapt')"),
+        Binding("f,F", "switch('learning/freeze')"),
+        *(Binding(str(number), f"mute({number})") for number in range(1, 9)),
+        Binding("l,L", "app.controls(True)"),
+        Binding("c,C", "app.controls(False)"),
+        Binding("p,P", "app.presets"),
+        Binding("w,W", "app.save_setup"),
+        Binding("question_mark,h,H,f1", "app.help"),
+        Binding("q,Q", "app.quit"),
+    ]
+
+    def __init__(self, show: "LiveSession", midi: "Midi", title: str) -> None:
+        super().__init__()
+        self.title = title
+        self.selected = "1"
+        self.notices: list[str] = []
+        self._show, self._midi = show, midi
+        self._lines: list[Line] = []
+        self._states: dict[str, StripState] = {}
+        self._strip_layout = StripLayout(1, 1)
+        self._margin = 0
+        self._grip: tuple[int, float] | None = None  # the row and the position where a drag began
+
+    def redraw(self) -> None:
+        """Read the show, and repaint only the rows that changed."""
+        (width, height), status = self.size, self._show.status()
+        if news := self._show.notices(len(self.notices)):
+            self.notices += news
+            self.refresh()  # Trouble may have made a library print over the screen.
+        if self.selected not in self._strips():
+            self.selected = "1"
+        self._states = view_state.strip_states(self._show, self._midi, status, self.selected)
+        above = view_state.header(self._show, self._midi, status, self.title, width)
+        below = view_state.notices(
+            tuple(self.notices[-view_state.NOTICE_ROWS :]), width
+        ) + view_state.keys(width)
+
+        pitch = max(min((width + 1) // len(self._states), _WIDEST_STRIP), 2)
+        self._strip_layout = StripLayout(pitch - 1, height - len(above) - len(below))
+        self._margin = (width - pitch * len(self._states) + 1) // 2
+        margin, gap = span(" " * self._margin), span(" ")
+        strips = [
+            filled([margin, *(part for cell in row for part in (*cell, gap))], width)
+            for row in zip(*map(self._strip_layout.draw, self._states.values()), strict=True)
+        ]
+        old, self._lines = self._lines, above + strips + below
+        for y, line in enumerate(self._lines):
+            if old[y : y + 1] != [line]:
+                self.refresh(Region(0, y, width, 1))
+
+    def render_line(self, y: int) -> Strip:
+        return Strip(self._lines[y]) if y < len(self._lines) else Strip.blank(self.size.width)
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def action_select(self, step: int) -> None:
+        strips = self._strips()
+        index = strips.index(self.selected) if self.selected in strips else 0
+        self.selected = strips[(index + step) % len(strips)]
+
+    def action_gain(self, step: float) -> None:
+        with suppress(RtsepError):  # The strip has just gone with a preset.
+            fader = self._show.controls[f"{self.selected}/gain"]
+            gain = round(max(self._show.controls.get(fader.name), _LOWEST_STEP_DB - 1)) + step
+            self._show.controls.set(fader.name, fader.minimum if gain < _LOWEST_STEP_DB else gain)
+
+    def action_pan(self, step: float) -> None:
+        if self._has(name := f"{self.selected}/pan"):
+            self._show.controls.set(name, (round(self._show.controls.get(name) / step) + 1) * step)
+
+    def action_reset(self) -> None:
+        for key in ("gain", "pan"):
+            with suppress(RtsepError):
+                self._show.controls.set(f"{self.selected}/{key}", 0)
+
+    def action_switch(self, pattern: str) -> None:
+        if self._has(name := pattern.format(self.selected)):
+            self._show.controls.toggle(name)
+
+    def action_mute(self, number: int) -> None:
+        if str(number) in self._strips():
+            self.selected = str(number)
+            self.action_switch("{}/mute")
+
+    def on_mouse_down(self, event: events.MouseDown) -> None:
+        x, y = self._select_under(event), event.y - view_state.HEADER_ROWS
+        if x is None:
+            return
+        state = self._states[self.selected]
+        if key := self._strip_layout.button_at(state, x, y):
+            self.action_switch(f"{{}}/{key}")
+        elif 0 <= self._strip_layout.position_at(y) <= 1:
+            # A click alone moves nothing: a stray one must not add 12 dB.
+            self._grip = y, state.fader
+            self.capture_mouse()
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        if self._grip:
+            (row, position), at = self._grip, self._strip_layout.position_at
+            moved = at(event.y - view_state.HEADER_ROWS) - at(row)
+            with suppress(RtsepError):
+                self._show.controls.set_position(f"{self.selected}/gain", position + moved)
+
+    def on_mouse_up(self) -> None:
+        self._grip = None
+        self.release_mouse()
+
+    def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
+        if self._select_under(event) is not None:
+            self.action_gain(1)
+
+    def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
+        if self._select_under(event) is not None:
+            self.action_gain(-1)
+
+    def _select_under(self, event: events.MouseEvent) -> int | None:
+        """Select the strip under the mouse, if there is one, and return the column within it."""
+        index, x = divmod(event.x - self._margin, self._strip_layout.width + 1)
+        is_beside = not 0 <= event.y - view_state.HEADER_ROWS < self._strip_layout.height
+        if is_beside or not 0 <= index < len(self._states):
+            return None
+        self.selected = list(self._states)[index]
+        return x
+
+    def _strips(self) -> list[str]:
+        return [*map(str, range(1, len(self._show.sources) + 1)), "master"]
+
+    def _has(self, name: str) -> bool:
+        """A key that can do nothing here says why."""
+        if name not in self._show.controls and (why := _NOT_HERE.get(name.rpartition("/")[2])):
+            self._show.notify(why)
+        return name in self._show.controls

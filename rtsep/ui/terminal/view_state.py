@@ -1,0 +1,163 @@
+"""Turns the state of a show into what the mixer draws: strips, and the bars above and below."""
+
+import textwrap
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from rtsep.learning.status import Take, status_of
+from rtsep.ui.terminal import paint
+from rtsep.ui.terminal.paint import Line, clipped, filled, key_hints, lit, span, spread
+from rtsep.ui.terminal.strip import Button, StripState
+from rtsep.ui.terminal.wording import METER_FLOOR_DB, clock, decibels, reading
+from rtsep.util.text import printable
+
+if TYPE_CHECKING:
+    from rtsep.live.midi.controllers import Midi
+    from rtsep.live.session import LiveSession, Status
+
+HEADER_ROWS = 3
+NOTICE_ROWS = 3
+
+_BUTTONS = {
+    "mute": paint.RED,
+    "solo": paint.AMBER,
+    "arm": paint.RED,
+    "bypass": paint.AMBER,
+    "limiter": paint.GREEN,
+}
+_INPUT_CELLS = 12
+_KEYS = (
+    (
+        ("←→", "strip"),
+        ("↑↓", "gain"),
+        (",.", "pan"),
+        ("m", "mute"),
+        ("s", "solo"),
+        ("a", "arm"),
+        ("1-8", "mute"),
+        ("b", "bypass"),
+        ("r", "record"),
+    ),
+    (
+        ("l", "MIDI learn"),
+        ("d", "adapt"),
+        ("p", "preset"),
+        ("c", "all controls"),
+        ("w", "save set-up"),
+        ("?", "help"),
+        ("q", "quit"),
+    ),
+)
+
+
+def strip_states(
+    show: "LiveSession", midi: "Midi", status: "Status", selected: str
+) -> dict[str, StripState]:
+    """By the strips' names in the table of controls: "1", "2" and so on, then "master"."""
+    values, waiting = show.controls.values(), midi.waiting()
+    fader = show.controls["master/gain"]  # Every strip's has this range.
+    takes = status_of(show.engine).takes
+    # While a preset changes, these may be of different engines for a moment.
+    rows = [
+        (str(index + 1), name, paint.SOURCES[index], peak, _remark(index, takes))
+        for index, (name, peak) in enumerate(zip(show.sources, status.levels.sources, strict=False))
+    ]
+    remark = ("limit", paint.RED) if status.levels.limiting else ("", paint.DIM)
+    remark = ("bypass", paint.AMBER) if values["master/bypass"] else remark
+    rows.append(("master", "master", paint.TEXT, status.levels.master, remark))
+    soloed = {strip for strip, *_ in rows if values.get(f"{strip}/solo")}
+
+    states = {}
+    for strip, name, colour, peak, remark in rows:
+        gain = values.get(f"{strip}/gain", 0.0)
+        is_passed_over = bool(soloed) and strip not in {*soloed, "master"}
+        states[strip] = StripState(
+            name=name,
+            colour=colour,
+            remark=remark,
+            level_db=decibels(peak if status.connected else 0),
+            is_heard=not (values.get(f"{strip}/mute") or is_passed_over),
+            gain=reading(fader, gain),
+            fader=fader.position_of(gain),
+            unity=fader.position_of(0),
+            hardware_fader=waiting.get(f"{strip}/gain"),
+            pan=values.get(f"{strip}/pan"),
+            buttons=tuple(
+                Button(key, shade, bool(values[f"{strip}/{key}"]))
+                for key, shade in _BUTTONS.items()
+                if f"{strip}/{key}" in values
+            ),
+            is_selected=strip == selected,
+        )
+    return states
+
+
+def header(
+    show: "LiveSession", midi: "Midi", status: "Status", title: str, width: int
+) -> list[Line]:
+    def figure(label: str, value: str, is_bad: bool = False) -> Line:
+        colour = paint.AMBER if is_bad else paint.TEXT
+        return [span(f" {label} ", paint.DIM, paint.PANEL), span(f"{value} ", colour, paint.PANEL)]
+
+    figures = figure("latency", f"{status.latency_ms:.0f} ms")
+    figures += figure("load", f"{status.load:.0%}", status.load > 0.7)
+    figures += figure("effort", f"{status.effort:.0%}", True) if status.effort < 1 else []
+    figures += figure("xruns", str(status.xruns), status.xruns > 0)
+    name = [lit(" rtsep ", paint.ACCENT), span(f" {printable(title)}", paint.TEXT, paint.PANEL)]
+
+    peak = min(status.levels.input, 1) if status.connected else 0
+    cells = round((1 - decibels(peak) / METER_FLOOR_DB) * _INPUT_CELLS)
+    controllers = ", ".join(midi.connected()) or ("port rtsep" if midi.available else "none")
+    inputs = [
+        span(" in ", paint.DIM),
+        span("━" * cells, paint.RED if peak >= 0.99 else paint.GREEN),
+        span("─" * (_INPUT_CELLS - cells), paint.RULE),
+        span("  MIDI ", paint.DIM),
+        span(clipped(controllers, width // 3)),
+    ]
+    return [
+        spread(name, figures, width, paint.PANEL),
+        spread(inputs, _lamps(show, status), width),
+        filled([], width),
+    ]
+
+
+@lru_cache(maxsize=1)
+def notices(latest: tuple[str, ...], width: int) -> list[Line]:
+    """The newest notice from its start, under as many earlier ones as fit whole."""
+    lines: list[Line] = []
+    for age, notice in enumerate(reversed(latest)):
+        rows = textwrap.wrap(
+            printable(notice), max(width - 2, 20), max_lines=NOTICE_ROWS, placeholder=" … (?)"
+        )
+        if len(lines) + len(rows) > NOTICE_ROWS:
+            break
+        lines[:0] = [[span(f" {row}", paint.DIM if age else paint.TEXT)] for row in rows]
+    return [filled([], width)] * (NOTICE_ROWS - len(lines)) + [filled(row, width) for row in lines]
+
+
+@lru_cache(maxsize=1)
+def keys(width: int) -> list[Line]:
+    return [filled(key_hints(row), width, paint.PANEL) for row in _KEYS]
+
+
+def _lamps(show: "LiveSession", status: "Status") -> Line:
+    summary = status_of(show.engine).summary
+    lamps = [lit(f" {printable(summary)} ", paint.ACCENT)] if summary else []
+    if status.recorded_seconds is not None:
+        lamps.append(lit(f" ● REC {clock(status.recorded_seconds)} ", paint.RED))
+    if not status.connected:
+        lamps.append(lit(" NO AUDIO DEVICE ", paint.RED))
+    return [part for lamp in lamps for part in (lamp, span(" "))]
+
+
+def _remark(index: int, takes: Sequence[Take]) -> tuple[str, str]:
+    """How far a source's sound check has come, or else the number that mutes it."""
+    take = takes[index] if index < len(takes) else None
+    if take is None or take.state == "learnt":
+        return str(index + 1), paint.DIM
+    if take.state == "missing":
+        return "no take", paint.AMBER
+    mark, colour = ("●", paint.RED) if take.state == "recording" else ("✓", paint.GREEN)
+    return f"{mark} {take.seconds:.0f} s", colour

@@ -1,0 +1,26 @@
+"""Numbers as the mixer and the plain lines put them."""
+
+import math
+
+from rtsep.engine.controls import Control
+
+METER_FLOOR_DB = -60.0
+
+
+def decibels(peak: float) -> float:
+    """A meter's reading, which goes no lower than its floor."""
+    return max(20 * math.log10(peak), METER_FLOOR_DB) if peak > 0 else METER_FLOOR_DB
+
+
+def clock(seconds: float) -> str:
+    minutes, seconds = divmod(int(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+
+
+def reading(control: Control, value: float) -> str:
+    if control.kind == "fader":
+        return "-inf" if value <= control.minimum else f"{value:+z.1f}".replace("+0.0", "0.0")
+    if control.kind == "knob":
+        return f"{value:z.0f}" if abs(value) >= 1000 else f"{round(value, 6):z.3g}"
+    return "" if control.kind == "trigger" else "on" if value else "off"

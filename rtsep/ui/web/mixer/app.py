@@ -1,0 +1,113 @@
+"""Shows a running show to pages, and lets them set its controls.
+
+Nothing here is ever called by the show: a timer reads it, so no page can hold it up.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import TYPE_CHECKING, Any
+
+from aiohttp import web
+
+from rtsep.engine.controls import Control
+from rtsep.learning.status import status_of
+from rtsep.ui.terminal.wording import METER_FLOOR_DB, decibels, reading
+from rtsep.ui.web.channel import Channel, State, not_understood
+from rtsep.ui.web.mixer.waterfall import COLUMNS_A_SECOND, Waterfall
+
+if TYPE_CHECKING:
+    from rtsep.live.session import LiveSession
+
+_FADER_MARKS_DB = (12, 6, 0, -6, -12, -24, -48)
+_KEPT_NOTICES = 20
+
+
+def mixer_app(show: "LiveSession") -> web.Application:
+    mixer = _Mixer(show)
+    app = web.Application()
+    mixer.channel.mount(app)
+    app.cleanup_ctx.append(mixer.following)
+    return app
+
+
+class _Mixer:
+    def __init__(self, show: "LiveSession") -> None:
+        self.channel = Channel(self._view, self._act)
+        self._show = show
+        self._waterfall = Waterfall(show.engine)
+
+    async def following(self, _app: web.Application) -> AsyncIterator[None]:
+        task = asyncio.create_task(self._follow())
+        yield
+        task.cancel()
+
+    async def _follow(self) -> None:
+        while True:
+            if self._waterfall.engine is not self._show.engine:
+                self._waterfall.rest()
+                self._waterfall = Waterfall(self._show.engine)
+            if self.channel.watched:
+                self._waterfall.advance()
+                self.channel.changed()
+            else:
+                self._waterfall.rest()
+            await asyncio.sleep(1 / COLUMNS_A_SECOND)
+
+    def _view(self) -> State:
+        show, status, learning = self._show, self._show.status(), status_of(self._show.engine)
+        values, notices = show.controls.values(), show.notices()
+        # A change of preset may come between the two readings.
+        controls = [control for control in show.controls if control.name in values]
+        fader = show.controls["master/gain"]
+        peaks = (*status.levels.sources, status.levels.master)
+        return {
+            "layout": {
+                "sources": show.controls.sources,
+                "controls": [{"name": c.name, "kind": c.kind, "label": c.label} for c in controls],
+                "faderMarks": [(db, fader.position_of(db)) for db in _FADER_MARKS_DB],
+                "ticks": self._waterfall.rows.ticks(),
+            },
+            "values": {control.name: _shown(control, values[control.name]) for control in controls},
+            "meters": [_meter(fader, peak) for peak in peaks],
+            "status": {
+                "latency": round(status.latency_ms),
+                "load": round(100 * status.load),
+                "xruns": status.xruns,
+                "saving": status.effort < 1,
+                "silent": decibels(status.levels.input) <= METER_FLOOR_DB,
+                "limiting": status.levels.limiting,
+                "connected": status.connected,
+                "recorded": status.recorded_seconds and int(status.recorded_seconds),
+                "learning": learning.summary,
+                "takes": [(take.state, int(take.seconds)) for take in learning.takes],
+            },
+            "columns": self._waterfall.view(),
+            "notices": {"count": len(notices), "latest": notices[-_KEPT_NOTICES:]},
+        }
+
+    def _act(self, message: Any) -> None:
+        controls = self._show.controls
+        match message:
+            case {"do": "set", "name": str(name), "position": int(position) | float(position)}:
+                controls.set_position(name, position)
+            case {"do": "toggle", "name": str(name)}:
+                controls.toggle(name)
+            case {"do": "reset", "name": str(name)}:
+                controls.set(name, controls[name].default)
+            case _:
+                raise not_understood()
+
+
+def _meter(fader: Control, peak: float) -> tuple[float, bool]:
+    """Its height on the scale of the fader beside it, and whether it is over full scale."""
+    level = min(decibels(peak), fader.maximum)
+    return round(fader.position_of(level), 3) if level > METER_FLOOR_DB else 0, level > 0
+
+
+def _shown(control: Control, value: float) -> tuple[float, str]:
+    """A value's position along the control's travel, and its text."""
+    if control.name.split("/")[1:] == ["pan"]:
+        text = f"{'LR'[value > 0]} {abs(value):.0%}" if abs(value) >= 0.005 else "centre"
+    else:
+        text = reading(control, value) + (" dB" if control.kind == "fader" else "")
+    return round(control.position_of(value), 4), text

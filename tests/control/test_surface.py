@@ -1,0 +1,117 @@
+import pytest
+
+from rtsep.control.bindings import Binding, decode
+from rtsep.control.maps import NO_PROFILE, profiles
+from rtsep.control.surface import Surface
+from tests.support.panel import panel
+
+CC, NOTE, NOTE_OFF, BEND = 0xB0, 0x90, 0x80, 0xE0
+
+
+class Rig:
+    def __init__(self, profile="nanokontrol2", bindings=(), picks_up=True):
+        self.controls = panel("abcdefgh")
+        self.surface = Surface(self.controls, profiles()[profile], bindings, picks_up=picks_up)
+
+    def play(self, *messages):
+        for message in messages:
+            self.surface.receive([decode(message)])
+        return self
+
+    def __getitem__(self, name):
+        return self.controls.get(name)
+
+
+@pytest.mark.parametrize(
+    ("profile", "fader", "mute", "solo", "knob"),
+    [
+        ("nanokontrol2", [CC, 7, 0], [CC, 55, 127], [CC, 39, 127], [CC, 23, 127]),
+        ("midimix", [CC, 61, 0], [NOTE, 22, 127], [NOTE, 23, 127], [CC, 60, 127]),
+        ("launchcontrol-xl", [0xB8, 84, 0], [0x98, 60, 127], [0x98, 92, 127], [0xB8, 56, 127]),
+        ("mackie", [BEND + 7, 0, 0], [NOTE, 23, 127], [NOTE, 15, 127], [CC, 23, 60]),
+    ],
+)
+def test_each_profile_reaches_its_last_strip_and_nothing_else(profile, fader, mute, solo, knob):
+    rig = Rig(profile, picks_up=False)
+    before = rig.controls.values()
+    after = rig.play(fader, mute, solo, knob).controls.values()
+    assert after == before | {"8/gain": -90, "8/mute": 1, "8/solo": 1, "8/pan": 1}
+
+
+def test_a_button_toggles_on_each_press_and_never_on_release():
+    rig = Rig()
+    states = [rig.play([CC, 48, value])["1/mute"] for value in (127, 0, 127, 0, 127, 127)]
+    assert states == [1, 1, 0, 0, 1, 0]
+
+
+def test_a_pedal_that_reports_its_travel_toggles_once():
+    rig = Rig("none", [Binding("1/mute", "cc", 64)])
+    states = [rig.play([CC + 5, 64, value])["1/mute"] for value in (20, 70, 100, 127, 90, 0)]
+    assert states == [0, 1, 1, 1, 1, 1]
+
+
+@pytest.mark.parametrize("release", [[NOTE, 60, 0], [NOTE_OFF, 60, 90]])
+@pytest.mark.parametrize(("mode", "held"), [("momentary", 1), ("inverted", 0)])
+def test_a_held_key_lasts_until_either_kind_of_release(mode, held, release):
+    rig = Rig("none", [Binding("c/mute", "note", 60, mode=mode)])
+    assert rig.play([NOTE, 60, 1])["3/mute"] == held
+    assert rig.play(release)["3/mute"] == 1 - held
+
+
+def test_a_fader_picks_up_without_jumping_and_lets_go_when_another_moves_the_value():
+    rig = Rig().play([CC, 0, 5], [CC, 0, 60])
+    assert rig["1/gain"] == 0
+    assert rig.surface.waiting() == {"1/gain": 60 / 127}
+    assert rig.play([CC, 0, 80])["1/gain"] == pytest.approx(0, abs=0.1)
+    assert rig.play([CC, 0, 0])["1/gain"] == -90
+    assert not rig.surface.waiting()
+    rig.controls.set("1/gain", -6)
+    assert rig.play([CC, 0, 10])["1/gain"] == -6
+    assert rig.play([CC, 0, 127])["1/gain"] == 12
+
+
+def test_of_a_backlog_every_press_counts_but_only_a_faders_last_move():
+    rig, changes = Rig(picks_up=False), []
+    rig.controls.watch(lambda name, value: changes.append((name, value)))
+    backlog = [[CC, 0, 9], [CC, 48, 127], [CC, 0, 0], [CC, 48, 127]]
+    rig.surface.receive([decode(message) for message in backlog])
+    assert changes == [("1/mute", 1), ("1/gain", -90), ("1/mute", 0)]
+
+
+def test_the_taper_gives_half_the_travel_to_the_top_eighteen_decibels():
+    assert Rig(picks_up=False).play([CC, 0, 64])["1/gain"] == pytest.approx(12 - 18, abs=0.2)
+
+
+def test_a_knob_has_an_exact_centre_and_an_encoder_turns_both_ways():
+    assert Rig(picks_up=False).play([CC, 16, 0], [CC, 16, 64])["1/pan"] == 0
+    assert Rig("mackie").play([CC, 16, 2], [CC, 16, 69])["1/pan"] == pytest.approx(-0.06)
+
+
+def test_only_changed_lights_are_sent_and_motors_follow():
+    rig = Rig("mackie")
+    assert len(rig.surface.feedback()) == 34
+    rig.controls.set("2/mute", 1)
+    rig.controls.set("master/gain", 12)
+    assert sorted(rig.surface.feedback()) == [[NOTE, 17, 127], [BEND + 8, 127, 127]]
+    assert rig.surface.feedback() == []
+
+
+def test_a_binding_replaces_the_profiles_on_that_button_and_keeps_its_light():
+    rig = Rig(bindings=[Binding("master/mute", "cc", 48)]).play([CC, 48, 127])
+    assert (rig["master/mute"], rig["1/mute"]) == (1, 0)
+    assert [message for message in rig.surface.feedback() if message[2]] == [[CC, 48, 127]]
+
+
+def test_strips_that_the_preset_lacks_and_notes_on_faders_do_nothing():
+    controls = panel()
+    before = controls.values()
+    bindings = [Binding("8/mute", "cc", 1), Binding("1/gain", "note", 1)]
+    surface = Surface(controls, NO_PROFILE, bindings, picks_up=False)
+    for message in ([CC, 1, 127], [NOTE, 1, 127]):
+        surface.receive([decode(message)])
+    assert controls.values() == before
+
+
+@pytest.mark.parametrize("message", [[], [0xF8], [CC, 48], [CC, 48, 200], [0xF0, 1, 2], [0xD0, 5]])
+def test_messages_that_cannot_be_bound_are_not_decoded(message):
+    assert decode(message) is None

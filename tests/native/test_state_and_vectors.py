@@ -1,0 +1,94 @@
+import ctypes
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numba import TypingError
+
+from rtsep.native.jit import c_function, kernel
+from rtsep.native.simd import LANES, interleave, load, power, reverse, store, total
+from rtsep.native.state import (
+    Address,
+    Floats2,
+    Pinned,
+    address_of,
+    call,
+    call_for,
+    floats_at,
+    view,
+    zeros,
+)
+
+
+class Scaler(NamedTuple):
+    values: Floats2
+    factor: float
+    row: int
+    then: Address
+
+
+@c_function("void(int64, int64)")
+def negate(address, count):
+    values = floats_at(address, (count,))
+    for index in range(count):
+        values[index] = -values[index]
+
+
+@c_function("void(int64)")
+def scale(address):
+    state = view(address, Scaler)
+    row = state.values[state.row]
+    for index in range(len(row)):
+        row[index] *= state.factor
+    call(state.then, (row.ctypes.data, 1))
+
+
+def test_compiled_code_sees_pinned_state_and_calls_through_pointers():
+    pinned = Pinned(Scaler(np.ones((2, 3), np.float32), 2.5, 1, negate))
+    scale(pinned.address)
+    assert pinned.state.values.tolist() == [[1, 1, 1], [-2.5, 2.5, 2.5]]
+
+
+def test_compiled_code_gets_a_c_function_s_result():
+    @kernel
+    def ask(function, number):
+        return call_for(np.int32, function, (np.int32(number),))
+
+    halve = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int32)(lambda number: number // 2)
+    assert ask(address_of(halve), -14) == -7
+
+
+@pytest.mark.parametrize("values", [np.ones((2, 3)), zeros(3), zeros(2, 3).T])
+def test_an_array_of_the_wrong_kind_cannot_be_pinned(values):
+    with pytest.raises(TypeError, match="Scaler expects"):
+        Pinned(Scaler(values, 1.0, 0, None))
+
+
+def test_a_kernel_that_would_allocate_does_not_compile():
+    @kernel
+    def allocate(count):
+        return np.zeros(count).sum()
+
+    with pytest.raises(TypingError, match="zeros"):
+        allocate(3)
+
+
+@kernel
+def exercise_vectors(a, b, out):
+    x, y = load(a, 0), load(b, 0)
+    store(out[0], 0, (2 * x - y) / (y + 0.5) + total(y))
+    store(out[1], 0, power(x, y))
+    store(out[2], 0, reverse(x))
+    low, high = interleave(x, y, 2)
+    store(out[3], 0, low)
+    store(out[4], 0, high)
+
+
+def test_vector_operations_agree_with_numpy():
+    a = np.geomspace(1e-9, 1e4, LANES, dtype=np.float32)
+    b = np.linspace(0.3, 2.5, LANES, dtype=np.float32)
+    out = zeros(5, LANES)
+    exercise_vectors(a, b, out)
+    woven = np.stack([a.reshape(-1, 2), b.reshape(-1, 2)], axis=1).reshape(2, LANES)
+    expected = [(2 * a - b) / (b + 0.5) + b.sum(), a**b, a[::-1], *woven]
+    np.testing.assert_allclose(out, expected, rtol=1e-5)

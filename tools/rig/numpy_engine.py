@@ -1,0 +1,84 @@
+"""The engine's per-block algorithm in careful NumPy and SciPy: a reference, and a speed baseline.
+
+It works in float32, prepares all that it can beforehand, maps bands by sparse matrices, batches
+its transforms and gets the last source by subtraction. It has no mixer.
+"""
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+
+from rtsep.nmf import unfolded
+
+
+class NumpyEngine:
+    def __init__(self, preset, samplerate, channels):
+        self.grid = grid = preset._analysis.at(samplerate)
+        self.weights, model = preset._model.weights, preset._model
+        weights, bands = self.weights, len(model.weights.emphasis)
+        assert grid.band_map.bands_in_range == bands, (
+            "this reference needs a rate that fills every band"
+        )
+        self.gather = scipy.sparse.csr_array(
+            grid.band_map.gather(_identity(grid.bins)).T / channels
+        )
+        self.spread = scipy.sparse.csr_array(grid.band_map.spread(_identity(bands)).T)
+        self.filter = unfolded.mask_filter(weights.overshoot)
+        self.rates = unfolded.memory_rates(grid.hop / samplerate)[:, None]
+        self.encoder = weights.encoder.reshape(weights.centre.size, -1)
+        self.scales = 1 / (weights.focus @ weights.bases.T + unfolded.FLOOR)
+        self.ownership = _identity(model.sources)[:, model.owners]
+        self.views = np.zeros((unfolded.VIEWS, bands), np.float32)
+        self.history = np.zeros((channels, grid.fft_size + grid.hop), np.float32)
+        self.overlap = np.zeros((model.sources - 1, channels, grid.latency), np.float32)
+        self.filled = 0
+
+    def process(self, block):
+        """(frames, channels) -> (sources, frames, channels)"""
+        grid, done = self.grid, 0
+        stems = np.empty((len(self.overlap) + 1, *block.shape), np.float32)
+        while done < len(block):
+            count = min(len(block) - done, grid.hop - self.filled)
+            part, newest = slice(done, done + count), grid.fft_size + self.filled
+            self.history[:, newest : newest + count] = block[part].T
+            ready = self.overlap[..., self.filled : self.filled + count]
+            dry = self.history[:, newest - grid.latency :][:, :count]
+            stems[:-1, part] = ready.transpose(0, 2, 1)
+            stems[-1, part] = (dry - ready.sum(axis=0)).T
+            done, self.filled = done + count, (self.filled + count) % grid.hop
+            if not self.filled:
+                self._frame()
+        return stems
+
+    def _frame(self):
+        grid, hop = self.grid, self.grid.hop
+        self.history[:, :-hop] = self.history[:, hop:]
+        spectrum = scipy.fft.rfft(self.history[:, :-hop] * grid.analysis_window, overwrite_x=True)
+        masks = self._masks(self.gather @ (spectrum.real**2 + spectrum.imag**2).sum(axis=0))
+        masked = np.ascontiguousarray((self.spread @ masks[:-1].T).T)[:, None] * spectrum
+        tails = scipy.fft.irfft(masked, overwrite_x=True)[..., -grid.latency :]
+        tails *= grid.synthesis_window
+        tails[..., :-hop] += self.overlap[..., hop:]
+        self.overlap = tails
+
+    def _masks(self, powers):
+        weights = self.weights
+        self.views += (powers - self.views) * self.rates
+        np.minimum(self.views, powers.max() * unfolded.MEMORY_CEILING, out=self.views)
+        (values,), features = unfolded.normalise(self.views[None], weights.emphasis)
+        hidden = (features - weights.centre).ravel() @ self.encoder - weights.threshold
+        log_gains = np.maximum(hidden, 0) @ weights.decoder + weights.prior
+        log_gains -= log_gains.max()
+        log_gains -= np.log(np.exp(log_gains).sum())
+        lowest, highest = unfolded.LOG_GAIN_RANGE
+        for focus, scale, step in zip(weights.focus, self.scales, weights.steps, strict=True):
+            misfit = values * focus / (np.exp(log_gains) @ weights.bases + unfolded.FIT_FLOOR)
+            log_gains += step * np.log(weights.bases @ misfit * scale + unfolded.FLOOR)
+            np.minimum(np.maximum(log_gains, lowest), highest, out=log_gains)
+        estimates = (self.ownership * np.exp(log_gains)) @ weights.parts + unfolded.FLOOR
+        shares = (estimates / estimates.max(axis=0)) ** weights.power
+        return (shares / shares.sum(axis=0)) @ self.filter
+
+
+def _identity(size):
+    return np.eye(size, dtype=np.float32)
