@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from rtsep.dsp.stft import frame_signal
 from rtsep.errors import RtsepError
 
 __all__ = ["bss_eval", "evaluate", "ideal_stems", "sdr", "ser", "si_sdr", "smr"]
@@ -22,13 +23,13 @@ _FRAMES_AT_ONCE = 256
 
 
 def sdr(source: np.ndarray, estimate: np.ndarray) -> float:
-    """Signal-to-distortion ratio: the source's energy over the error's, with no rescaling."""
+    """Signal-to-distortion ratio of the source s and its estimate ŝ: 10 log₁₀(‖s‖² / ‖s - ŝ‖²)."""
     source, estimate = _pair(source, estimate)
     return _decibels(_energy(source), _energy(source - estimate))
 
 
 def si_sdr(source: np.ndarray, estimate: np.ndarray) -> float:
-    """Scale-invariant SDR (Le Roux et al. 2019): SDR that forgives a wrong level."""
+    """Scale-invariant SDR (Le Roux et al. 2019): the SDR against s scaled by ⟨s, ŝ⟩ / ‖s‖²."""
     source, estimate = _pair(source, estimate)
     if not source.any():
         return np.nan
@@ -37,13 +38,16 @@ def si_sdr(source: np.ndarray, estimate: np.ndarray) -> float:
 
 
 def ser(source: np.ndarray, estimate: np.ndarray, samplerate: int) -> float:
-    """Signal-to-error ratio of magnitude spectrograms (Spiertz and Gnann 2009, eq. 21)."""
+    """Signal-to-error ratio of magnitude spectrograms (Spiertz and Gnann 2009, eq. 21).
+
+    With V the source's and E the estimate's, it is 10 log₁₀(‖V‖² / ‖V - E‖²).
+    """
     signal = error = 0.0
     window = _sine_window(samplerate)
     for _, spectra in _spectra(np.stack(_pair(source, estimate)), window):
-        wanted, found = np.abs(spectra)
-        signal += _energy(wanted)
-        error += _energy(wanted - found)
+        reference, estimated = np.abs(spectra)
+        signal += _energy(reference)
+        error += _energy(reference - estimated)
     return _decibels(signal, error)
 
 
@@ -72,18 +76,20 @@ def bss_eval(sources: np.ndarray, estimates: np.ndarray) -> np.ndarray:
     """
     from mir_eval.separation import bss_eval_sources
 
-    wanted, found = (stems.mean(axis=2, dtype=np.float64) for stems in _stems(sources, estimates))
-    scores = np.full((3, len(wanted)), np.nan)
-    sounding = wanted.any(axis=1)
+    reference, estimated = (
+        stems.mean(axis=2, dtype=np.float64) for stems in _stems(sources, estimates)
+    )
+    scores = np.full((3, len(reference)), np.nan)
+    sounding = reference.any(axis=1)
     # With fewer samples than filter taps, the filters could explain anything.
-    if not sounding.any() or wanted.shape[1] <= _BSS_FILTER_TAPS * sounding.sum():
+    if not sounding.any() or reference.shape[1] <= _BSS_FILTER_TAPS * sounding.sum():
         return scores
     # mir_eval refuses a silent estimate, but its source still interferes with the others.
-    missing = ~found.any(axis=1)
-    found[missing] = wanted[missing]
+    missing = ~estimated.any(axis=1)
+    estimated[missing] = reference[missing]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # it leaves mir_eval in 0.9
-        scores[:, sounding] = bss_eval_sources(wanted[sounding], found[sounding], False)[:3]
+        scores[:, sounding] = bss_eval_sources(reference[sounding], estimated[sounding], False)[:3]
     scores[:, missing] = np.nan
     return scores
 
@@ -188,10 +194,9 @@ def _sine_window(samplerate: int) -> np.ndarray:
 def _spectra(stems: np.ndarray, window: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Yield (first frame, spectra of shape (sources, channels, frames, bins)) in pieces.
 
-    The engine's own transform is not used, so that a measure stays put when it changes.
+    The window is not the engine's, so that changing the engine cannot change a measure.
     """
     hop = len(window) // 2
-    padded = np.pad(stems.transpose(0, 2, 1), ((0, 0), (0, 0), (hop, 2 * hop - 1)))
-    frames = np.lib.stride_tricks.sliding_window_view(padded, len(window), axis=2)[:, :, ::hop]
+    frames = frame_signal(stems.transpose(0, 2, 1), len(window), hop, (hop, 2 * hop - 1))
     for first in range(0, frames.shape[2], _FRAMES_AT_ONCE):
         yield first, np.fft.rfft(frames[:, :, first : first + _FRAMES_AT_ONCE] * window)

@@ -63,7 +63,7 @@ def test_the_installed_example_parts_a_tone_from_clicks(example, command, tmp_pa
         for name in ("harmonic", "percussive")
     )
     assert sdr(clicks[9600:], percussive[9600:]) > 12
-    np.testing.assert_allclose(harmonic + percussive, tone + clicks, atol=1e-6)
+    assert sdr(tone[9600:], harmonic[9600:]) > 20
 
 
 def test_the_example_is_listed_and_keeps_the_contract(example, command):
@@ -190,7 +190,7 @@ def test_the_check_finds_each_breach(prepare, finding):
 
 
 def test_the_separator_in_the_guide_works(tmp_path):
-    guide = (EXAMPLE.parents[1] / "docs" / "writing-a-separator.md").read_text()
+    guide = (Path(__file__).parents[1] / "docs" / "writing-a-separator.md").read_text()
     (tmp_path / "guide.py").write_text(guide.split("```python\n")[1].split("```")[0])
     crossover = runpy.run_path(tmp_path / "guide.py")["Crossover"]
     low, high = tones([100], 24_000), tones([900], 24_000)

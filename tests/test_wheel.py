@@ -4,6 +4,9 @@ import sys
 import zipfile
 from pathlib import Path
 
+from rtsep.audiofile.reader import read_audio
+from rtsep.metrics import sdr
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -26,4 +29,8 @@ def test_the_wheel_holds_every_file_and_works_outside_the_checkout(tmp_path):
     assert str(tmp_path) in run("-c", "import rtsep; print(rtsep.__file__)")
     assert "SDR" in run("-m", "rtsep", "demo", "--quick")
     run("-m", "rtsep", "process", "rtsep-demo/mix.wav", "-o", "out", "--preset", "drums")
-    assert (tmp_path / "out/mix/drums.wav").exists()
+    truth, stem = (
+        read_audio(tmp_path / name)[0]
+        for name in ("rtsep-demo/truth/drums.wav", "out/mix/drums.wav")
+    )
+    assert sdr(truth, stem) > 2

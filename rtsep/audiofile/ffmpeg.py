@@ -69,7 +69,7 @@ class FfmpegDecoder:
         self.samplerate = first.sample_rate
         self.channels = first.layout.nb_channels
         self._codec = self._track.codec_context.codec.canonical_name
-        self.frames = self._promised_frames()
+        self.frames = self._declared_frames()
         bits = {"u8": 8, "s16": 16, "s32": 24}.get(first.format.packed.name)
         self.format = format_like(self._kind, self._codec, bits)
 
@@ -88,7 +88,7 @@ class FfmpegDecoder:
     def close(self) -> None:
         self._container.close()
 
-    def _promised_frames(self) -> int | None:
+    def _declared_frames(self) -> int | None:
         if self._track.duration and self._track.time_base:
             return round(self._track.duration * self._track.time_base * self.samplerate)
         if self._container.duration:

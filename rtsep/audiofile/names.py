@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from rtsep.util.files import numbered_names
+
 # Leaves room for a number, an extension and a temporary suffix within the usual 255 bytes.
 _MAX_BYTES = 200
 _FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]')
@@ -32,11 +34,8 @@ def distinct_names(texts: Iterable[str]) -> list[str]:
     """Return a safe name for each text, numbering the later ones of any that would collide."""
     names, taken = [], set()
     for text in texts:
-        name = base = safe_name(text)
-        number = 1
-        while folded(name) in taken:
-            number += 1
-            name = f"{base}-{number}"
+        candidates = numbered_names(safe_name(text))
+        name = next(name for name in candidates if folded(name) not in taken)
         taken.add(folded(name))
         names.append(name)
     return names

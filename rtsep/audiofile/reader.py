@@ -24,7 +24,7 @@ _PIPE_HEAD_BYTES = 4096
 class AudioReader:
     """An open input, to be read once from start to end.
 
-    `frames` is the length that the header promises, or None. It is good for showing progress,
+    `frames` is the length that the header declares, or None. It is good for showing progress,
     but only the blocks tell the true length. `format` is the writable format most like the
     input's, and `tags` what a WAV made from it should inherit.
     """
@@ -74,11 +74,11 @@ class AudioReader:
                 yield chunk
         except DecodeError:
             self._decoder.cut_short = True
-            yield from self._salvage(skip=count)
+            yield from self._resume_with_ffmpeg(skip=count)
         except OSError as error:
             raise _inaccessible(self.name, error) from error
 
-    def _salvage(self, skip: int) -> Iterator[Audio]:
+    def _resume_with_ffmpeg(self, skip: int) -> Iterator[Audio]:
         """libsndfile gives up at the first bad frame; FFmpeg finds what lies beyond it."""
         if self._reopen is None:
             return
@@ -128,10 +128,10 @@ def rereadable(path: str | os.PathLike[str]) -> Iterator[Path]:
         try:
             with _open_bytes(path) as file:
                 is_file = path != "-" and file.seekable()
-                lasting = Path(path) if is_file else _spool(file, stack)
+                reusable = Path(path) if is_file else _spool(file, stack)
         except OSError as error:
             raise _inaccessible(input_name(path), error) from error
-        yield lasting
+        yield reusable
 
 
 def input_name(path: str | os.PathLike[str]) -> str:
@@ -185,7 +185,7 @@ def _open_pipe(pipe: io.FileIO, name: str, stack: ExitStack) -> AudioReader:
     head = b""
     while len(head) < _PIPE_HEAD_BYTES and (more := pipe.read(_PIPE_HEAD_BYTES - len(head))):
         head += more
-    stream = _Rejoined(head, pipe)
+    stream = _PrefixedPipe(head, pipe)
     header = read_wav_header(io.BytesIO(head))
     if header and not header.is_padded and len(head) == _PIPE_HEAD_BYTES:
         decoder = _open_ffmpeg(stream, header, stack)
@@ -216,7 +216,7 @@ class _InterruptedReadError(Exception):
     """Carries Ctrl-C through PyAV, whose callbacks pass on nothing but an Exception."""
 
 
-class _Rejoined(io.RawIOBase):
+class _PrefixedPipe(io.RawIOBase):
     """A pipe with the bytes that were already taken from it put back in front."""
 
     def __init__(self, head: bytes, pipe: io.FileIO) -> None:

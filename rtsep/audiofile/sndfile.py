@@ -1,4 +1,4 @@
-"""Reading and writing through libsndfile, with its rough edges covered."""
+"""Reading and writing through libsndfile, with workarounds for its known faults."""
 
 import os
 import re
@@ -18,8 +18,8 @@ _CHUNK_FRAMES = 16384
 _UNKNOWN_FRAMES = 2**62
 _MAX_OGG_PAGE = 65307
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "ULAW": 16, "ALAW": 16, "PCM_16": 16, "PCM_24": 24}
-# libsndfile mends a length that reaches past the end of the file, and says so only in its log.
-_MENDED_LENGTH = re.compile(r"^ *(?:SSND|riff|Data Size) *: (\d+) \(should be (\d+)\)", re.M)
+# libsndfile corrects a length that reaches past the end of the file, and says so only in its log.
+_CORRECTED_LENGTH = re.compile(r"^ *(?:SSND|riff|Data Size) *: (\d+) \(should be (\d+)\)", re.M)
 # For each Ogg channel, the WAV channel that belongs there. libsndfile does not reorder them.
 _OGG_ORDER = {
     3: [0, 2, 1],
@@ -62,8 +62,8 @@ class SndfileDecoder:
         self.channels: int = sound.channels
         self.frames: int | None = sound.frames if sound.frames < _UNKNOWN_FRAMES else None
         self.format = format_like(sound.format, sound.subtype, _BITS.get(sound.subtype))
-        for promised, present in _MENDED_LENGTH.findall(sound.extra_info):
-            self.cut_short |= int(present) + 8 < int(promised) < 0x7F000000
+        for declared, present in _CORRECTED_LENGTH.findall(sound.extra_info):
+            self.cut_short |= int(present) + 8 < int(declared) < 0x7F000000
 
     def chunks(self) -> Iterator[Audio]:
         order = _OGG_ORDER.get(self.channels) if self._sound.format == "OGG" else None

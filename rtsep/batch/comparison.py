@@ -64,10 +64,10 @@ def match(sources: Tracks, estimates: Tracks) -> list[Match]:
     if len(unpaired) == 1 or not left:
         paired |= dict.fromkeys(unpaired, left)
     elif len(unpaired) == len(left):
-        from scipy.optimize import linear_sum_assignment
+        from rtsep.blind.matching import best_order
 
         scores = [[sdr(sources[true], estimates[found]) for true in left] for found in unpaired]
-        _, order = linear_sum_assignment(np.nan_to_num(scores, posinf=1000), maximize=True)
+        order = best_order(scores)
         paired |= {name: [left[index]] for name, index in zip(unpaired, order, strict=True)}
     else:
         raise RtsepError(

@@ -12,7 +12,7 @@ from rtsep.audiofile.formats import Format
 from rtsep.audiofile.names import distinct_names
 from rtsep.audiofile.reader import AudioReader, input_name, open_audio, rereadable
 from rtsep.audiofile.writer import AudioWriter, create_audio
-from rtsep.batch.overlap import reading_ahead, writing_behind
+from rtsep.batch.background_io import reading_ahead, writing_behind
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import Progress
 from rtsep.batch.result import Overwriting, Result, working_in
@@ -22,27 +22,27 @@ from rtsep.util.limits import MAX_CHANNELS, MAX_SAMPLERATE, MIN_SAMPLERATE
 # Long enough that Python's share vanishes, short enough to stay in the cache.
 _FILE_BLOCK_SAMPLES = 1 << 17
 _PIPE_BLOCK_FRAMES = 2048
-_LISTENING_SHARE = 0.7
+_FIRST_PASS_SHARE = 0.7
 
 # Blocks of input -> (stems, remix) that line up with them.
-Renderer = Callable[[Iterator[Audio]], Iterator[tuple[Audio, Audio]]]
+RenderFunction = Callable[[Iterator[Audio]], Iterator[tuple[Audio, Audio]]]
 
 
 @dataclass(frozen=True)
 class Recipe:
     """What to make of every input.
 
-    `prepare` gets each input before it is rendered, and may read it through if `listens_first`.
+    `prepare` gets each input before it is rendered, and may read it through if `two_pass`.
     `stems` is empty if only the remix is wanted, and `format` is None for the input's own.
     Recipes that give different audio differ in `fingerprint`.
     """
 
-    prepare: Callable[[AudioReader, Progress], Renderer]
+    prepare: Callable[[AudioReader, Progress], RenderFunction]
     stems: Sequence[str]
     remix: bool
     format: Format | None
     fingerprint: str
-    listens_first: bool = False
+    two_pass: bool = False
 
 
 def run_job(job: Job, recipe: Recipe, rules: Overwriting, progress: Progress) -> list[str]:
@@ -61,7 +61,7 @@ class _Run:
         self._stack = stack
         self._is_file = input != "-" and Path(input).is_file()
         self._origin = _origin(Path(input), recipe) if self._is_file else None
-        path = stack.enter_context(rereadable(input)) if recipe.listens_first else input
+        path = stack.enter_context(rereadable(input)) if recipe.two_pass else input
         self._open = lambda: stack.enter_context(open_audio(path, name=input_name(input)))
         self._reader = self._open()
         _check_limits(self._reader)
@@ -83,7 +83,7 @@ class _Run:
                     tracks = [remix] * self._recipe.remix + list(stems)
                     write([tracks[index] for index in wanted])
             self._progress(1)  # the last chance to be stopped
-            result.disown()
+            result.remove_record()
         result.record(targets, rules)
         return [target.name for target in targets]
 
@@ -99,9 +99,9 @@ class _Run:
         return create_audio(target, like.samplerate, like.channels, self._format, tags=like.tags)
 
     def _render(self, size: int) -> Iterator[tuple[Audio, Audio]]:
-        share = _LISTENING_SHARE * self._recipe.listens_first
+        share = _FIRST_PASS_SHARE * self._recipe.two_pass
         renderer = self._recipe.prepare(self._reader, lambda done: self._progress(share * done))
-        reader = self._open() if self._recipe.listens_first else self._reader
+        reader = self._open() if self._recipe.two_pass else self._reader
         blocks = reader.blocks(size, lambda done: self._progress(share + (1 - share) * done))
         # A thread that waits on a pipe could not be interrupted.
         if self._is_file:

@@ -9,6 +9,7 @@ from rtsep.audiofile.finder import find_audio, is_audio
 from rtsep.audiofile.names import folded, safe_name
 from rtsep.batch.result import holds_result
 from rtsep.errors import RtsepError, UsageError, warn
+from rtsep.util.files import numbered_names
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ def plan_jobs(inputs: Sequence[str], output: str) -> list[Job]:
         found = list(_expand(word, Path(output)))
         if not found:
             empty.append(word)
-        for path, place in found:
-            wanted.setdefault(path if path == "-" else os.path.realpath(path), (path, place))
+        for path, folder in found:
+            wanted.setdefault(path if path == "-" else os.path.realpath(path), (path, folder))
     if not wanted:
         raise RtsepError(f"there is no audio in {', '.join(inputs)}. Name files, or their folder.")
     for word in empty:
@@ -42,12 +43,15 @@ def plan_jobs(inputs: Sequence[str], output: str) -> list[Job]:
             f"-o takes a folder, and {output} looks like a file. "
             "For the remix alone as one file, use -o - and redirect it."
         )
-    paths, places = zip(*wanted.values(), strict=True)
-    return [Job(path, output / place) for path, place in zip(paths, _apart(places), strict=True)]
+    paths, folders = zip(*wanted.values(), strict=True)
+    return [
+        Job(path, output / folder)
+        for path, folder in zip(paths, _distinct_folders(folders), strict=True)
+    ]
 
 
 def _expand(word: str, output: Path) -> Iterator[tuple[str, Path]]:
-    """Yield each input with the place of its result, relative to the output folder."""
+    """Yield each input with its result folder, relative to the output folder."""
     if word == "-":
         yield word, Path("stdin")
     elif not Path(word).is_dir():
@@ -62,16 +66,14 @@ def _expand(word: str, output: Path) -> Iterator[tuple[str, Path]]:
             yield str(path), Path(*map(safe_name, parts))
 
 
-def _apart(places: Sequence[Path]) -> Iterator[Path]:
+def _distinct_folders(folders: Sequence[Path]) -> Iterator[Path]:
     # A numbered name must not take the place of an input that is really called so.
-    reserved = {folded(str(place)) for place in places}
+    reserved = {folded(str(folder)) for folder in folders}
     taken = set()
-    for place in places:
-        if folded(str(place)) in taken:
-            number = 2
-            while folded(f"{place}-{number}") in reserved:
-                number += 1
-            place = Path(f"{place}-{number}")
-        reserved.add(folded(str(place)))
-        taken.add(folded(str(place)))
-        yield place
+    for folder in folders:
+        if folded(str(folder)) in taken:
+            candidates = numbered_names(str(folder))
+            folder = Path(next(name for name in candidates if folded(name) not in reserved))
+        reserved.add(folded(str(folder)))
+        taken.add(folded(str(folder)))
+        yield folder

@@ -71,7 +71,7 @@ def _weight(job: Job) -> int:
 
 @contextmanager
 def _interrupted_by_signals(stopping: threading.Event) -> Iterator[None]:
-    """Make a polite kill or a closed terminal clean up just as Ctrl-C does."""
+    """Make SIGTERM and SIGHUP clean up just as Ctrl-C does."""
 
     def interrupt(*_: object) -> NoReturn:
         # The flag outlives an exception that is swallowed inside a library's callback.

@@ -66,8 +66,8 @@ class Result:
             rules.check(target)
         return self.targets
 
-    def disown(self) -> None:
-        """Call just before files are replaced, so that a mix of old and new is never skipped."""
+    def remove_record(self) -> None:
+        """Call before files are replaced, so that a half-replaced result never counts as done."""
         self._record.unlink(missing_ok=True)
 
     def record(self, written: Sequence[Path], rules: Overwriting) -> None:
@@ -151,7 +151,7 @@ def _state(path: Path) -> list[int]:
 
 
 def _read_record(path: Path) -> tuple[object, dict[str, object]]:
-    """A record that is missing, damaged or newer vouches for nothing."""
+    """A record that is missing, damaged or newer counts as no record."""
     with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
         content = json.loads(path.read_bytes())
         if content["version"] == _VERSION and isinstance(content["files"], dict):

@@ -1,53 +1,53 @@
-"""The grouping of `auto`: how likely each two components are to share a source, then a consensus.
+"""The grouping of `auto`: pairwise affinities between components, then soft clustering.
 
-A small network weighs the cues. The components of all runs are judged together, so their labels
-agree from the start.
+A small network gives the log odds that two components belong to one source. The components of all
+NMF runs are clustered together, so a source has the same label in every run.
 """
 
 import numpy as np
 
-from rtsep.blind.clustering import best_labels
+from rtsep.blind.clustering import assign_labels
 from rtsep.blind.components import Components, Grouping, Labels
-from rtsep.blind.cues import cues
+from rtsep.blind.descriptors import component_descriptors
 from rtsep.blind.network import Network, logistic, predict, softmax
 from rtsep.blind.scales import Floats
 from rtsep.blind.settings import Settings
-from rtsep.blind.stereo import distances
+from rtsep.blind.stereo import spatial_distances
 from rtsep.nmf.beta import Matrix
 
 _PAIRS_AT_ONCE = 4096
 _STARTS = 12
 _STEPS = 40
-# No single pair can be surer than this.
-_DOUBT = 0.02
-# How far the mean vote is pulled to that of equally loud sources. 0 lets one source take all.
+# Added to both probabilities of a pair, which bounds its log odds.
+_PROBABILITY_FLOOR = 0.02
+# How far the mean log odds move to those of equally loud sources. 0 lets one source take all.
 _BALANCE = 0.75
-# Log odds between sitting at one place and far apart.
-_PLACE_WEIGHT = 2.0
+# Log odds that a pair loses for being panned far apart rather than to one position.
+_SPATIAL_WEIGHT = 2.0
 
 
-class Pairs:
+class PairFeatures:
     """The network's inputs for any two components of one mixture."""
 
     def __init__(self, components: Components, sources: int) -> None:
-        self._traits, self._likenesses = cues(components)
+        self._descriptors, self._similarities = component_descriptors(components)
         self._sources = sources
-        # A cue says more when set against the rest of this mixture.
+        # Descriptors are also given relative to the other components of this mixture.
         weights = _normalised(np.sqrt(components.energies)).astype(np.float32)
-        centred = self._traits - weights @ self._traits
-        self._standing = centred / (np.sqrt(weights @ centred**2) + 1e-3)
-        usual = weights @ self._likenesses
-        self._usual = usual - weights @ usual / 2
+        centred = self._descriptors - weights @ self._descriptors
+        self._z_scores = centred / (np.sqrt(weights @ centred**2) + 1e-3)
+        mean_similarity = weights @ self._similarities
+        self._mean_similarity = mean_similarity - weights @ mean_similarity / 2
 
     def inputs(self, first: Labels, second: Labels) -> Matrix:
         """Return (pairs, inputs), the same whichever component comes first."""
-        likenesses = self._likenesses[first, second]
+        similarities = self._similarities[first, second]
         columns = [
-            np.abs(self._traits[first] - self._traits[second]),
-            self._traits[first] + self._traits[second],
-            np.arcsinh(self._standing[first] * self._standing[second]),
-            likenesses,
-            likenesses - self._usual[first] - self._usual[second],
+            np.abs(self._descriptors[first] - self._descriptors[second]),
+            self._descriptors[first] + self._descriptors[second],
+            np.arcsinh(self._z_scores[first] * self._z_scores[second]),
+            similarities,
+            similarities - self._mean_similarity[first] - self._mean_similarity[second],
             np.full((len(first), 1), 1 / self._sources, np.float32),
         ]
         return np.hstack(columns)
@@ -56,17 +56,19 @@ class Pairs:
 def group_by_affinity(
     components: Components, sources: int, settings: Settings, network: Network
 ) -> Grouping:
-    """Return soft shares: a component in doubt is divided, which costs least on average."""
+    """Return soft shares. Dividing an uncertain component gives the least error on average."""
     odds = log_odds(components, sources, network)
     if settings.stereo and components._audio.shape[1] == 2:
-        apart = np.tanh(2 * distances(components))
-        odds -= _PLACE_WEIGHT * (apart - apart.mean() / 2)
-    return Grouping(consensus(odds, components.energies, sources, settings.seed)[:, :, None])
+        distance = np.tanh(2 * spatial_distances(components))
+        odds -= _SPATIAL_WEIGHT * (distance - distance.mean() / 2)
+    return Grouping(
+        mean_field_shares(odds, components.energies, sources, settings.seed)[:, :, None]
+    )
 
 
 def log_odds(components: Components, sources: int, network: Network) -> Matrix:
     """Return (components, components): above zero where two probably share a source."""
-    pairs = Pairs(components, sources)
+    pairs = PairFeatures(components, sources)
     odds = np.empty((len(components),) * 2, np.float32)
     indices = np.array(np.triu_indices(len(components)))
     for start in range(0, indices.shape[1], _PAIRS_AT_ONCE):
@@ -74,25 +76,28 @@ def log_odds(components: Components, sources: int, network: Network) -> Matrix:
         output = predict(network, pairs.inputs(first, second))
         odds[first, second] = odds[second, first] = output
     same = logistic(odds)
-    return np.log((same + _DOUBT) / (1 - same + _DOUBT))
+    return np.log((same + _PROBABILITY_FLOOR) / (1 - same + _PROBABILITY_FLOOR))
 
 
-def consensus(odds: Matrix, energies: Floats, sources: int, seed: int) -> Matrix:
-    """Let every component vote on every other until they settle, (sources, components).
+def mean_field_shares(odds: Matrix, energies: Floats, sources: int, seed: int) -> Matrix:
+    """Cluster by the mean-field solution of a Potts model. Returns (sources, components).
 
-    This is the mean-field solution of a Potts model, the best from several random starts.
+    With J the log odds, centred and weighted by energy, the shares Q (components, sources) follow
+    Q ← (Q + softmax(JQ)) / 2. Of several random starts, the one of lowest free energy is kept.
     """
     weights = _normalised(energies**0.75)
-    even = -1.5 * np.log(sources - 1)
-    votes = (6 * sources - 4) * (odds - _BALANCE * (weights @ odds @ weights - even)) * weights
+    balanced_odds = -1.5 * np.log(sources - 1)
+    couplings = (
+        (6 * sources - 4) * (odds - _BALANCE * (weights @ odds @ weights - balanced_odds)) * weights
+    )
     rng = np.random.default_rng(seed)
     shares = rng.dirichlet(np.full(sources, 0.3), (_STARTS, len(weights)))
     for _ in range(_STEPS):
-        support = votes @ shares
-        shares = (shares + softmax(support, axis=2)) / 2
-    merits = np.sum(shares * (votes @ shares / 2 - np.log(shares + 1e-9)), axis=2) @ weights
-    best = shares[merits.argmax()]
-    labels = best_labels(best)
+        field = couplings @ shares
+        shares = (shares + softmax(field, axis=2)) / 2
+    objectives = np.sum(shares * (couplings @ shares / 2 - np.log(shares + 1e-9)), axis=2) @ weights
+    best = shares[objectives.argmax()]
+    labels = assign_labels(best)
     moved = labels != best.argmax(axis=1)
     best[moved] = np.eye(sources)[labels[moved]]
     return best.T.astype(np.float32)

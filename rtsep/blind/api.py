@@ -1,4 +1,4 @@
-"""The public functions, which check their arguments and hand on."""
+"""The public functions of blind separation, and the checks of their arguments."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,6 +36,8 @@ def separate(
 
     Mono audio may leave out the channel axis, and its stems then do too. The method "directed"
     needs a `preset`. `groups` lists each source's components, from 0, in place of any grouping.
+
+        low, high = separate(audio, 44100, sources=2)
     """
     frames = _as_frames(audio)
     settings = settings_for(method, **options)
@@ -55,14 +57,16 @@ def decompose(
     progress: Progress | None = None,
     **options: Any,
 ) -> Components:
-    """Cut all of (frames, channels) into components. Memory grows with its length.
+    """Factorise the spectrogram of (frames, channels) as V ≈ WH. Memory grows with its length.
 
     `sources` only guides the number of components, and group sparsity.
     """
     settings = settings_for(method, **options)
     check_counts(sources, 0)
-    found = decompose_audio(cleaned(_as_frames(audio)), samplerate, sources, settings, progress)
-    return replace(found, _method=method)
+    components = decompose_audio(
+        cleaned(_as_frames(audio)), samplerate, sources, settings, progress
+    )
+    return replace(components, _method=method)
 
 
 def describe(components: Components, method: str = "mfcc", **options: Any) -> Matrix:

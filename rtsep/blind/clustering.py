@@ -1,4 +1,4 @@
-"""Gathers components into sources by their features. No source is left without one."""
+"""Clusters components into sources by their features. Every source gets at least one."""
 
 from collections.abc import Callable
 
@@ -41,7 +41,7 @@ def cluster(features: Matrix, energies: Floats, sources: int, settings: Settings
     return labels
 
 
-def best_labels(scores: Floats) -> Labels:
+def assign_labels(scores: Floats) -> Labels:
     """Pick each row's highest score (components, sources), then fill any source left empty."""
     labels = scores.argmax(axis=1)
     for source in range(scores.shape[1]):
@@ -55,16 +55,16 @@ def best_labels(scores: Floats) -> Labels:
 def k_means(points: Matrix, count: int, distance: Distance, rng: np.random.Generator) -> Labels:
     """Return the tightest clustering reached from several random labellings."""
 
-    def settle(labels: Labels) -> tuple[float, Labels]:
+    def lloyd(labels: Labels) -> tuple[float, Labels]:
         for _ in range(_K_MEANS_STEPS):
             distances = distance(points, centres(points, labels, count))
-            labels, before = best_labels(-distances), labels
+            labels, before = assign_labels(-distances), labels
             if np.array_equal(labels, before):
                 break
         return float(distances[np.arange(len(points)), labels].sum()), labels
 
     starts = (rng.permutation(len(points)) % count for _ in range(_K_MEANS_STARTS))
-    return min(map(settle, starts), key=lambda outcome: outcome[0])[1]
+    return min(map(lloyd, starts), key=lambda result: result[0])[1]
 
 
 def centres(points: Matrix, labels: Labels, count: int) -> Matrix:
@@ -88,8 +88,8 @@ def distributions(rows: Matrix) -> Matrix:
 
 
 def _by_nmf(features: Matrix, count: int, settings: Settings, rng: np.random.Generator) -> Labels:
-    """Each factor is one source's resonance filter (Spiertz and Gnann, 3.3)."""
+    """Factorise the features. Each basis is one source's filter (Spiertz and Gnann, 3.3)."""
     by_svd = settings.grouping_start == "svd"
     start = svd_start(features, count) if by_svd else random_start(features, count, rng)
     memberships, _ = factorise(features, start, _NMF_UPDATES, Cost(settings.grouping_beta))
-    return best_labels(memberships)
+    return assign_labels(memberships)

@@ -1,4 +1,4 @@
-"""The parts that a mixture is cut into, and how they are shared among sources."""
+"""The components of a mixture, and their assignment to sources."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -19,11 +19,11 @@ TINY = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """A spectrogram as a sum of parts, each one spectrum times one envelope.
+    """A magnitude spectrogram as V ≈ WH: a sum of components, each a spectrum times an envelope.
 
-    spectra: (components, bands), magnitudes at `frequencies`.
-    envelopes: (components, frames), gains at `times`.
-    Those of ISA have signs. With several runs, each run's components follow the last one's.
+    spectra: Wᵀ (components, bands), magnitudes at `frequencies`.
+    envelopes: H (components, frames), activations at `times`.
+    ISA's may be negative. With several runs, each run's components follow the last one's.
     """
 
     spectra: Matrix
@@ -57,22 +57,27 @@ class Components:
 
     @cached_property
     def _bases(self) -> Matrix:
-        """The spectra as they were fitted, in which a wide band weighs more."""
+        """Wᵀ as it was fitted: the spectra times the root of each band's width."""
         return self.spectra * np.sqrt(self._transform.widths)
 
     def _chunks(self) -> Iterator[Spectra]:
         """Yield the spectra that were decomposed, (channels, frames, bins)."""
         return (spectra for spectra, _ in self._transform.chunks([self._audio]))
 
-    def _means(self, maps: Matrix) -> Matrix:
-        """Average maps (count, frames, bands) where each component sounds, (components, count).
+    def _weighted_means(self, maps: Matrix) -> Matrix:
+        """Average maps (count, frames, bands) over each component, giving (components, count).
 
-        Squared shares favour the places where a component has the mixture to itself.
+        Component k weighs each cell by (wₖhₖ)² / WH, which favours the cells that it dominates.
         """
-        gains, bases = peak_one(self.envelopes, None).T, peak_one(self._bases, None)
-        weights = 1 / (gains @ bases)
-        gains, bases = gains**2, bases**2
-        total, *sums = (np.sum(gains * ((weights * each) @ bases.T), axis=0) for each in (1, *maps))
+        activations, bases = (
+            peak_normalised(self.envelopes, None).T,
+            peak_normalised(self._bases, None),
+        )
+        weights = 1 / (activations @ bases)
+        activations, bases = activations**2, bases**2
+        total, *sums = (
+            np.sum(activations * ((weights * each) @ bases.T), axis=0) for each in (1, *maps)
+        )
         return np.stack(sums, axis=1) / total[:, None]
 
 
@@ -86,19 +91,19 @@ class Grouping:
 
     shares: Matrix
     # (components, bands): how much each band counts in a component.
-    _powers: Floats | None = field(default=None, repr=False)
+    _band_powers: Floats | None = field(default=None, repr=False)
 
     @property
     def labels(self) -> Labels:
         """The source that has most of each component, (components,)."""
-        return self._overall.argmax(axis=0)
+        return self._energy_shares.argmax(axis=0)
 
     @property
-    def _overall(self) -> Floats:
+    def _energy_shares(self) -> Floats:
         """Each source's share of each component's energy, (sources, components)."""
-        if self._powers is None:
+        if self._band_powers is None:
             return self.shares.mean(axis=2)
-        return (self.shares * self._powers).sum(axis=2) / self._powers.sum(axis=1)
+        return (self.shares * self._band_powers).sum(axis=2) / self._band_powers.sum(axis=1)
 
     @classmethod
     def from_lists(cls, groups: Sequence[Sequence[int]], components: int) -> "Grouping":
@@ -115,8 +120,8 @@ class Grouping:
         return cls(np.eye(sources, dtype=np.float32)[:, labels, None])
 
 
-def peak_one(rows: Matrix, axis: int | None = 1) -> Matrix:
-    """Return sizes scaled to a peak of one, and never zero."""
+def peak_normalised(rows: Matrix, axis: int | None = 1) -> Matrix:
+    """Return magnitudes scaled to a peak of one, and never zero."""
     return np.abs(rows) / (np.abs(rows).max(axis=axis, keepdims=True) + TINY) + 1e-7
 
 

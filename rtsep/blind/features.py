@@ -31,7 +31,10 @@ def constant_q_filters(frequencies: Floats) -> Matrix:
 
 
 def _companded_mel(spectra: Matrix, frequencies: Floats, settings: Settings) -> Matrix:
-    """Source times filter becomes source plus filter (Spiertz and Gnann, equations 27 to 33)."""
+    """Return companded mel power spectra (Spiertz and Gnann, equations 27 to 33).
+
+    A logarithmic curve turns the product of excitation and filter into their sum.
+    """
     centres = Curve.parse(settings.warp).spaced(_MEL_FILTERS + 2, frequencies[-1])
     filters = triangles(centres, frequencies)[:, 1:-1] * np.gradient(frequencies)[:, None]
     mel = spectra**2 @ filters
@@ -40,7 +43,7 @@ def _companded_mel(spectra: Matrix, frequencies: Floats, settings: Settings) -> 
 
 
 def _cepstra(mel: Matrix) -> Matrix:
-    """The first coefficient is only loudness, and the last ones are pitch."""
+    """Return standardised MFCCs, without the first (loudness) and the last ones (pitch)."""
     import scipy.fft
 
     cepstra = scipy.fft.dct(mel, axis=1)[:, 1 : 1 + _CEPSTRAL_COEFFICIENTS]

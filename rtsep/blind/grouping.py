@@ -1,4 +1,4 @@
-"""Chooses and runs a way of grouping."""
+"""Groups components into sources by the method that the settings choose."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -7,10 +7,10 @@ import numpy as np
 
 from rtsep.blind.affinity import group_by_affinity
 from rtsep.blind.clustering import cluster
-from rtsep.blind.components import TINY, Components, Grouping, centroids, peak_one
+from rtsep.blind.components import TINY, Components, Grouping, centroids, peak_normalised
 from rtsep.blind.directed import nearest_subspaces
 from rtsep.blind.features import features
-from rtsep.blind.network import shipped
+from rtsep.blind.network import load_network
 from rtsep.blind.scales import Floats
 from rtsep.blind.settings import CLUSTERINGS, Settings
 from rtsep.blind.shifted import group_by_shifts
@@ -42,19 +42,21 @@ def group_components(
     else:
         _check_described(described, len(components), settings)
     if settings.grouping == "affinity":
-        grouping = group_by_affinity(components, sources, settings, shipped("affinity"))
+        grouping = group_by_affinity(components, sources, settings, load_network("affinity"))
     elif settings.grouping == "shifted":
         shares = group_by_shifts(described, frequencies, sources, settings)
-        grouping = Grouping(shares, np.square(peak_one(components._bases)))
+        grouping = Grouping(shares, np.square(peak_normalised(components._bases)))
     else:
         labels = cluster(described, components.energies, sources, settings)
         grouping = Grouping._from_labels(labels, sources)
-    heights = _heights(grouping, centroids(components._bases, frequencies), components.energies)
-    return replace(grouping, shares=grouping.shares[np.argsort(heights, kind="stable")])
+    source_centroids = _source_centroids(
+        grouping, centroids(components._bases, frequencies), components.energies
+    )
+    return replace(grouping, shares=grouping.shares[np.argsort(source_centroids, kind="stable")])
 
 
 def check_counts(sources: int, components: int) -> None:
-    """Raise `UsageError` unless there can be that many sources. 0 components are not yet known."""
+    """Raise `UsageError` unless there can be that many sources. 0 components means unknown."""
     if not isinstance(sources, int | np.integer) or not MIN_SOURCES <= sources <= MAX_SOURCES:
         raise UsageError(f"there can be {MIN_SOURCES} to {MAX_SOURCES} sources, not {sources!r}")
     if 0 < components < sources:
@@ -83,6 +85,6 @@ def _check_described(described: Matrix, components: int, settings: Settings) -> 
         raise UsageError(f"{settings.grouping} grouping takes no negative features: use k-means")
 
 
-def _heights(grouping: Grouping, pitches: Floats, energies: Floats) -> Floats:
-    weights = grouping._overall * energies + TINY
-    return weights @ pitches / weights.sum(axis=1)
+def _source_centroids(grouping: Grouping, component_centroids: Floats, energies: Floats) -> Floats:
+    weights = grouping._energy_shares * energies + TINY
+    return weights @ component_centroids / weights.sum(axis=1)

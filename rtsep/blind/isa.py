@@ -28,26 +28,34 @@ def decompose_by_isa(
     frames = transform.frame_count(len(audio))
     spectra, envelopes, done = [], [], 0
     for chunk, _ in transform.chunks([audio]):
-        bases, gains = independent_parts(transform.magnitudes(chunk), sources, settings)
+        bases, activations = independent_components(transform.magnitudes(chunk), sources, settings)
         spectra.append(bases / np.sqrt(transform.widths))
-        envelopes.append(np.pad(gains, ((0, 0), (done, frames - done - gains.shape[1]))))
-        done += gains.shape[1]
+        envelopes.append(
+            np.pad(activations, ((0, 0), (done, frames - done - activations.shape[1])))
+        )
+        done += activations.shape[1]
         progress(done / frames)
     return Components(np.vstack(spectra), np.vstack(envelopes), transform, audio)
 
 
-def independent_parts(magnitudes: Matrix, least: int, settings: Settings) -> tuple[Matrix, Matrix]:
-    """Split (frames, bands) into bases (count, bands) and gains (count, frames), both signed."""
+def independent_components(
+    magnitudes: Matrix, min_count: int, settings: Settings
+) -> tuple[Matrix, Matrix]:
+    """Split (frames, bands) into bases (count, bands) and activations (count, frames), signed.
+
+    A truncated SVD gives V ≈ WH. JADE then finds the matrix A that makes the rows of AH, or the
+    columns of WA⁻¹, independent. The product stays the same.
+    """
     left, values, right = np.linalg.svd(magnitudes.astype(float), full_matrices=False)
     count = 1 + int(np.searchsorted(np.cumsum(values), settings.information * values.sum()))
-    count = min(max(count, least), settings.components or count, _MAX_SEGMENT_COMPONENTS)
-    gains, bases = (left * values).T[:count], right[:count]
+    count = min(max(count, min_count), settings.components or count, _MAX_SEGMENT_COMPONENTS)
+    activations, bases = (left * values).T[:count], right[:count]
     if settings.independent == "time":
-        unmixing = jade(gains)
-        gains, bases = unmixing @ gains, np.linalg.inv(unmixing).T @ bases
+        unmixing = jade(activations)
+        activations, bases = unmixing @ activations, np.linalg.inv(unmixing).T @ bases
     else:
         unmixing = jade(bases)
-        gains, bases = np.linalg.inv(unmixing).T @ gains, unmixing @ bases
+        activations, bases = np.linalg.inv(unmixing).T @ activations, unmixing @ bases
     # ICA leaves sign and scale open.
     scale = np.copysign(np.linalg.norm(bases, axis=1) + TINY, bases.sum(axis=1))[:, None]
-    return (bases / scale).astype(np.float32), (gains * scale).astype(np.float32)
+    return (bases / scale).astype(np.float32), (activations * scale).astype(np.float32)

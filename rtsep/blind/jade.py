@@ -35,15 +35,15 @@ def _joint_rotation(matrices: Floats, smallest_angle: float) -> Floats:
     """Apply Givens rotations until none makes the matrices more nearly diagonal."""
     rotation = np.eye(len(matrices))
     for _ in range(_MAX_SWEEPS):
-        settled = True
+        converged = True
         for p, q in itertools.combinations(range(len(matrices)), 2):
             on, off = matrices[p, p] - matrices[q, q], matrices[p, q] + matrices[q, p]
             angle = math.atan2(2 * on @ off, on @ on - off @ off) / 4
             if abs(angle) > smallest_angle:
-                settled = False
+                converged = False
                 cos, sin = math.cos(angle), math.sin(angle)
                 for rows in (rotation, matrices, matrices.swapaxes(0, 1)):
                     rows[p], rows[q] = cos * rows[p] + sin * rows[q], cos * rows[q] - sin * rows[p]
-        if settled:
+        if converged:
             break
     return rotation

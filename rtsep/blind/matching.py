@@ -1,23 +1,20 @@
 """Lines up two labellings of the same sources."""
 
-import itertools
-from functools import cache
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtsep.blind.components import Labels
-from rtsep.blind.scales import Floats
+
+# Stands in for the infinite SDR of a perfect estimate, which the solver refuses.
+_PERFECT_SCORE = 1000
 
 
-def best_order(scores: Floats) -> Labels:
-    """Return for each row its own column, so that the chosen scores sum highest.
+def best_order(scores: ArrayLike) -> Labels:
+    """Solve the assignment problem: a column for each row, so that the scores sum highest.
 
-    There are at most eight sources, and trying every order is quicker than importing a solver.
+    A score that is undefined (NaN) counts as zero.
     """
-    orders = _orders(len(scores))
-    return orders[scores[np.arange(len(scores)), orders].sum(axis=1).argmax()]
+    from scipy.optimize import linear_sum_assignment
 
-
-@cache
-def _orders(count: int) -> Labels:
-    return np.array(list(itertools.permutations(range(count))))
+    finite = np.nan_to_num(np.asarray(scores), posinf=_PERFECT_SCORE)
+    return linear_sum_assignment(finite, maximize=True)[1]

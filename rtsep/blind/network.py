@@ -17,13 +17,13 @@ NETWORKS_FILE = Path(__file__).with_name("networks.npz")
 
 
 @cache
-def shipped(name: str) -> Network:
+def load_network(name: str) -> Network:
     with np.load(NETWORKS_FILE) as file:
         return [file[key] for key in sorted(file) if key.startswith(name)]
 
 
-def activations(network: Network, inputs: Matrix) -> list[Matrix]:
-    """Return inputs (rows, inputs) and what each layer makes of them, ending in (rows, 1)."""
+def layer_outputs(network: Network, inputs: Matrix) -> list[Matrix]:
+    """Return inputs (rows, inputs) and each layer's output. The last is (rows, 1)."""
     layers = [inputs]
     for weights in network:
         output = layers[-1] @ weights[:-1]
@@ -34,7 +34,7 @@ def activations(network: Network, inputs: Matrix) -> list[Matrix]:
 
 def predict(network: Network, inputs: Matrix) -> Matrix:
     """Return one number a row."""
-    return activations(network, inputs)[-1][:, 0]
+    return layer_outputs(network, inputs)[-1][:, 0]
 
 
 def logistic(odds: Matrix) -> Matrix:

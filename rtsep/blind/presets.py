@@ -1,8 +1,8 @@
-"""Keeps a blind result as a preset, which the engine runs with gain-only updates."""
+"""Turns a blind result into a preset. The engine holds W fixed and updates only H."""
 
 import numpy as np
 
-from rtsep.blind.components import Components, Grouping, peak_one
+from rtsep.blind.components import Components, Grouping, peak_normalised
 from rtsep.blind.scales import resampled
 from rtsep.dsp.analysis import analysis_for
 from rtsep.errors import RtsepError
@@ -10,23 +10,23 @@ from rtsep.nmf.online import shared_model
 from rtsep.preset import Preset, check_source_names
 
 # Every basis costs time on the audio thread, and the faintest add little.
-_MOST_BASES = 128
+_MAX_BASES = 128
 
 
 def preset_from(
     components: Components, grouping: Grouping, names: tuple[str, ...], latency_ms: float
 ) -> Preset:
     """Move the components' spectra to the engine's bands, each with the source that it went to."""
-    names, shares = check_source_names(names), grouping._overall
+    names, shares = check_source_names(names), grouping._energy_shares
     for name, row in zip(names, shares, strict=True):
         if not row.any():
             raise RtsepError(f"the source {name!r} has no component: give it one, or remove it")
     weights = shares * components.energies
-    standing = (weights / weights.sum(axis=1, keepdims=True)).max(axis=0)
-    kept = np.sort(np.argsort(-standing)[:_MOST_BASES])
+    importance = (weights / weights.sum(axis=1, keepdims=True)).max(axis=0)
+    kept = np.sort(np.argsort(-importance)[:_MAX_BASES])
     analysis = analysis_for(latency_ms)
     bases = resampled(
-        peak_one(components.spectra[kept]), components.frequencies, analysis.centres_hz
+        peak_normalised(components.spectra[kept]), components.frequencies, analysis.centres_hz
     )
     model = shared_model(bases, shares[:, kept])
     return Preset._build(names, analysis, model, {"tuned": False})

@@ -15,14 +15,14 @@ _FADE_SECONDS = 0.02
 # An excerpt 60 dB under the loudest one is a pause.
 _PAUSE = 1e-6
 
-_Weighed = tuple[float, Audio]
+_Excerpt = tuple[float, Audio]  # energy, audio
 
 
 def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
     """Return (frames, channels), and whether that is all of the audio as it came."""
     wanted = SAMPLE_SECONDS // _EXCERPT_SECONDS
     opening: list[Audio] = []
-    kept: list[_Weighed] = []
+    kept: list[_Excerpt] = []
     length, loudest, sounding, stride = 0, 0.0, 0, 1
     for excerpt in map(cleaned, recut(blocks, _EXCERPT_SECONDS * samplerate)):
         length += len(excerpt)
@@ -31,7 +31,7 @@ def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
         loudest = max(loudest, energy)
         if energy <= _PAUSE * loudest:
             continue
-        # Each stride is stood for by its loudest excerpt, so a short event cannot slip through.
+        # Of every `stride` excerpts the loudest is kept, so that a short event is not missed.
         if sounding == 2 * wanted * stride:
             kept, stride = list(map(_louder, kept[::2], kept[1::2])), stride * 2
         if sounding % stride == 0:
@@ -41,13 +41,13 @@ def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
         sounding += 1
     if length <= SAMPLE_SECONDS * samplerate:
         return np.concatenate(opening or [np.zeros((0, 1), np.float32)]), True
-    heard = [each for each in kept if each[0] > _PAUSE * loudest] or [(0.0, opening[0])]
-    edges = np.linspace(0, len(heard), min(wanted, len(heard)) + 1).round().astype(int)
-    picks = [_louder(heard[start], heard[stop - 1])[1] for start, stop in pairwise(edges)]
+    audible = [each for each in kept if each[0] > _PAUSE * loudest] or [(0.0, opening[0])]
+    edges = np.linspace(0, len(audible), min(wanted, len(audible)) + 1).round().astype(int)
+    picks = [_louder(audible[start], audible[stop - 1])[1] for start, stop in pairwise(edges)]
     return np.concatenate([faded(pick, samplerate) for pick in picks]), False
 
 
-def _louder(first: _Weighed, second: _Weighed) -> _Weighed:
+def _louder(first: _Excerpt, second: _Excerpt) -> _Excerpt:
     return first if first[0] >= second[0] else second
 
 

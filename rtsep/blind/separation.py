@@ -11,14 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from rtsep.blind.clustering import centres, distributions, symmetric_kl
 from rtsep.blind.components import TINY, Components, Grouping
-from rtsep.blind.decomposition import decompose_by_nmf, follow
+from rtsep.blind.decomposition import decompose_by_nmf, fit_activations
 from rtsep.blind.grouping import check_counts, check_preset, group_components
-from rtsep.blind.isa import decompose_by_isa, independent_parts
-from rtsep.blind.network import shipped
+from rtsep.blind.isa import decompose_by_isa, independent_components
+from rtsep.blind.network import load_network
 from rtsep.blind.refinement import refine
 from rtsep.blind.sample import take_sample
 from rtsep.blind.settings import Settings
-from rtsep.blind.stereo import covariances, learn_places, steer
+from rtsep.blind.stereo import apply_wiener, estimate_spatial_covariances, mixture_covariances
 from rtsep.blind.transform import Audio, Spectra, Transform
 from rtsep.errors import RtsepError, UsageError, warn
 from rtsep.nmf.beta import Matrix
@@ -33,13 +33,17 @@ Groups = Sequence[Sequence[int]]
 
 @dataclass(frozen=True, eq=False)
 class Separation:
-    """Grouped components. `whole` says that they cover the audio to come, not a sample of it."""
+    """Grouped components, which turn audio into stems.
+
+    Source s gets the ratio mask Mₛ = (WₛHₛ)ᵖ / Σᵣ (WᵣHᵣ)ᵖ, where Wₛ holds its share of each basis.
+    `covers_input` says that H spans all the audio to come. If not, H is fitted anew in each chunk.
+    """
 
     components: Components
     grouping: Grouping
     settings: Settings
     sources: tuple[str, ...]
-    whole: bool = True
+    covers_input: bool = True
 
     def stems(self, blocks: Iterable[Audio]) -> Iterator[Audio]:
         """Turn blocks (frames, channels) into (sources, frames, channels) that sum to them.
@@ -52,7 +56,7 @@ class Separation:
     def sample_stems(self) -> Audio:
         """Return the stems of the audio that was learnt from."""
         sample = self.components._audio
-        return np.concatenate(list(replace(self, whole=True).stems([sample])), axis=1)
+        return np.concatenate(list(replace(self, covers_input=True).stems([sample])), axis=1)
 
     def preset(self, latency_ms: float = DEFAULT_LATENCY_MS) -> "Preset":
         """Return a preset with which the engine separates the same sources."""
@@ -66,7 +70,7 @@ class Separation:
             masks = self._masks(spectra, self._levels(spectra, start))
             start += spectra.shape[1]
             if self.settings.stereo and len(spectra) == 2 and not self.settings.binary:
-                yield steer(spectra, masks, self._places, transform), read
+                yield apply_wiener(spectra, masks, self._spatial_covariances, transform), read
                 continue
             masks = np.stack(list(map(transform.to_bins, masks)))
             if self.settings.binary:
@@ -74,43 +78,50 @@ class Separation:
             yield masks[:, None] * spectra, read
 
     def _levels(self, spectra: Spectra, start: int) -> Matrix:
-        """Return each source's modelled magnitudes, (sources, frames, bands)."""
-        if self.whole:
+        """Return each source's modelled magnitudes WₛHₛ, (sources, frames, bands)."""
+        if self.covers_input:
             envelopes = self.components.envelopes[:, start : start + spectra.shape[1]]
             return envelopes.T @ self._source_bases
         magnitudes = self.components._transform.magnitudes(spectra)
         if self.settings.decomposition == "nmf":
-            return follow(self.components, magnitudes, self.settings.beta).T @ self._source_bases
-        bases, gains = independent_parts(magnitudes, len(self.sources), self.settings)
-        labels = symmetric_kl(distributions(bases), self._source_centres).argmin(axis=1)
-        return gains.T @ (Grouping._from_labels(labels, len(self.sources)).shares * bases)
+            return (
+                fit_activations(self.components, magnitudes, self.settings.beta).T
+                @ self._source_bases
+            )
+        bases, activations = independent_components(magnitudes, len(self.sources), self.settings)
+        labels = symmetric_kl(distributions(bases), self._cluster_centres).argmin(axis=1)
+        return activations.T @ (Grouping._from_labels(labels, len(self.sources)).shares * bases)
 
     def _masks(self, spectra: Spectra, levels: Matrix) -> Matrix:
         """Return (sources, frames, bands), summing to one over the sources."""
-        masks = _shares(levels, 1)
+        masks = _ratio_masks(levels, 1)
         if self.settings.refine:
             # The network must not fill a source that was given nothing.
             used = self.grouping.shares.any(axis=(1, 2))
             if used.sum() > 1:
                 transform = self.components._transform
-                masks[used] = refine(spectra, levels[used], transform, shipped("refinement"))
+                masks[used] = refine(spectra, levels[used], transform, load_network("refinement"))
         plain = self.settings.mask_power == 1 and not self.settings.refine
-        return masks if plain else _shares(masks, self.settings.mask_power)
+        return masks if plain else _ratio_masks(masks, self.settings.mask_power)
 
     @cached_property
-    def _places(self) -> Spectra:
+    def _spatial_covariances(self) -> Spectra:
         components = self.components
-        chunks = [covariances(spectra, components._transform) for spectra in components._chunks()]
+        chunks = [
+            mixture_covariances(spectra, components._transform) for spectra in components._chunks()
+        ]
         # Frames overlap, so a third of them say as much as all.
         levels = components.envelopes.T[::3] @ self._source_bases
-        return learn_places(np.concatenate(chunks, axis=2)[:, :, ::3], _shares(levels, 1.5))
+        return estimate_spatial_covariances(
+            np.concatenate(chunks, axis=2)[:, :, ::3], _ratio_masks(levels, 1.5)
+        )
 
     @cached_property
     def _source_bases(self) -> Matrix:
         return self.grouping.shares * self.components._bases
 
     @cached_property
-    def _source_centres(self) -> Matrix:
+    def _cluster_centres(self) -> Matrix:
         shapes = distributions(self.components._bases)
         return centres(shapes, self.grouping.labels, len(self.sources))
 
@@ -125,12 +136,12 @@ def learn(
     groups: Groups | None = None,
     progress: Progress | None = None,
 ) -> Separation:
-    """Read the blocks once. `preset` directs the grouping, and `groups` dictates it."""
+    """Read the blocks once. `preset` directs the grouping, and `groups` replaces it."""
     if groups is not None:
         settings = replace(settings, runs=1)
     check_request(sources, settings, preset, groups)
     _check_samplerate(samplerate)
-    sample, whole = take_sample(blocks, samplerate)
+    sample, covers_input = take_sample(blocks, samplerate)
     if not sample.any():
         warn("the audio is silent, and so are its sources")
     elif len(sample) < samplerate * settings.window / 1000:
@@ -139,9 +150,9 @@ def learn(
     if groups is None:
         grouping = group_components(components, sources, settings, preset)
     else:
-        grouping = _dictated(groups, sources, len(components))
+        grouping = _grouping_from_lists(groups, sources, len(components))
     names = numbered(sources) if preset is None else preset.sources
-    return Separation(components, grouping, settings, names, whole)
+    return Separation(components, grouping, settings, names, covers_input)
 
 
 def check_request(
@@ -156,7 +167,7 @@ def check_request(
                 "groups need a known number of NMF components: "
                 "say how many components there are, and use a method other than isa"
             )
-        _dictated(groups, sources, settings.components)
+        _grouping_from_lists(groups, sources, settings.components)
 
 
 def decompose_audio(
@@ -174,8 +185,8 @@ def numbered(sources: int) -> tuple[str, ...]:
     return tuple(f"source-{number + 1}" for number in range(sources))
 
 
-def _shares(levels: Matrix, power: float) -> Matrix:
-    """Return each source's part of the levels raised to a power. Silence is shared evenly."""
+def _ratio_masks(levels: Matrix, power: float) -> Matrix:
+    """Return levels**power over their sum across sources. Silence is shared evenly."""
     levels = np.maximum(levels, TINY)
     weights = (levels / levels.max(axis=0) + 1e-9) ** power
     return weights / weights.sum(axis=0)
@@ -189,7 +200,7 @@ def _check_samplerate(samplerate: int) -> None:
         )
 
 
-def _dictated(groups: Groups, sources: int, components: int) -> Grouping:
+def _grouping_from_lists(groups: Groups, sources: int, components: int) -> Grouping:
     """With one group too few, the last source takes the components that none names."""
     if len(groups) == sources - 1:
         named = {index for group in groups for index in group}

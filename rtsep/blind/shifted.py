@@ -1,7 +1,12 @@
 """Grouping by shifted NMF with group sparsity (Jaiswal, FitzGerald, Coyle and Rickard 2012).
 
 On a constant-Q axis an instrument's notes are shifted copies of one template. Each source gets a
-template, and each component is explained as a blend of their shifts.
+template, and each component is explained as a blend of their shifts:
+
+    CW ≈ Σₛ Σⱼ shift(tₛ, j) aₛⱼ
+
+C maps bands to constant-Q bins, tₛ is a template, and the row aₛⱼ holds the activations of its
+shift by j semitones in each component.
 """
 
 import numpy as np
@@ -20,20 +25,20 @@ _STEP = 2
 
 
 def group_by_shifts(
-    pitched: Matrix, frequencies: Floats, sources: int, settings: Settings
+    spectra: Matrix, frequencies: Floats, sources: int, settings: Settings
 ) -> Matrix:
     """Turn constant-Q spectra (components, bins) into shares (sources, components, bands).
 
-    Unless told, it takes the shift count whose outcome is nearest to those of all the others.
+    With no shift count set, it tries several and keeps the result most like all the others.
     """
-    data = floored(pitched / (pitched.mean() + TINY))
+    data = floored(spectra / (spectra.mean() + TINY))
     cost = Cost(settings.grouping_beta, sparsity=settings.grouping_sparsity, groups=sources)
-    outcomes = []
+    estimates = []
     for shifts in [settings.shifts] if settings.shifts else SHIFT_COUNTS:
-        gains, bases = shifted_nmf(data, shifts, _UPDATES, cost, settings.seed)
-        blends = gains.reshape(len(data), sources, shifts).transpose(1, 0, 2)
-        outcomes.append(blends @ bases.reshape(sources, shifts, -1))
-    chosen = max(outcomes, key=lambda one: sum(_agreement(one, other) for other in outcomes))
+        activations, bases = shifted_nmf(data, shifts, _UPDATES, cost, settings.seed)
+        blends = activations.reshape(len(data), sources, shifts).transpose(1, 0, 2)
+        estimates.append(blends @ bases.reshape(sources, shifts, -1))
+    chosen = max(estimates, key=lambda one: sum(_agreement(one, other) for other in estimates))
     # The transposed filters stand in for the inverse that the constant-Q map lacks.
     powers = np.square(chosen @ constant_q_filters(frequencies).T, dtype=float) + TINY
     return (powers / powers.sum(axis=0)).astype(np.float32)
@@ -44,20 +49,22 @@ def shifted_nmf(
 ) -> tuple[Matrix, Matrix]:
     """Fit one template to each of the cost's groups.
 
-    Returns gains (rows, groups * shifts) and the shifted templates (groups * shifts, bins).
+    Returns activations (rows, groups * shifts) and shifted templates (groups * shifts, bins).
     """
     rng, bins = np.random.default_rng(seed), data.shape[1]
     # Templates overhang the data, so that no shift leaves a bin unexplained.
     templates = floored(rng.random((cost.groups, bins + _STEP * (shifts - 1)), np.float32))
-    gains, _ = random_start(data, cost.groups * shifts, rng)
+    activations, _ = random_start(data, cost.groups * shifts, rng)
     model = np.empty_like(data)
 
     def shifted() -> Matrix:
         windows = np.lib.stride_tricks.sliding_window_view(templates, bins, axis=1)
         return np.concatenate(list(windows[:, ::_STEP]))
 
-    def unshifted(pull: Matrix) -> Matrix:
-        parts = np.broadcast_to(pull, (len(pull), bins)).reshape(cost.groups, shifts, bins)
+    def unshifted(update_term: Matrix) -> Matrix:
+        parts = np.broadcast_to(update_term, (len(update_term), bins)).reshape(
+            cost.groups, shifts, bins
+        )
         total = np.zeros_like(templates)
         for shift in range(shifts):
             total[:, _STEP * shift :][:, :bins] += parts[:, shift]
@@ -65,10 +72,10 @@ def shifted_nmf(
 
     for _ in range(iterations):
         bases = shifted()
-        update_gains(data, gains, bases, model, cost)
-        up, down = bases_pulls(data, gains, bases, model, cost)
-        cost.step(templates, unshifted(up), unshifted(down))
-    return gains, shifted()
+        update_gains(data, activations, bases, model, cost)
+        numerator, denominator = bases_pulls(data, activations, bases, model, cost)
+        cost.step(templates, unshifted(numerator), unshifted(denominator))
+    return activations, shifted()
 
 
 def _agreement(first: Matrix, second: Matrix) -> float:

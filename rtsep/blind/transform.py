@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rtsep.blind.scales import MEL, triangles
 from rtsep.dsp.blocks import recut
+from rtsep.dsp.stft import frame_signal
 from rtsep.nmf.beta import Matrix
 
 Audio = NDArray[np.float32]
@@ -24,9 +25,9 @@ _LARGEST_SAMPLE = 1e10
 
 
 class Transform:
-    """Frames of `window` seconds, `overlap` of them over each sample, read in `bands` mel bands.
+    """An STFT with frames of `window` seconds and a hop of 1 / `overlap` of a frame.
 
-    With no bands every bin is its own.
+    Magnitudes are reduced to `bands` mel bands. With 0 bands, each bin is a band.
     """
 
     def __init__(self, samplerate: int, window: float, overlap: int, bands: int) -> None:
@@ -63,7 +64,7 @@ class Transform:
         return values if self._bank is None else np.ascontiguousarray((self._bank.T @ values.T).T)
 
     def magnitudes(self, spectra: Spectra) -> Matrix:
-        """Return the root of each band's power over all channels, (frames, bands)."""
+        """Return Vᵀ: the root of each band's mean power over the channels, (frames, bands)."""
         return np.sqrt(self.to_bands(power(spectra).mean(axis=0)))
 
     def analyse(self, audio: Audio) -> Spectra:
@@ -77,17 +78,19 @@ class Transform:
         """
         import scipy.fft
 
-        lead, step = self.size - self.hop, self.chunk_frames * self.hop
+        lead_in, step = self.size - self.hop, self.chunk_frames * self.hop
         past = None
         for piece in map(cleaned, recut(blocks, step)):
             if past is None:
-                past = np.zeros((piece.shape[1], lead), np.float32)
+                past = np.zeros((piece.shape[1], lead_in), np.float32)
             frames = self.chunk_frames if len(piece) == step else self.frame_count(len(piece))
             padding = np.zeros((len(past), frames * self.hop - len(piece)), np.float32)
             signal = np.concatenate([past, piece.T, padding], axis=1)
-            past = signal[:, -lead:]
-            framed = np.lib.stride_tricks.sliding_window_view(signal, self.size, axis=1)
-            yield scipy.fft.rfft(framed[:, :: self.hop] * self._analysis), len(piece)
+            past = signal[:, -lead_in:]
+            yield (
+                scipy.fft.rfft(frame_signal(signal, self.size, self.hop) * self._analysis),
+                len(piece),
+            )
 
     def synthesise(self, chunks: Iterable[tuple[Spectra, int]]) -> Iterator[Audio]:
         """Undo `chunks` for spectra (sources, channels, frames, bins), with no delay.
@@ -98,7 +101,7 @@ class Transform:
 
         overlap = self.size // self.hop
         tail: Audio | float = 0.0
-        skip, owed = self.size - self.hop, 0
+        skip, pending = self.size - self.hop, 0
         for spectra, read in chunks:
             *rows, frames, _ = spectra.shape
             parts = scipy.fft.irfft(spectra, self.size) * self._synthesis
@@ -107,8 +110,8 @@ class Transform:
             for index, part in enumerate(np.split(parts, overlap, axis=-1)):
                 hops[:, :, index : index + frames] += part
             tail = hops[:, :, frames:]
-            done = hops[:, :, :frames].reshape(*rows, -1)[:, :, skip : skip + owed + read]
-            skip, owed = 0, owed + read - done.shape[2]
+            done = hops[:, :, :frames].reshape(*rows, -1)[:, :, skip : skip + pending + read]
+            skip, pending = 0, pending + read - done.shape[2]
             yield np.ascontiguousarray(done.transpose(0, 2, 1))
 
 

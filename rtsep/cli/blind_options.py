@@ -2,13 +2,11 @@
 
 import argparse
 import re
-from collections.abc import Iterable
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from rtsep.blind import separation
+from rtsep.blind.separation import check_request
 from rtsep.blind.settings import MAX_COMPONENTS, METHODS, Settings, settings_for
-from rtsep.blind.transform import Audio
 from rtsep.errors import UsageError
 from rtsep.util.limits import MAX_SOURCES, MIN_SOURCES
 
@@ -58,7 +56,7 @@ def is_blind(args: argparse.Namespace) -> bool:
 def check(args: argparse.Namespace, preset: "Preset | None") -> None:
     """Raise `UsageError` for options that cannot work, whatever the input."""
     if is_blind(args):
-        separation.check_request(_sources(args, preset), _settings(args), preset, args.groups)
+        check_request(source_count(args, preset), settings(args), preset, args.groups)
     elif given := given_flags(args):
         raise UsageError(
             f"{given[0]} is for blind separation: use --sources N in place of --preset, "
@@ -66,26 +64,12 @@ def check(args: argparse.Namespace, preset: "Preset | None") -> None:
         )
 
 
-def learn(
-    args: argparse.Namespace,
-    preset: "Preset | None",
-    blocks: Iterable[Audio],
-    samplerate: int,
-    progress: separation.Progress | None = None,
-) -> separation.Separation:
-    """Read the blocks once. The result has `.sources`, `.stems(blocks)` and `.preset()`."""
-    sources, settings = _sources(args, preset), _settings(args)
-    return separation.learn(
-        blocks, samplerate, sources, settings, preset=preset, groups=args.groups, progress=progress
-    )
-
-
 def given_flags(args: argparse.Namespace) -> list[str]:
     names = ["method", "groups", *(option.name for option in _OPTIONS)]
     return [_flag(name) for name in names if getattr(args, name) is not None]
 
 
-def _sources(args: argparse.Namespace, preset: "Preset | None") -> int:
+def source_count(args: argparse.Namespace, preset: "Preset | None") -> int:
     if args.sources is not None:
         return int(args.sources)
     if preset is None:
@@ -93,7 +77,7 @@ def _sources(args: argparse.Namespace, preset: "Preset | None") -> int:
     return len(preset.sources)
 
 
-def _settings(args: argparse.Namespace) -> Settings:
+def settings(args: argparse.Namespace) -> Settings:
     values = {option.name: getattr(args, option.name) for option in _OPTIONS}
     given = {name: value for name, value in values.items() if value is not None}
     return settings_for(args.method or "auto", **given)

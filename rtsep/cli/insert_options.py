@@ -12,7 +12,16 @@ if TYPE_CHECKING:
     from rtsep.preset import Preset
 
 # Flags that choose or shape a separator in another way.
-_RIVALS = ("adapt", "rest", "online", "method", "sound-check", "takes", "quick", "latency")
+_CONFLICTING_FLAGS = (
+    "adapt",
+    "rest",
+    "online",
+    "method",
+    "sound-check",
+    "takes",
+    "quick",
+    "latency",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +42,7 @@ def check(args: Namespace) -> None:
     if args.separator is not None:
         from rtsep.engine.registry import find
 
-        for flag in _RIVALS:
+        for flag in _CONFLICTING_FLAGS:
             if getattr(args, flag.replace("-", "_"), None) not in (None, False, "auto"):
                 raise UsageError(f"--separator does not go with --{flag}. Leave one out.")
         find(args.separator)

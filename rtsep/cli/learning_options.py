@@ -85,7 +85,7 @@ def process_separator(args: argparse.Namespace, preset: "Preset | None") -> "Sep
 
 
 def live_separator(args: argparse.Namespace, preset: str | None) -> "Separator":
-    """A new separator for the show: for `preset` if one is named, or else as the options say."""
+    """A new separator for a live session, from `preset` if named, or else from the options."""
     from rtsep.learning.blind import BlindOnline
     from rtsep.learning.sound_check import SoundCheck
     from rtsep.preset import Preset

@@ -36,7 +36,7 @@ class Summary:
             if len(self._jobs) == 1 or isinstance(error, UsageError):
                 raise
             self._failed.add(job)
-            notify(f"rtsep: {self._placed(explain(error))}")
+            notify(f"rtsep: {self._with_input_name(explain(error))}")
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -44,7 +44,7 @@ class Summary:
         show = warnings.showwarning
 
         def show_once(message: Warning | str, *where: Any, **named: Any) -> None:
-            if (text := self._placed(str(message))) not in self._warned:
+            if (text := self._with_input_name(str(message))) not in self._warned:
                 self._warned.add(text)
                 show(text, *where, **named)
 
@@ -55,7 +55,7 @@ class Summary:
             finally:
                 self._conclude()
 
-    def _placed(self, message: str) -> str:
+    def _with_input_name(self, message: str) -> str:
         """Among many inputs, a message must say which one it is about."""
         job = getattr(self._thread, "job", None)
         if job is None or len(self._jobs) == 1 or input_name(job.input) in message:
@@ -75,5 +75,5 @@ class Summary:
                 "failed": len(self._failed),
                 "not finished": len(self._jobs) - len(self._done) - len(self._failed),
             }
-            told = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
-            say(f"{len(self._jobs)} inputs: {told}.")
+            totals = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+            say(f"{len(self._jobs)} inputs: {totals}.")

@@ -7,20 +7,20 @@ import numpy as np
 
 def recut(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
     """Cut blocks anew into pieces of `length` and a shorter last one, which may be empty."""
-    held: list[np.ndarray] = []
+    pending: list[np.ndarray] = []
     count = 0
     for block in blocks:
-        held.append(block)
+        pending.append(block)
         count += len(block)
         if count >= length:
-            joined = np.concatenate(held)
+            joined = np.concatenate(pending)
             whole, count = count - count % length, count % length
             yield from (joined[at : at + length] for at in range(0, whole, length))
-            held = [joined[whole:]]
+            pending = [joined[whole:]]
         else:
-            held[-1] = block.copy()  # A reader may fill the same buffer again.
-    if held:
-        yield np.concatenate(held)
+            pending[-1] = block.copy()  # A reader may fill the same buffer again.
+    if pending:
+        yield np.concatenate(pending)
 
 
 def at_most_stereo(block: np.ndarray) -> np.ndarray:

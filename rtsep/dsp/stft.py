@@ -1,25 +1,39 @@
-"""The engine's frames for audio that is all at hand, as training needs them."""
+"""Offline framing: the short-time Fourier transform of audio that is all in memory."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtsep.dsp.analysis import Grid
+if TYPE_CHECKING:
+    from rtsep.dsp.analysis import Grid
 
 
-def stft(audio: np.ndarray, grid: Grid) -> np.ndarray:
-    """(samples, channels) -> (frames, channels, bins). Frame t ends after (t + 1) hops.
+def frame_signal(
+    signal: np.ndarray, size: int, hop: int, padding: tuple[int, int] = (0, 0)
+) -> np.ndarray:
+    """(..., samples) -> a read-only view (..., frames, size). Frame t starts at sample t * hop.
 
-    The end is padded with silence until `istft` can restore every sample.
+    `padding` counts the zeros that are first put before and after the signal.
+    """
+    if any(padding):
+        signal = np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [padding])
+    return sliding_window_view(signal, size, axis=-1)[..., ::hop, :]
+
+
+def stft(audio: np.ndarray, grid: "Grid") -> np.ndarray:
+    """(samples, channels) -> (frames, channels, bins), framed as the engine does.
+
+    Frame t ends after (t + 1) hops. The end is padded until every sample can be restored.
     """
     import scipy.fft
 
     padding = (grid.fft_size - grid.hop, grid.latency)
-    padded = np.pad(audio.astype(np.float32, copy=False), (padding, (0, 0)))
-    frames = sliding_window_view(padded, grid.fft_size, axis=0)[:: grid.hop]
-    return scipy.fft.rfft(frames * grid.analysis_window)
+    frames = frame_signal(audio.T.astype(np.float32, copy=False), grid.fft_size, grid.hop, padding)
+    return scipy.fft.rfft(frames.swapaxes(0, 1) * grid.analysis_window)
 
 
-def istft(spectra: np.ndarray, grid: Grid, length: int) -> np.ndarray:
+def istft(spectra: np.ndarray, grid: "Grid", length: int) -> np.ndarray:
     """(frames, channels, bins) -> (length, channels), with no delay."""
     import scipy.fft
 

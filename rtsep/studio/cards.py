@@ -19,7 +19,7 @@ _MASK_POWER = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Cards:
-    """A card is a spectrum times an envelope, and together they model a recording's magnitudes.
+    """The studio's components, V ≈ WH. A card is one spectrum of W and its envelope in H.
 
     They carry their own axes, so that saved work outlives the method that made it.
     """
@@ -62,11 +62,11 @@ def transform_for(recording: Recording) -> Transform:
     return Transform(recording.samplerate, _WINDOW_SECONDS, _OVERLAP, 0)
 
 
-class Stems:
+class StemRenderer:
     """Mixes of the groups of cards that `owners` forms, for any stretch of the recording.
 
     `mixes` lists the groups in each. A sample does not depend on the stretch it was asked for in,
-    so what is heard in pieces is what is exported.
+    so playback in pieces equals the export.
     """
 
     def __init__(

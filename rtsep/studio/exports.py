@@ -10,10 +10,11 @@ from rtsep.audiofile.names import distinct_names
 from rtsep.audiofile.writer import create_audio
 from rtsep.preset import SUFFIX
 from rtsep.studio.arrangement import Arrangement
-from rtsep.studio.cards import Cards, Stems
-from rtsep.studio.library import newest_first, unused_path
+from rtsep.studio.cards import Cards, StemRenderer
+from rtsep.studio.library import newest_first
 from rtsep.studio.marks import training_audio
-from rtsep.studio.recording import Progress, Recording, share
+from rtsep.studio.recording import Progress, Recording, subprogress
+from rtsep.util.files import unused_path
 
 _STEMS = "stems"
 
@@ -23,7 +24,7 @@ def export_stems(
 ) -> Path:
     """Write a file for each source that has cards, and return their folder."""
     owners = sorted(set(arrangement.owners))
-    stems = Stems(recording, cards, arrangement.owners, [[owner] for owner in owners])
+    stems = StemRenderer(recording, cards, arrangement.owners, [[owner] for owner in owners])
     names = distinct_names(arrangement.sources[owner].name for owner in owners)
     layout = recording.samplerate, recording.channels, format
     folder = unused_path(recording.path.parent, _STEMS)
@@ -49,9 +50,9 @@ def save_preset(
     quick: bool,
     progress: Progress,
 ) -> Path:
-    audio = training_audio(recording, cards, arrangement, share(progress, 0, 0.1))
+    audio = training_audio(recording, cards, arrangement, subprogress(progress, 0, 0.1))
     preset = rtsep.train(
-        audio, latency_ms=latency_ms, quick=quick, progress=share(progress, 0.1, 1)
+        audio, latency_ms=latency_ms, quick=quick, progress=subprogress(progress, 0.1, 1)
     )
     folder = recording.path.parent
     path = unused_path(folder, folder.name, SUFFIX)

@@ -1,4 +1,4 @@
-"""Runs one long task at a time away from the server's loop, with progress and a way out."""
+"""Runs one long task at a time away from the server's loop, with progress and cancellation."""
 
 import asyncio
 import threading
@@ -12,7 +12,7 @@ from rtsep.studio.recording import Progress
 
 Result = TypeVar("Result")
 
-_PATIENCE_SECONDS = 3
+_CLOSE_TIMEOUT_SECONDS = 3
 
 
 class _CancelledError(Exception):
@@ -78,7 +78,7 @@ class Jobs:
         """Cancel, and leave the job a moment to clear its half-written files away."""
         self.cancel()
         if self._thread:
-            self._thread.join(_PATIENCE_SECONDS)
+            self._thread.join(_CLOSE_TIMEOUT_SECONDS)
 
     def _finish(self, then: Callable[[Result], None], result: Result) -> None:
         self.current = None

@@ -4,7 +4,6 @@ A name from a page is only ever looked up among what is there, or made safe befo
 """
 
 import glob
-import itertools
 import shutil
 from contextlib import suppress
 from pathlib import Path, PurePath
@@ -18,12 +17,12 @@ from rtsep.studio.project import (
     WORK_FILE,
     Project,
     digest_of,
-    keep_cards,
     read_work,
+    save_cards,
 )
-from rtsep.studio.recording import Progress, Recording, share
+from rtsep.studio.recording import Progress, Recording, subprogress
 from rtsep.studio.sorting import Sorting, sort_blindly
-from rtsep.util.files import cannot_write
+from rtsep.util.files import cannot_write, unused_path
 from rtsep.util.text import printable
 
 
@@ -54,14 +53,16 @@ class Library:
         return None
 
     def add(self, path: Path, name: str, sorting: Sorting, progress: Progress) -> Project:
-        """Start work on the file at `path`, which its owner knows as `name`."""
+        """Start work on the file at `path`, which is shown as `name`."""
         folder = unused_path(self.folder, safe_name(printable(PurePath(name).stem)))
         folder.mkdir()
         try:
             with open_audio(path, name=name) as reader:
-                recording = Recording.copy(reader, folder / RECORDING_FILE, share(progress, 0, 0.1))
-            cards, owners = sort_blindly(recording, sorting, share(progress, 0.1, 1))
-            arrangement = Arrangement.numbered(keep_cards(folder, cards), sorting.sources, owners)
+                recording = Recording.copy(
+                    reader, folder / RECORDING_FILE, subprogress(progress, 0, 0.1)
+                )
+            cards, owners = sort_blindly(recording, sorting, subprogress(progress, 0.1, 1))
+            arrangement = Arrangement.numbered(save_cards(folder, cards), sorting.sources, owners)
             return Project.create(folder, digest_of(path), arrangement)
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
@@ -78,10 +79,3 @@ def newest_first(folder: Path, *patterns: str) -> list[Path]:
                 if (path := folder / name).is_file() and path.resolve() == path:
                     times[path] = path.stat().st_mtime
     return sorted(times, key=times.__getitem__, reverse=True)
-
-
-def unused_path(folder: Path, stem: str, suffix: str = "") -> Path:
-    """`stem`, or else `stem-2` and so on: the studio overwrites nothing."""
-    stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    paths = (folder / f"{candidate}{suffix}" for candidate in stems)
-    return next(path for path in paths if not (path.exists() or path.is_symlink()))

@@ -14,16 +14,16 @@ from rtsep.engine.offline import render_aligned
 from rtsep.errors import RtsepError
 from rtsep.learning.adaptive import separator_for
 from rtsep.studio.arrangement import Arrangement
-from rtsep.studio.cards import Cards, Stems
-from rtsep.studio.recording import Progress, Recording, share
-from rtsep.studio.sorting import cut
+from rtsep.studio.cards import Cards, StemRenderer
+from rtsep.studio.recording import Progress, Recording, subprogress
+from rtsep.studio.sorting import decompose_into_cards
 from rtsep.util.limits import MIN_SOURCES
 
 # A recording that is already there can afford the longest delay, which separates best.
 _SORTING_LATENCY_MS = 93
-_CARDS_A_SOURCE = 10
-# A card sounds in a mark if it has this much of its usual level there.
-_PRESENT = 0.5
+_CARDS_PER_SOURCE = 10
+# A card is active in a mark if it has this much of its mean activation there.
+_PRESENCE_THRESHOLD = 0.5
 
 Takes = list[tuple[np.ndarray, int]]
 
@@ -35,14 +35,14 @@ def training_audio(
     rate, count = recording.samplerate, len(arrangement.sources)
     audio = {}
     for index, source in enumerate(arrangement.sources):
-        step = share(progress, index / count, (index + 1) / count)
+        step = subprogress(progress, index / count, (index + 1) / count)
         takes = [
             recording.blocks(step, round(mark.start * rate), round(mark.end * rate))
             for mark in arrangement.marks
             if mark.source == index
         ]
         if not takes and index in arrangement.owners:
-            stem = Stems(recording, cards, arrangement.owners, [[index]])
+            stem = StemRenderer(recording, cards, arrangement.owners, [[index]])
             takes = [(stem.between(*span)[0] for span in recording.spans(step))]
         if takes:
             audio[source.name] = [(take_sample(blocks, rate)[0], rate) for blocks in takes]
@@ -60,33 +60,37 @@ def sort_by_marks(
     """
     if not arrangement.marks:
         raise RtsepError("nothing is marked yet. Drag across a stretch where one source is alone.")
-    audio = training_audio(recording, cards, _claimed(cards, arrangement), share(progress, 0, 0.1))
+    audio = training_audio(
+        recording, cards, _assigned_by_marks(cards, arrangement), subprogress(progress, 0, 0.1)
+    )
     preset = rtsep.train(
-        audio, latency_ms=_SORTING_LATENCY_MS, quick=True, progress=share(progress, 0.1, 0.5)
+        audio, latency_ms=_SORTING_LATENCY_MS, quick=True, progress=subprogress(progress, 0.1, 0.5)
     )
     with tempfile.TemporaryDirectory(prefix=".rtsep-", dir=recording.path.parent) as scratch:
-        stems = _separate(recording, preset, Path(scratch), share(progress, 0.5, 0.7))
+        stems = _separate(recording, preset, Path(scratch), subprogress(progress, 0.5, 0.7))
         steps = np.linspace(0.7, 1, len(stems) + 1)
-        packs = [
-            cut(stem, _CARDS_A_SOURCE, share(progress, *steps[index : index + 2]))
+        card_sets = [
+            decompose_into_cards(
+                stem, _CARDS_PER_SOURCE, subprogress(progress, *steps[index : index + 2])
+            )
             for index, stem in enumerate(stems)
         ]
-    spectra = np.vstack([pack.spectra for pack in packs])
-    envelopes = np.vstack([pack.envelopes for pack in packs])
+    spectra = np.vstack([card_set.spectra for card_set in card_sets])
+    envelopes = np.vstack([card_set.envelopes for card_set in card_sets])
     names = [source.name for source in arrangement.sources]
-    owners = [names.index(name) for name in preset.sources for _ in range(_CARDS_A_SOURCE)]
-    return Cards(packs[0].frequencies, spectra, packs[0].times, envelopes), owners
+    owners = [names.index(name) for name in preset.sources for _ in range(_CARDS_PER_SOURCE)]
+    return Cards(card_sets[0].frequencies, spectra, card_sets[0].times, envelopes), owners
 
 
-def _claimed(cards: Cards, arrangement: Arrangement) -> Arrangement:
-    """Give marked sources the cards that sound in their marks, so that no other learns those."""
+def _assigned_by_marks(cards: Cards, arrangement: Arrangement) -> Arrangement:
+    """Move each card that is active in a mark to that mark's source, so no other trains on it."""
     presence = np.zeros((len(arrangement.sources), len(cards)))
-    usual = cards.envelopes.mean(axis=1) + 1e-30
+    mean_level = cards.envelopes.mean(axis=1) + 1e-30
     for mark in arrangement.marks:
         level = cards.envelopes_at(np.arange(mark.start, mark.end, 0.02)).mean(axis=1)
-        presence[mark.source] = np.maximum(presence[mark.source], level / usual)
+        presence[mark.source] = np.maximum(presence[mark.source], level / mean_level)
     for source, here in enumerate(presence):
-        claims = (here >= _PRESENT) & (here == presence.max(axis=0))
+        claims = (here >= _PRESENCE_THRESHOLD) & (here == presence.max(axis=0))
         arrangement = arrangement.moving(np.flatnonzero(claims).tolist(), source)
     return arrangement
 

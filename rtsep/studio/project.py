@@ -31,7 +31,7 @@ class Project:
     @classmethod
     def create(cls, folder: Path, digest: str, arrangement: Arrangement) -> "Project":
         project = cls(folder, digest, [arrangement], 0)
-        project._go_to([arrangement], 0)
+        project._commit([arrangement], 0)
         return project
 
     @classmethod
@@ -53,16 +53,16 @@ class Project:
     def change(self, arrangement: Arrangement) -> None:
         if arrangement != self.arrangement:
             history = [*self._history[: self._step + 1][-UNDO_STEPS:], arrangement]
-            self._go_to(history, len(history) - 1)
+            self._commit(history, len(history) - 1)
 
     def undo(self) -> None:
-        self._go_to(self._history, self._step - self.can_undo)
+        self._commit(self._history, self._step - self.can_undo)
 
     def redo(self) -> None:
-        self._go_to(self._history, self._step + self.can_redo)
+        self._commit(self._history, self._step + self.can_redo)
 
-    def _go_to(self, history: list[Arrangement], step: int) -> None:
-        """The disk comes first: what a page shows has always been saved."""
+    def _commit(self, history: list[Arrangement], step: int) -> None:
+        """Save, and only then change state, so that a page never shows unsaved work."""
         arrangement = history[step]
         if any(mark.end > self.recording.seconds for mark in arrangement.marks):
             raise RtsepError("that stretch runs past the end of the recording. Shorten it.")
@@ -87,7 +87,7 @@ class Project:
         return path
 
 
-def keep_cards(folder: Path, cards: Cards) -> str:
+def save_cards(folder: Path, cards: Cards) -> str:
     """Save cards in a project's folder, and return the name that an arrangement knows them by."""
     name = f"cards-{secrets.token_hex(6)}.npz"
     cards.save(folder / name)

@@ -89,6 +89,6 @@ def _check_length(reader: AudioReader, frames: int) -> None:
         )
 
 
-def share(progress: Progress, start: float, end: float) -> Progress:
+def subprogress(progress: Progress, start: float, end: float) -> Progress:
     """The progress of one step that takes the whole from `start` to `end`."""
     return lambda done: progress(start + (end - start) * done)

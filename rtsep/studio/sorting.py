@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsep.blind.components import Components
-from rtsep.blind.decomposition import follow
+from rtsep.blind.decomposition import fit_activations
 from rtsep.blind.grouping import check_counts
 from rtsep.blind.sample import take_sample
 from rtsep.blind.separation import decompose_audio, learn
 from rtsep.blind.settings import METHODS, settings_for
 from rtsep.errors import UsageError
 from rtsep.studio.cards import Cards
-from rtsep.studio.recording import Progress, Recording, share
+from rtsep.studio.recording import Progress, Recording, subprogress
 
 # The directed method needs a preset; the studio has its marks for that.
 BLIND_METHODS = tuple(method for method in METHODS if method != "directed")
@@ -35,36 +35,42 @@ def sort_blindly(
     recording: Recording, sorting: Sorting, progress: Progress
 ) -> tuple[Cards, list[int]]:
     """Return the cards and the source of each."""
-    found = learn(
-        recording.blocks(share(progress, 0, 0.05)),
+    separation = learn(
+        recording.blocks(subprogress(progress, 0, 0.05)),
         recording.samplerate,
         sorting.sources,
         settings_for(sorting.method),
-        progress=share(progress, 0.05, 0.8),
+        progress=subprogress(progress, 0.05, 0.8),
     )
-    cards = _as_cards(found.components, recording, found.whole, share(progress, 0.8, 1))
-    return cards, found.grouping.labels[: len(cards)].tolist()
+    cards = _as_cards(
+        separation.components, recording, separation.covers_input, subprogress(progress, 0.8, 1)
+    )
+    return cards, separation.grouping.labels[: len(cards)].tolist()
 
 
-def cut(recording: Recording, count: int, progress: Progress) -> Cards:
+def decompose_into_cards(recording: Recording, count: int, progress: Progress) -> Cards:
     """Return `count` cards, from low to high."""
     settings = settings_for("auto", components=count, runs=1)
-    sample, whole = take_sample(recording.blocks(share(progress, 0, 0.1)), recording.samplerate)
+    sample, covers_input = take_sample(
+        recording.blocks(subprogress(progress, 0, 0.1)), recording.samplerate
+    )
     components = decompose_audio(sample, recording.samplerate, 1, settings, None)
-    return _as_cards(components, recording, whole, share(progress, 0.5, 1))
+    return _as_cards(components, recording, covers_input, subprogress(progress, 0.5, 1))
 
 
 def _as_cards(
-    components: Components, recording: Recording, whole: bool, progress: Progress
+    components: Components, recording: Recording, covers_input: bool, progress: Progress
 ) -> Cards:
-    """Of several runs, all have had their say in the grouping, but one is enough to sort."""
+    """Return the components of the first NMF run. The others only served the grouping."""
     transform, runs = components._transform, components._runs
     count = len(components) // runs
     # The signs of ISA's components cancel only within the groups that ISA made.
     spectra, envelopes = np.abs(components.spectra[:count]), np.abs(components.envelopes[:count])
     first = Components(spectra, envelopes * runs, transform, components._audio)
-    if not whole:
+    if not covers_input:
         chunks = transform.chunks(recording.blocks(progress))
-        followed = [follow(first, transform.magnitudes(chunk), 1.0) for chunk, _ in chunks]
-        first = Components(spectra, np.hstack(followed), transform, components._audio)
+        activations = [
+            fit_activations(first, transform.magnitudes(chunk), 1.0) for chunk, _ in chunks
+        ]
+        first = Components(spectra, np.hstack(activations), transform, components._audio)
     return Cards(first.frequencies, first.spectra, first.times, first.envelopes)

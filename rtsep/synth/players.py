@@ -58,7 +58,7 @@ def reverberate(rng: Generator, audio: np.ndarray) -> np.ndarray:
     return scipy.signal.oaconvolve(audio, response)[: len(audio)]
 
 
-def colour(rng: Generator, decibels: float, points: int = 12) -> Curve:
+def random_eq(rng: Generator, decibels: float, points: int = 12) -> Curve:
     """Return a random smooth gain as a function of frequency."""
     knots, gains = np.linspace(np.log(50), np.log(16000), points), rng.normal(0, decibels, points)
     return lambda hz: 10 ** (np.interp(np.log(hz + 1), knots, gains) / 20)
@@ -87,7 +87,7 @@ def _noise(rng: Generator, shape: Curve) -> Callable[[int], np.ndarray]:
 
 def _harmonics(rng: Generator) -> Callable[..., np.ndarray]:
     """Return a source-filter timbre: a function from a pitch contour to a waveform."""
-    body, number = colour(rng, 6, int(rng.integers(8, 40))), np.arange(1, 100)
+    body, number = random_eq(rng, 6, int(rng.integers(8, 40))), np.arange(1, 100)
     source = number ** -rng.uniform(0.3, 2) * rng.lognormal(0, rng.uniform(0, 0.6), len(number))
     source[1::2] *= rng.choice([1, 1, 1, 0.2])
     cutoff = _log_uniform(rng, 1000, 8000)
@@ -105,7 +105,7 @@ def _harmonics(rng: Generator) -> Callable[..., np.ndarray]:
 
 def _sustained(rng: Generator) -> Instrument:
     wave = _harmonics(rng)
-    breath, breathiness = _noise(rng, colour(rng, 8)), _log_uniform(rng, 3e-4, 1e-2)
+    breath, breathiness = _noise(rng, random_eq(rng, 8)), _log_uniform(rng, 3e-4, 1e-2)
     attack, release = _log_uniform(rng, 0.01, 0.12), _log_uniform(rng, 0.015, 0.08)
     depth, speed = _log_uniform(rng, 5e-4, 0.025), rng.uniform(4.5, 7)
     scoop, drift = _log_uniform(rng, 0.002, 0.06), _log_uniform(rng, 5e-4, 0.008)
@@ -130,7 +130,7 @@ def _sustained(rng: Generator) -> Instrument:
 
 def _plucked(rng: Generator) -> Instrument:
     wave = _harmonics(rng)
-    thump, force = _noise(rng, colour(rng, 10)), _log_uniform(rng, 0.005, 0.1)
+    thump, force = _noise(rng, random_eq(rng, 10)), _log_uniform(rng, 0.005, 0.1)
     decay, ring = _log_uniform(rng, 0.15, 1.2), rng.choice([0, 0, 0.3, 1])
 
     def note(hz: float, held: float) -> np.ndarray:
@@ -148,7 +148,7 @@ def _struck(rng: Generator) -> Instrument:
     ratios = np.cumprod(np.r_[1, rng.uniform(1.2, rng.uniform(1.5, 4), rng.integers(2, 7))])
     levels = rng.lognormal(0, 0.7, len(ratios)) * ratios ** -rng.uniform(0.3, 1.5)
     decay = _log_uniform(rng, 0.08, 0.8)
-    click, force = _noise(rng, colour(rng, 10)), _log_uniform(rng, 0.01, 0.3)
+    click, force = _noise(rng, random_eq(rng, 10)), _log_uniform(rng, 0.01, 0.3)
 
     def note(hz: float, _held: float) -> np.ndarray:
         time = _times(4 * decay)
@@ -165,7 +165,7 @@ def _struck(rng: Generator) -> Instrument:
 def _drums(rng: Generator) -> Instrument:
     def drum() -> Callable[[], np.ndarray]:
         hz, decay = _log_uniform(rng, 45, 400), _log_uniform(rng, 0.02, 0.2)
-        rattle, sweep = _noise(rng, colour(rng, 10)), rng.uniform(0, 1) ** 2
+        rattle, sweep = _noise(rng, random_eq(rng, 10)), rng.uniform(0, 1) ** 2
         time, skin = _times(6 * decay), rng.choice([0, 1, 2, 4])
         tone = skin * np.sin(2 * np.pi * hz * (time + 0.03 * sweep * (1 - np.exp(-time / 0.03))))
         wires = _log_uniform(rng, 0.05, 1)

@@ -77,8 +77,8 @@ def play(passage: str, samplerate: int) -> dict[str, np.ndarray]:
         track = np.zeros(frames, np.float32)
         for start, note in notes:
             # No player is exact in time or in force.
-            late, force = rng.uniform(0, 0.008), rng.uniform(0.8, 1)
-            instruments.place(track, force * note, start + late, samplerate)
+            delay, velocity = rng.uniform(0, 0.008), rng.uniform(0.8, 1)
+            instruments.place(track, velocity * note, start + delay, samplerate)
         track *= level / track.std()
         sides = [
             gain * instruments.reverberate(track, samplerate, rng, wet=wet, seconds=_RING_OUT)

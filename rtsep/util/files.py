@@ -1,5 +1,6 @@
 """Reading small files within a limit, and writing so that no failure leaves half a file."""
 
+import itertools
 import os
 import secrets
 from collections.abc import Iterator
@@ -38,6 +39,18 @@ def replacing(target: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(target, error) from error
+
+
+def numbered_names(name: str) -> Iterator[str]:
+    """Yield `name`, `name-2`, `name-3` and so on."""
+    yield name
+    yield from (f"{name}-{number}" for number in itertools.count(2))
+
+
+def unused_path(folder: Path, stem: str, suffix: str = "") -> Path:
+    """The first of `stem`, `stem-2` and so on that no file, folder or link in `folder` has."""
+    paths = (folder / f"{name}{suffix}" for name in numbered_names(stem))
+    return next(path for path in paths if not os.path.lexists(path))
 
 
 def cannot_write(target: Path, error: OSError) -> RtsepError:

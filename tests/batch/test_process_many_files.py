@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.trio import MIX, listing, read, song, train
+from tests.support.trio import MIX, levels, listing, read, song, train
 
 OUT = Path("out")
 
@@ -35,6 +35,7 @@ def test_jobs_make_no_difference_to_the_files(process):
     assert len(listing(Path("by1"))) == 12
     for name in listing(Path("by1")):
         assert Path("by1", name).read_bytes() == Path("by4", name).read_bytes()
+    assert levels(read("by4/3/low.flac")) == [1, 0, 0]
 
 
 def test_inputs_with_one_name_get_folders_of_their_own(process):

@@ -7,6 +7,7 @@ import soundfile
 
 import rtsep
 from rtsep.audiofile.reader import read_audio
+from tests.support import blind_scene
 from tests.support.media import broadcast_stamp, encode, snr, sweep, with_broadcast_stamp
 from tests.support.trio import MIX, PITCHES, RATE, levels, listing, read, song, train
 from tools.rig.fixed_masks import tones
@@ -19,27 +20,34 @@ def stems(folder="out/song", names=PITCHES):
     return np.stack([read(f"{folder}/{name}.wav") for name in names])
 
 
+def assert_each_holds_its_tone(found):
+    assert [levels(stem) for stem in found] == np.eye(3).tolist()
+
+
 def test_stems_are_float_in_time_and_those_of_the_api(process, trio_preset):
     audio = np.tile(MIX, (7, 1))  # several blocks
+    # First, so that the command has no compiling to announce.
+    expected = rtsep.separate(audio, RATE, rtsep.Preset.load(trio_preset))
     song(Path("song.wav"), audio)
     done = process("song.wav")
     assert (done.status, done.err) == (0, "")
     assert listing(OUT) == ["song/high.wav", "song/low.wav", "song/mid.wav"]
     assert soundfile.info("out/song/low.wav").subtype == "FLOAT"
-    expected = rtsep.separate(audio, RATE, rtsep.Preset.load(trio_preset))
     np.testing.assert_allclose(stems(), expected, atol=1e-5)
-    np.testing.assert_allclose(stems().sum(axis=0), audio, atol=1e-5)
+    assert_each_holds_its_tone(stems()[:, -len(MIX) :])
 
 
 @pytest.mark.parametrize(
     ("frames", "rate", "channels"), [(1, 44100, 1), (900, 8000, 3), (5000, 192000, 8)]
 )
-def test_any_length_rate_and_channel_count_comes_back(process, frames, rate, channels):
+def test_any_length_rate_and_channel_count_comes_back(process, trio_preset, frames, rate, channels):
     audio = sweep(1, rate, channels)[7 : 7 + frames]
     assert process(song(Path("a.wav"), audio, rate)).status == 0
     assert soundfile.info("out/a/low.wav").samplerate == rate
     assert stems("out/a").shape == (3, frames, channels)
-    np.testing.assert_allclose(stems("out/a").sum(axis=0), audio, atol=1e-5)
+    expected = rtsep.separate(audio, rate, rtsep.Preset.load(trio_preset))
+    np.testing.assert_allclose(stems("out/a"), expected, atol=1e-6)
+    assert stems("out/a")[0].any()
 
 
 @pytest.mark.parametrize(
@@ -68,7 +76,7 @@ def test_silent_stems_are_written(process):
 def test_the_mix_shapes_the_remix_and_leaves_the_stems_alone(process, words, expected):
     assert process("song.wav", *words.split()).status == 0
     assert expected == levels(read("out/song/remix.wav"))
-    np.testing.assert_allclose(stems().sum(axis=0), MIX, atol=1e-5)
+    assert_each_holds_its_tone(stems())
 
 
 def test_the_remix_alone_can_be_asked_for(process):
@@ -116,8 +124,9 @@ def test_the_format_can_be_chosen_or_follow_the_input(process):
     song(Path("a.flac"), audio, subtype="PCM_16")
     process("a.flac", encode(Path("b.m4a"), audio, RATE, "aac"), "--format", "same")
     assert soundfile.info("out/a/low.flac").subtype == "PCM_16"
-    for pattern in ("song/*.opus", "a/*.flac", "b/*.m4a"):
-        assert snr(audio, sum(read_audio(path)[0] for path in OUT.glob(pattern))) > 15
+    for pattern in ("song/low.opus", "a/low.flac", "b/low.m4a"):
+        (low,) = OUT.glob(pattern)
+        assert snr(MIX_LOW[: len(audio)], read_audio(low)[0]) > 15
 
 
 def test_stems_keep_the_broadcast_time_stamp(process):
@@ -135,10 +144,12 @@ def test_odd_names_work_and_stay_inside_the_folder(process):
 
 
 def test_blind_sources_are_numbered_mixed_and_kept_as_a_preset(command, process):
+    sources = blind_scene.players()[:, :, None]
+    song(Path("song.wav"), sources.sum(axis=0), blind_scene.RATE)
     words = ["--sources", 2, "--method", "nmf-euclidean", "--mute", 1, "--save-preset", "p.rtsep"]
     assert command("process", "song.wav", "-o", "out", *words).status == 0
     found = stems(names=["source-1", "source-2"])
-    np.testing.assert_allclose(found.sum(axis=0), MIX, atol=1e-5)
+    assert min(map(snr, sources, found)) > 8
     np.testing.assert_allclose(read("out/song/remix.wav"), found[1], atol=1e-5)
     assert rtsep.Preset.load("p.rtsep").sources == ("source-1", "source-2")
     again = command("process", "song.wav", "-o", "elsewhere", *words)
@@ -160,18 +171,23 @@ def test_a_preset_can_direct_blind_separation(process):
 
 def test_a_preset_can_adapt_gain_a_rest_and_be_saved(process):
     assert process("song.wav", "--adapt", "--rest", "--save-preset", "p.rtsep").status == 0
-    np.testing.assert_allclose(stems(names=[*PITCHES, "rest"]).sum(axis=0), MIX, atol=1e-5)
+    assert_each_holds_its_tone(stems())
+    assert levels(read("out/song/rest.wav")) == [0, 0, 0]
     assert rtsep.Preset.load("p.rtsep").training["adapted"]
 
 
 def test_blind_separation_can_run_online(command, process):
+    sources = blind_scene.players(8)[:, :, None]
+    song(Path("song.wav"), sources.sum(axis=0), blind_scene.RATE)
     assert command("process", "song.wav", "-o", "out", "--sources", 2, "--online").status == 0
-    np.testing.assert_allclose(stems(names=["source-1", "source-2"]).sum(axis=0), MIX, atol=1e-5)
+    last_second = np.s_[:, -blind_scene.RATE :]
+    found = stems(names=["source-1", "source-2"])
+    assert min(blind_scene.scores(sources[last_second], found[last_second])) > 8
 
 
 def test_a_separator_can_be_chosen_by_name(process):
     assert process("song.wav", "--separator", "directed").status == 0
-    assert levels(read("out/song/high.wav")) == [0, 0, 1]
+    assert_each_holds_its_tone(stems())
 
 
 def test_a_midi_file_mutes_from_its_exact_sample(process):

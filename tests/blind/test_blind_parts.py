@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from rtsep.blind.affinity import consensus
-from rtsep.blind.clustering import best_labels, cluster, distributions, symmetric_kl
+from rtsep.blind.affinity import mean_field_shares
+from rtsep.blind.clustering import assign_labels, cluster, distributions, symmetric_kl
 from rtsep.blind.features import features
-from rtsep.blind.isa import independent_parts
+from rtsep.blind.isa import independent_components
 from rtsep.blind.jade import jade
 from rtsep.blind.matching import best_order
 from rtsep.blind.sample import SAMPLE_SECONDS, take_sample
@@ -72,9 +72,9 @@ def test_isa_keeps_what_the_information_threshold_asks_for(rng, independent, inf
     left, right = (np.linalg.qr(rng.standard_normal((size, 4)))[0] for size in (50, 30))
     values = np.array([4, 3, 2, 1])
     settings = settings_for("isa", information=information, independent=independent)
-    bases, gains = independent_parts(left * values @ right.T, 1, settings)
+    bases, activations = independent_components(left * values @ right.T, 1, settings)
     kept = (left * values)[:, :count] @ right.T[:count]
-    np.testing.assert_allclose(gains.T @ bases, kept, atol=1e-5)
+    np.testing.assert_allclose(activations.T @ bases, kept, atol=1e-5)
 
 
 def test_the_symmetric_divergence_ignores_scale_and_order():
@@ -114,7 +114,7 @@ def test_identical_components_still_fill_every_source(grouping, hierarchical):
 
 
 def test_an_empty_source_gets_the_component_that_loses_least():
-    assert best_labels(np.array([[9, 0], [5, 4], [7, 1]])).tolist() == [0, 1, 0]
+    assert assign_labels(np.array([[9, 0], [5, 4], [7, 1]])).tolist() == [0, 1, 0]
 
 
 @pytest.fixture
@@ -146,7 +146,7 @@ def test_the_consensus_outvotes_noise_and_divides_a_component_in_doubt(rng):
     truth = np.arange(30) % 3
     odds = np.where(truth[:, None] == truth, 1.5, -1.5) + rng.standard_normal((30, 30))
     odds[0] = odds[:, 0] = np.where(truth == 2, -1.5, 0)
-    shares = consensus((odds + odds.T) / 2, np.ones(30), 3, seed=0)
+    shares = mean_field_shares((odds + odds.T) / 2, np.ones(30), 3, seed=0)
     shares = shares[best_order(np.eye(3)[truth].T @ shares.T)]
     assert np.array_equal(shares.argmax(axis=0)[1:], truth[1:])
     assert shares[:2, 0].min() > 0.15

@@ -57,11 +57,11 @@ def test_auto_parts_recordings_that_it_was_not_fitted_on(corpus, names):
     assert min(scores(sources, blind.separate(sources.sum(axis=0), RATE, 2, runs=2))) > 7
 
 
-def test_two_players_of_one_instrument_are_parted_by_their_places():
+def test_two_players_of_one_instrument_are_parted_by_their_positions():
     low = whistle(3)
     high = soxr.resample(whistle(4), 1.12 * RATE, RATE)[: len(low)]
-    places = np.float32([[0.9, 0.4], [0.4, 0.9]])
-    sources = np.array([low, high])[:, :, None] * places[:, None]
+    pans = np.float32([[0.9, 0.4], [0.4, 0.9]])
+    sources = np.array([low, high])[:, :, None] * pans[:, None]
     found = {
         on: blind.separate(sources.sum(axis=0), RATE, 2, stereo=on, **QUICK) for on in (True, False)
     }
@@ -83,10 +83,11 @@ def test_auto_works_at_any_sample_rate(rate):
 
 @pytest.mark.parametrize("method", ["auto", "nmf-euclidean"])
 @pytest.mark.parametrize("gain", [2.0**-20, 2.0**15])
-def test_the_volume_does_not_matter(mixture, method, gain):
+def test_the_volume_does_not_matter(sources, mixture, method, gain):
     plain = blind.separate(mixture, RATE, 2, method, **QUICK)
     scaled = blind.separate(mixture * gain, RATE, 2, method, **QUICK)
     np.testing.assert_allclose(scaled / gain, plain, atol=1e-4)
+    assert min(map(sdr, sources, scaled / gain)) > 8
 
 
 def test_a_seed_repeats_exactly_and_another_differs(mixture):
@@ -96,10 +97,11 @@ def test_a_seed_repeats_exactly_and_another_differs(mixture):
 
 
 @pytest.mark.parametrize("method", ["auto", "a-law"])
-def test_the_parts_in_turn_give_what_separate_gives(mixture, method):
+def test_the_parts_in_turn_give_what_separate_gives(sources, mixture, method):
     components = blind.decompose(mixture, RATE, method, **QUICK)
     stems = blind.mask(components, blind.group(components, 2, method))
     assert np.array_equal(stems[..., 0], blind.separate(mixture, RATE, 2, method, **QUICK))
+    assert min(map(sdr, sources, stems[..., 0])) > 8
 
 
 def test_components_come_with_their_axes(components):
@@ -120,6 +122,7 @@ def test_a_list_dictates_the_grouping_and_the_last_source_takes_the_rest(mixture
     stems = blind.separate(mixture, RATE, 2, "mfcc", groups=[[0, 5]], **options)
     listed = blind.Grouping.from_lists([[0, 5], [1, 2, 3, 4]], 6)
     assert np.array_equal(stems, blind.mask(components, listed)[..., 0])
+    assert not np.allclose(*stems, atol=1e-3)
 
 
 def test_a_source_that_is_given_no_component_stays_silent(mixture):
@@ -192,12 +195,13 @@ def test_silence_gives_silent_stems_and_says_so(method, length):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("length", [1, 300])
-def test_audio_shorter_than_a_frame_still_adds_up(mixture, method, length):
+def test_audio_shorter_than_a_frame_is_still_masked(mixture, method, length):
     audio = mixture[1000 : 1000 + length]
     with pytest.warns(RtsepWarning, match="too short") as caught:
         stems = blind.separate(audio, RATE, 2, method, **QUICK)
     assert len(caught) == 1
     np.testing.assert_allclose(stems.sum(axis=0), audio, atol=1e-6)
+    assert not np.allclose(*stems, rtol=1e-3, atol=0)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -205,13 +209,16 @@ def test_no_source_is_lost_when_there_is_only_one_tone(method):
     tone = np.sin(0.2 * np.arange(RATE))
     stems = blind.separate(tone, RATE, 5, method, **QUICK)
     assert np.all(np.abs(stems).max(axis=1) > 0)
+    assert not np.allclose(stems, tone / 5, atol=1e-3)
     np.testing.assert_allclose(stems.sum(axis=0), tone, atol=1e-5)
 
 
-def test_samples_that_are_not_finite_count_as_silence(mixture):
+def test_samples_that_are_not_finite_count_as_silence(sources, mixture):
     spoilt, holed = mixture.copy(), mixture.copy()
     spoilt[[5, 9000]], holed[[5, 9000]] = (np.nan, np.inf), 0
-    assert np.array_equal(*(blind.separate(a, RATE, 2, **QUICK) for a in (spoilt, holed)))
+    stems = blind.separate(spoilt, RATE, 2, **QUICK)
+    assert np.array_equal(stems, blind.separate(holed, RATE, 2, **QUICK))
+    assert min(map(sdr, sources, stems)) > 8
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def test_flags_override_a_methods_settings_as_in_python(process):
     options = {"iterations": 20, "warp": "box-cox:0", "binary": True, "seed": 4}
     expected = blind.separate(SOURCES.sum(axis=0), RATE, 2, "a-law", **options)
     np.testing.assert_allclose(stems("out"), expected, atol=1e-6)
+    assert min(map(sdr, SOURCES, stems("out"))) > 8
 
 
 def test_groups_number_the_components_as_they_are_written_one_to_a_source(process):

@@ -39,6 +39,7 @@ def test_process_gives_just_what_the_api_does(command, mix, words, make):
     stems = rtsep.separate(mix, RATE, learner := make())
     for name, stem in zip(learner.sources, stems, strict=True):
         np.testing.assert_array_equal(read_audio(f"out/mix/{name}.wav")[0], stem)
+    assert stems[0].std() > 0.1 * mix.std()
     assert contents(rtsep.Preset.load("new.rtsep")) == contents(learner.snapshot())
 
 

@@ -22,7 +22,7 @@ from rtsep.blind.separation import learn
 from rtsep.blind.settings import settings_for
 from rtsep.synth.players import RATE
 from tools.bench import blind_papers as papers
-from tools.bench.blind_trials import Trial, mixed, pairs, sdr, triples, unheard_pairs
+from tools.bench.blind_trials import Trial, held_out_pairs, mixed, pairs, sdr, triples
 from tools.build.blind_mixtures import load
 from tools.rig.corpus import corpus
 
@@ -51,7 +51,7 @@ def methods(step):
             yield method, separated(sources, method)
 
     yield "method", "SDR"
-    yield from _means(dict(scores(names)) for names in pairs()[::step]).items()
+    yield from _weighted_means(dict(scores(names)) for names in pairs()[::step]).items()
 
 
 def auto(step):
@@ -69,13 +69,13 @@ def auto(step):
     bands = [sorted(scene.glob("test/*")) for scene in sorted(corpus().glob("scenes/band-*"))]
     sets = {
         "pairs": map(mixed, pairs()[::step]),
-        "pairs of unheard recordings": map(mixed, unheard_pairs()[:: 2 * step]),
+        "pairs of unheard recordings": map(mixed, held_out_pairs()[:: 2 * step]),
         "triples": map(mixed, triples()[:: 3 * step]),
         "bands, two players": (mixed(two) for files in bands for two in pairwise(files)),
         "bands, whole": (np.array([load(file) for file in files]) for files in bands),
     }
     for index, (name, mixes) in enumerate(sets.items()):
-        means = _means(map(scores, mixes))
+        means = _weighted_means(map(scores, mixes))
         if index == 0:
             yield "mixtures", *means
         yield name, *means.values()
@@ -99,25 +99,31 @@ def stereo(step):
 
     yield "mixtures", "--no-stereo", "auto"
     for name, mixes in sets.items():
-        yield name, *_means(map(scores, mixes)).values()
+        yield name, *_weighted_means(map(scores, mixes)).values()
 
 
 def live(_step):
     """SDR of a preset saved from the first half of a mixture, in the engine at 23 ms."""
 
     def scores(files):
-        heard, later = np.array_split(np.array([load(file)[: 20 * RATE] for file in files]), 2, 1)
-        found = learn([heard.sum(axis=0)[:, None]], RATE, 2, settings_for("auto"))
+        first_half, second_half = np.array_split(
+            np.array([load(file)[: 20 * RATE] for file in files]), 2, 1
+        )
+        found = learn([first_half.sum(axis=0)[:, None]], RATE, 2, settings_for("auto"))
         preset = found.preset()
         return {
-            "equal share": equal_share(later),
-            "offline": sdr(heard, found.sample_stems()),
-            "live, same half": sdr(heard, rtsep.separate(heard.sum(axis=0), RATE, preset)),
-            "live, other half": sdr(later, rtsep.separate(later.sum(axis=0), RATE, preset)),
+            "equal share": equal_share(second_half),
+            "offline": sdr(first_half, found.sample_stems()),
+            "live, same half": sdr(
+                first_half, rtsep.separate(first_half.sum(axis=0), RATE, preset)
+            ),
+            "live, other half": sdr(
+                second_half, rtsep.separate(second_half.sum(axis=0), RATE, preset)
+            ),
         }
 
     scenes = [sorted(scene.glob("test/*")) for scene in sorted(corpus().glob("scenes/*"))]
-    means = _means(scores(files) for files in scenes if len(files) == 2)
+    means = _weighted_means(scores(files) for files in scenes if len(files) == 2)
     yield tuple(means)
     yield tuple(means.values())
 
@@ -193,7 +199,7 @@ def _placed(sources, reverberation, rng):
     return np.array(placed, np.float32)
 
 
-def _means(rows):
+def _weighted_means(rows):
     rows = list(rows)
     return {name: np.mean([row[name] for row in rows]) for name in rows[0]}
 

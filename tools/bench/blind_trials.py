@@ -32,7 +32,7 @@ def pairs():
     return [[f"solo/{name}" for name in row.values()] for row in table("pairs.tsv")]
 
 
-def unheard_pairs():
+def held_out_pairs():
     both = combinations([f"solo/{name}.ogg" for name in _UNHEARD], 2)
     return [pair for pair in both if family(pair[0]) != family(pair[1])]
 

@@ -16,7 +16,7 @@ from rtsep.audiofile.writer import write_audio
 from rtsep.blind.matching import best_order
 from rtsep.metrics import sdr
 from rtsep.studio.arrangement import Mark
-from rtsep.studio.cards import Stems
+from rtsep.studio.cards import StemRenderer
 from rtsep.studio.library import Library
 from rtsep.studio.marks import sort_by_marks
 from rtsep.studio.sorting import Sorting
@@ -53,7 +53,7 @@ def measure(scene, folder):
 
     def stems(cards, owners, groups=None):
         mixes = [[group] for group in groups or range(len(truth))]
-        return Stems(recording, cards, owners, mixes).between(ends[-1], recording.frames)
+        return StemRenderer(recording, cards, owners, mixes).between(ends[-1], recording.frames)
 
     def score(cards, owners):
         return np.mean(list(map(sdr, truth, stems(cards, owners))))

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.audiofile.writer import write_audio
-from rtsep.studio.cards import Stems
+from rtsep.studio.cards import StemRenderer
 from rtsep.studio.library import Library
 from rtsep.studio.sorting import Sorting
 from rtsep.synth.song import play
@@ -72,7 +72,7 @@ def time_changes(page, count):
 def time_all_stems(project):
     mixes = [[source] for source in range(len(project.arrangement.sources))]
     start = time.perf_counter()
-    stems = Stems(project.recording, project.cards, project.arrangement.owners, mixes)
+    stems = StemRenderer(project.recording, project.cards, project.arrangement.owners, mixes)
     for span in project.recording.spans(lambda _done: None):
         stems.between(*span)
     return 1000 * (time.perf_counter() - start)

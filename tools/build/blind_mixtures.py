@@ -116,7 +116,9 @@ def _disguised(clip, rng):
         clip = players.reverberate(rng, clip)
     size = scipy.fft.next_fast_len(len(clip), True)
     hz = np.fft.rfftfreq(size, 1 / RATE)[::64]
-    gains = players.colour(rng, 4)(hz) * (hz < rng.choice([7800, 16000, RATE], p=[0.1, 0.3, 0.6]))
+    gains = players.random_eq(rng, 4)(hz) * (
+        hz < rng.choice([7800, 16000, RATE], p=[0.1, 0.3, 0.6])
+    )
     spectrum = scipy.fft.rfft(clip, size)
     clip = scipy.fft.irfft(spectrum * np.float32(gains).repeat(64)[: len(spectrum)], size)[
         : len(clip)

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from rtsep import blind
-from rtsep.blind.affinity import Pairs, group_by_affinity
+from rtsep.blind.affinity import PairFeatures, group_by_affinity
 from rtsep.blind.matching import best_order
-from rtsep.blind.network import NETWORKS_FILE, activations, logistic
-from rtsep.blind.refinement import Cells, corrected
+from rtsep.blind.network import NETWORKS_FILE, layer_outputs, logistic
+from rtsep.blind.refinement import MaskFeatures, corrected_masks
 from rtsep.blind.settings import settings_for
 from rtsep.blind.transform import power
 from rtsep.synth.players import RATE
@@ -20,7 +20,7 @@ from tools.build.blind_mixtures import allowed_recordings, mixtures
 PAIRS_A_MIXTURE = 400
 CELLS_A_MIXTURE = 2000
 BATCH = 512
-RATE_OF_DESCENT = 4e-3
+LEARNING_RATE = 4e-3
 WEIGHT_DECAY = 0.1
 
 
@@ -54,13 +54,15 @@ def decomposed(sources, rng):
 def pair_examples(sources, rng):
     """Return inputs for pairs of components, and the chance that the two share a source."""
     components, parts = decomposed(sources, rng)
-    gains, bases = components.envelopes.T, components._bases
-    owned = np.sum(gains * ((parts / (gains @ bases + 1e-30)) @ bases.T), axis=1).clip(1e-20)
+    activations, bases = components.envelopes.T, components._bases
+    owned = np.sum(activations * ((parts / (activations @ bases + 1e-30)) @ bases.T), axis=1).clip(
+        1e-20
+    )
     owned /= owned.sum(axis=0)
     odds = components.energies**0.75
     first, second = rng.choice(len(components), (2, PAIRS_A_MIXTURE), p=odds / odds.sum())
     same = np.sum(owned[:, first] * owned[:, second], axis=0)
-    return Pairs(components, len(sources)).inputs(first, second), same
+    return PairFeatures(components, len(sources)).inputs(first, second), same
 
 
 def fit_affinity(examples, rng):
@@ -70,7 +72,7 @@ def fit_affinity(examples, rng):
         rows = rng.integers(len(inputs), size=BATCH)
         return inputs[rows], lambda odds: logistic(odds) - same[rows]
 
-    return descend(batch, (64, 32), 5 * len(inputs) // BATCH, 0.3, rng)
+    return fit_network(batch, (64, 32), 5 * len(inputs) // BATCH, 0.3, rng)
 
 
 def cell_examples(sources, affinity, rng):
@@ -80,7 +82,7 @@ def cell_examples(sources, affinity, rng):
     levels = components.envelopes.T @ (grouping.shares * components._bases)
     total = parts.sum(axis=0).clip(1e-20)
     energies = power(components._transform.analyse(sources.T)).sum(axis=(1, 2))
-    masks = corrected(levels / (levels.sum(axis=0) + 1e-30), 0)
+    masks = corrected_masks(levels / (levels.sum(axis=0) + 1e-30), 0)
     errors = energies[:, None] - np.einsum("stb,mtb->sm", parts, 2 * masks)
     errors += np.sum(masks**2 * total, axis=(1, 2))
     order = best_order(-np.log(errors))
@@ -88,11 +90,11 @@ def cell_examples(sources, affinity, rng):
     chunks, transform = list(components._chunks()), components._transform
     index = rng.integers(len(chunks) - 1)
     frames = slice(index * transform.chunk_frames, (index + 1) * transform.chunk_frames)
-    cells = Cells(chunks[index], levels[order, frames], transform)
+    cells = MaskFeatures(chunks[index], levels[order, frames], transform)
     total, parts = total[frames].ravel(), parts[:, frames].reshape(len(parts), -1)
     odds = total.astype(float) ** 0.7
     picks = rng.choice(len(odds), CELLS_A_MIXTURE, p=odds / odds.sum())
-    # The slope of a score in dB is the slope of the error over the error.
+    # The gradient of a score in dB is that of the error, divided by the error.
     costs = total[picks] * odds.sum() / odds[picks] / errors[range(len(order)), order, None]
     inputs = cells.inputs(picks).swapaxes(0, 1).astype(np.float16, order="C")
     return inputs, cells.shares[:, picks].T, (parts / total)[:, picks].T, np.float32(costs.T)
@@ -110,20 +112,20 @@ def fit_refinement(examples, rng):
         rows = rng.integers(len(arrays[0]), size=BATCH)
         inputs, shares, ideal, costs = (array[rows] for array in arrays)
 
-        def slope(corrections):
-            masks = corrected(shares.T, corrections.reshape(shares.shape).T).T
-            pull = costs * (masks - ideal)
-            return (masks * (pull - np.sum(pull * masks, axis=1, keepdims=True))).ravel()
+        def grad(corrections):
+            masks = corrected_masks(shares.T, corrections.reshape(shares.shape).T).T
+            mask_grad = costs * (masks - ideal)
+            return (masks * (mask_grad - np.sum(mask_grad * masks, axis=1, keepdims=True))).ravel()
 
-        return np.concatenate(inputs.astype(np.float32)), slope
+        return np.concatenate(inputs.astype(np.float32)), grad
 
-    return descend(batch, (96, 48), 6 * sizes.sum() // BATCH, 0.1, rng)
+    return fit_network(batch, (96, 48), 6 * sizes.sum() // BATCH, 0.1, rng)
 
 
-def descend(batch, hidden, steps, noise, rng):
-    """Fit a network by AdamW. `batch()` gives inputs, and the loss's slope given the outputs."""
+def fit_network(batch, hidden, steps, noise, rng):
+    """Fit a network by AdamW. `batch()` gives inputs, and the loss's gradient given the outputs."""
     sample = np.concatenate([batch()[0] for _ in range(50)])
-    mean, spread = sample.mean(axis=0), sample.std(axis=0) + 1e-6
+    mean, std = sample.mean(axis=0), sample.std(axis=0) + 1e-6
     sizes = [len(mean), *hidden, 1]
     network = [
         rng.standard_normal((rows + 1, columns), np.float32) / (rows if columns == 1 else rows**0.5)
@@ -132,25 +134,25 @@ def descend(batch, hidden, steps, noise, rng):
     moments = [np.zeros((2, *weights.shape), np.float32) for weights in network]
     jitter = noise * rng.standard_normal((len(sample), len(mean)), np.float32)
     for step in range(1, steps + 1):
-        inputs, slope = batch()
+        inputs, grad = batch()
         start = rng.integers(len(jitter) - len(inputs))
-        *layers, output = activations(
-            network, (inputs - mean) / spread + jitter[start:][: len(inputs)]
+        *layers, output = layer_outputs(
+            network, (inputs - mean) / std + jitter[start:][: len(inputs)]
         )
-        back = slope(output[:, 0])[:, None] / BATCH
-        rate = float(RATE_OF_DESCENT * min(1, step / 50) * np.cos(np.pi / 2 * step / steps) ** 2)
+        delta = grad(output[:, 0])[:, None] / BATCH
+        rate = float(LEARNING_RATE * min(1, step / 50) * np.cos(np.pi / 2 * step / steps) ** 2)
         for weights, layer, (first, second) in list(zip(network, layers, moments, strict=True))[
             ::-1
         ]:
-            gradient = np.vstack([layer.T @ back, back.sum(axis=0)]) + 1e-15  # No denormals.
+            gradient = np.vstack([layer.T @ delta, delta.sum(axis=0)]) + 1e-15  # No denormals.
             if layer is not layers[0]:
-                back = (back @ weights[:-1].T) * (layer > 0)
+                delta = (delta @ weights[:-1].T) * (layer > 0)
             first += 0.1 * (gradient - first)
             second += 0.01 * (gradient**2 - second)
             weights -= rate * (
                 first / (np.sqrt(second / (1 - 0.99**step)) + 1e-8) + WEIGHT_DECAY * weights
             )
-    network[0][:-1] /= spread[:, None]
+    network[0][:-1] /= std[:, None]
     network[0][-1] -= mean @ network[0][:-1]
     return network
 

@@ -98,6 +98,9 @@ def test_sound_is_sent_for_the_stretch_asked_for_and_no_other(studio):
     address = f"{studio.link}sound?cards={arrangement.cards}&owners={owners}&heard=0,1&span="
     sound = np.frombuffer(fetch(f"{address}1000,5000").body, "<f4")
     np.testing.assert_allclose(sound, duet()[1000:5000, 0], atol=1e-6)
+    # In this stretch the low tone, which is the first group, plays alone.
+    low = np.frombuffer(fetch(address.replace("heard=0,1", "heard=0") + "1000,5000").body, "<f4")
+    np.testing.assert_allclose(low, sound, atol=0.01)
     for span in ("5,5", "-1,5", "0,80000", "79000,80001", "1", "a,b"):
         assert fetch(address + span).status == 400
     assert fetch(f"{studio.link}sound?cards=old").status == 410

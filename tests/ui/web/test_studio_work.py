@@ -13,11 +13,11 @@ from rtsep.audiofile.reader import read_audio
 from rtsep.audiofile.writer import write_audio
 from rtsep.errors import RtsepError
 from rtsep.studio.arrangement import Arrangement, Mark
-from rtsep.studio.cards import Stems
+from rtsep.studio.cards import StemRenderer
 from rtsep.studio.exports import export_stems
 from rtsep.studio.library import Library
 from rtsep.studio.marks import sort_by_marks, training_audio
-from rtsep.studio.project import Project, keep_cards
+from rtsep.studio.project import Project, save_cards
 from rtsep.studio.sorting import BLIND_METHODS, Sorting, sort_blindly
 from rtsep.ui.web.studio.picture import picture
 from tests.support.duet import HIGH, HIGH_ALONE, LOW, LOW_ALONE, RATE, duet, tones_in
@@ -30,7 +30,7 @@ def quietly(_done):
 
 
 def stems_of(recording, cards, owners):
-    return Stems(recording, cards, owners, [[0], [1]]).between(0, recording.frames)
+    return StemRenderer(recording, cards, owners, [[0], [1]]).between(0, recording.frames)
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def project(library):
 
 
 def test_pieces_of_the_stems_join_exactly_and_add_up_to_the_recording(project):
-    stems = Stems(project.recording, project.cards, project.arrangement.owners, [[0], [1]])
+    stems = StemRenderer(project.recording, project.cards, project.arrangement.owners, [[0], [1]])
     cuts = [0, 1, 777, 30_001, 79_999, 80_000]
     joined = np.hstack([stems.between(*cuts[at : at + 2]) for at in range(len(cuts) - 1)])
     np.testing.assert_allclose(joined, stems.between(0, 80_000), atol=1e-6)
@@ -52,7 +52,8 @@ def test_every_method_gives_cards_to_every_source(project, method):
     cards, owners = sort_blindly(project.recording, Sorting(method, 2), quietly)
     assert len(owners) == len(cards)
     assert set(owners) == {0, 1}
-    np.testing.assert_allclose(stems_of(project.recording, cards, owners).sum(0), duet(), atol=1e-6)
+    stems = stems_of(project.recording, cards, owners)
+    assert list(map(tones_in, stems)) == [{LOW}, {HIGH}]
 
 
 def test_cards_cover_a_recording_that_is_too_long_to_learn_from_whole(
@@ -146,8 +147,8 @@ def test_work_and_its_undo_history_survive_a_restart(library, project, duet_file
 
 
 def test_cards_are_deleted_once_undo_cannot_reach_them(project, monkeypatch):
-    monkeypatch.setattr(project, "UNDO_STEPS", 1)
-    newer = keep_cards(project.folder, project.cards)
+    monkeypatch.setattr("rtsep.studio.project.UNDO_STEPS", 1)
+    newer = save_cards(project.folder, project.cards)
     project.change(replace(project.arrangement, cards=newer))
     assert len(list(project.folder.glob("cards-*"))) == 2
     project.change(project.arrangement.renaming(0, "bass"))

@@ -1,4 +1,4 @@
-"""The studio's routes: what is too large for its WebSocket."""
+"""The studio's HTTP routes, for uploads, pictures, audio and exports."""
 
 import asyncio
 import secrets
@@ -9,7 +9,7 @@ from urllib.parse import quote
 from aiohttp import web
 
 from rtsep.errors import RtsepError
-from rtsep.studio.cards import Stems
+from rtsep.studio.cards import StemRenderer
 from rtsep.studio.exports import exported
 from rtsep.studio.project import Project
 from rtsep.studio.sorting import Sorting
@@ -27,7 +27,7 @@ def studio_app(studio: Studio, first: Path | None, *, sort_again: bool = False) 
 
     async def begin(_app: web.Application) -> None:
         if first:
-            studio.take(first, first.name, studio.sorting, sort_again=sort_again)
+            studio.open_file(first, first.name, studio.sorting, sort_again=sort_again)
 
     async def end(_app: web.Application) -> None:
         studio.jobs.close()
@@ -57,7 +57,9 @@ class _Routes:
         path = self._studio.library.folder / f".upload-{secrets.token_hex(6)}"
         try:
             await _receive(request, path)
-            self._studio.take(path, request.query.get("name", "recording"), sorting, uploaded=True)
+            self._studio.open_file(
+                path, request.query.get("name", "recording"), sorting, uploaded=True
+            )
         except BaseException:
             path.unlink(missing_ok=True)
             raise
@@ -69,7 +71,7 @@ class _Routes:
         return web.json_response(drawn)
 
     async def sound(self, request: web.Request) -> web.Response:
-        """A stretch of the groups that are `heard`, as floats, one channel after the other."""
+        """A stretch of the mix of the groups in the query's `heard`, as planar 32-bit floats."""
         project = self._project(request)
         recording = project.recording
         owners = _numbers(request, "owners", len(project.cards))
@@ -80,7 +82,7 @@ class _Routes:
             <= min(recording.frames, start + _MAX_SOUND_SECONDS * recording.samplerate)
         ):
             raise not_understood()
-        stems = Stems(recording, project.cards, owners, [_numbers(request, "heard")])
+        stems = StemRenderer(recording, project.cards, owners, [_numbers(request, "heard")])
         (sound,) = await asyncio.to_thread(stems.between, start, stop)
         if recording.channels > 2:
             sound = sound.mean(axis=1, keepdims=True)

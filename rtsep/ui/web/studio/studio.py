@@ -15,7 +15,7 @@ from rtsep.studio.exports import export_stems, exported, save_preset
 from rtsep.studio.jobs import Job, Jobs
 from rtsep.studio.library import Library
 from rtsep.studio.marks import sort_by_marks
-from rtsep.studio.project import Project, keep_cards
+from rtsep.studio.project import Project, save_cards
 from rtsep.studio.recording import MAX_MINUTES, Progress
 from rtsep.studio.sorting import BLIND_METHODS, Sorting, sort_blindly
 from rtsep.ui.web.channel import Channel, State, not_understood
@@ -31,7 +31,7 @@ class Studio:
     def __init__(self, library: Library, sorting: Sorting) -> None:
         self.library = library
         self.project: Project | None = None
-        self.channel = Channel(self._view, self._act)
+        self.channel = Channel(self._state, self._handle_message)
         self.jobs = Jobs(self.channel.changed, self._fail)
         self.sorting = sorting
         self._failure: str | None = None
@@ -40,7 +40,7 @@ class Studio:
     def notify(self, text: str) -> None:
         self._notices.append(text)
 
-    def take(
+    def open_file(
         self,
         path: Path,
         name: str,
@@ -76,7 +76,7 @@ class Studio:
             raise RtsepError("no recording is open. Open one first.")
         return self.project
 
-    def _view(self) -> State:
+    def _state(self) -> State:
         return {
             "offers": {
                 "folder": str(self.library.folder),
@@ -97,7 +97,7 @@ class Studio:
             "notices": {"count": len(self._notices), "latest": self._notices[-3:]},
         }
 
-    def _act(self, message: Any) -> None:
+    def _handle_message(self, message: Any) -> None:
         match message:
             case {"do": "cancel"}:
                 self.jobs.cancel()
@@ -118,7 +118,7 @@ class Studio:
             case {"do": "sort", "method": str(method), "sources": int(sources)}:
                 self._sort(Sorting(method, sources))
             case {"do": "learn"}:
-                self._learn()
+                self._learn_from_marks()
             case {"do": "stems", "format": str(format)}:
                 self._export("Writing stems", export_stems, format_named(format))
             case {"do": "preset", "latency": int(latency) | float(latency), "quick": bool(quick)}:
@@ -132,13 +132,13 @@ class Studio:
         self._start(Job(f"Sorting by {sorting.method}", blocking=True), work, project.change)
         self.sorting = sorting
 
-    def _learn(self) -> None:
+    def _learn_from_marks(self) -> None:
         project = self.opened()
         before = project.arrangement
 
         def work(progress: Progress) -> Arrangement:
             cards, owners = sort_by_marks(project.recording, project.cards, before, progress)
-            return replace(before, cards=keep_cards(project.folder, cards), owners=tuple(owners))
+            return replace(before, cards=save_cards(project.folder, cards), owners=tuple(owners))
 
         self._start(Job("Learning from your marks", blocking=True), work, project.change)
 
@@ -165,7 +165,7 @@ class Studio:
 
 def _sorted(project: Project, sorting: Sorting, progress: Progress) -> Arrangement:
     cards, owners = sort_blindly(project.recording, sorting, progress)
-    return Arrangement.numbered(keep_cards(project.folder, cards), sorting.sources, owners)
+    return Arrangement.numbered(save_cards(project.folder, cards), sorting.sources, owners)
 
 
 def _edited(arrangement: Arrangement, message: Any) -> Arrangement:

@@ -43,12 +43,12 @@ def writing_behind(writers: Sequence[AudioWriter]) -> Iterator[Callable[[Sequenc
         for writer, block in zip(writers, blocks, strict=True):
             in_flight.append(threads.submit(writer.write, block))
 
-    def settle(writer: AudioWriter) -> None:
+    def finish(writer: AudioWriter) -> None:
         writer.finish()
         writer.sync()
 
     with ThreadPoolExecutor(min(len(writers), usable_cores()), "rtsep-write") as threads:
         yield write
         wait()
-        in_flight.extend(threads.submit(settle, writer) for writer in writers)
+        in_flight.extend(threads.submit(finish, writer) for writer in writers)
         wait()

@@ -1,46 +1,50 @@
-"""What a listener might go by in deciding whether two components come from one source.
+"""Descriptors of each component, and similarities of each pair: the affinity network's inputs.
 
-Traits describe one component and likenesses compare two. None depends on level or sample rate.
-The affinity network was fitted to exactly these: after a change, fit it again with
-tools/build/blind_networks.py.
+None depends on level or sample rate. The network was fitted to exactly these: after a change, fit
+it again with tools/build/blind_networks.py.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from rtsep.blind.components import TINY, Components, octaves, peak_one
+from rtsep.blind.components import TINY, Components, octaves, peak_normalised
+from rtsep.blind.local_features import local_features, smooth
 from rtsep.blind.scales import MEL, averages, constant_q
-from rtsep.blind.textures import smooth, textures
 from rtsep.nmf.beta import Matrix
 
 _EPSILON = 1e-9
 
 
-def cues(components: Components) -> tuple[Matrix, Matrix]:
-    """Return traits (components, traits) and likenesses (components, components, likenesses)."""
-    spectra, envelopes = peak_one(components._bases), peak_one(components.envelopes)
+def component_descriptors(components: Components) -> tuple[Matrix, Matrix]:
+    """Return descriptors (components, count) and similarities (components, components, count)."""
+    spectra, envelopes = peak_normalised(components._bases), peak_normalised(components.envelopes)
     frequencies = components.frequencies
-    traits = [
+    descriptors = [
         np.log(components.energies * len(components) + 1e-3),
-        *_spectral_traits(spectra, frequencies),
-        *_temporal_traits(envelopes),
-        *_texture_traits(components),
+        *_spectral_descriptors(spectra, frequencies),
+        *_temporal_descriptors(envelopes),
+        *_local_descriptors(components),
     ]
-    likenesses = [*_spectral_likenesses(spectra, frequencies), *_temporal_likenesses(envelopes)]
-    return np.stack(traits, -1).astype(np.float32), np.stack(likenesses, -1).astype(np.float32)
+    similarities = [
+        *_spectral_similarities(spectra, frequencies),
+        *_temporal_similarities(envelopes),
+    ]
+    return np.stack(descriptors, -1).astype(np.float32), np.stack(similarities, -1).astype(
+        np.float32
+    )
 
 
-def _spectral_traits(spectra: Matrix, frequencies: np.ndarray) -> Iterator[np.ndarray]:
+def _spectral_descriptors(spectra: Matrix, frequencies: np.ndarray) -> Iterator[np.ndarray]:
     pitch = octaves(frequencies)
     for weights in (_sum_one(spectra), _sum_one(spectra**2)):
         centre = weights @ pitch
         yield centre
         yield np.sqrt(np.sum(weights * (pitch - centre[:, None]) ** 2, axis=1))
         yield _entropy(weights)
-    below = np.cumsum(_sum_one(spectra**2), axis=1)
+    cumulative = np.cumsum(_sum_one(spectra**2), axis=1)
     for share in (0.03, 0.97):
-        yield pitch[np.argmax(below > share, axis=1)]
+        yield pitch[np.argmax(cumulative > share, axis=1)]
     for width in (3, 11):
         yield _row_cosine(spectra, smooth(spectra, width))
     yield _row_cosine(np.sqrt(spectra), smooth(np.sqrt(spectra), 9))
@@ -56,7 +60,7 @@ def _harmonicity(spectra: Matrix, frequencies: np.ndarray) -> np.ndarray:
     return (_sum_one(spectra) @ combs).max(axis=1)
 
 
-def _temporal_traits(envelopes: Matrix) -> Iterator[np.ndarray]:
+def _temporal_descriptors(envelopes: Matrix) -> Iterator[np.ndarray]:
     yield _entropy(_sum_one(envelopes)) - np.log(envelopes.shape[1])
     yield _entropy(_sum_one(envelopes**2)) - np.log(envelopes.shape[1])
     yield np.log(np.median(envelopes, axis=1) / envelopes.mean(axis=1) + 1e-2)
@@ -69,41 +73,47 @@ def _temporal_traits(envelopes: Matrix) -> Iterator[np.ndarray]:
     yield np.log(1.001 - _row_cosine(envelopes, smooth(envelopes, 5)))
 
 
-def _texture_traits(components: Components) -> Iterator[np.ndarray]:
+def _local_descriptors(components: Components) -> Iterator[np.ndarray]:
     transform = components._transform
     chunks = [
-        np.concatenate([textures(spectra, transform), [transform.magnitudes(spectra)]])
+        np.concatenate([local_features(spectra, transform), [transform.magnitudes(spectra)]])
         for spectra in components._chunks()
     ]
-    *maps, heard = np.concatenate(chunks, axis=1)
-    gains, bases = peak_one(components.envelopes, None).T, peak_one(components._bases, None)
-    model, heard = gains @ bases, peak_one(heard, None)
-    misfit = np.log(heard / heard.mean() / (model / model.mean()) + 1e-3)
-    yield from components._means(np.stack([*maps, misfit, np.abs(misfit)])).T
-    # How much of the mixture a component has to itself, where it sounds.
-    alone = np.sum(gains**2 * ((1 / model) @ bases.T**2), axis=0)
-    yield components._runs * alone / (gains.sum(axis=0) * bases.sum(axis=1))
+    *maps, magnitudes = np.concatenate(chunks, axis=1)
+    activations, bases = (
+        peak_normalised(components.envelopes, None).T,
+        peak_normalised(components._bases, None),
+    )
+    model, magnitudes = activations @ bases, peak_normalised(magnitudes, None)
+    log_ratio = np.log(magnitudes / magnitudes.mean() / (model / model.mean()) + 1e-3)
+    yield from components._weighted_means(np.stack([*maps, log_ratio, np.abs(log_ratio)])).T
+    # A component's mean share of WH, over the cells in which it is active.
+    dominance = np.sum(activations**2 * ((1 / model) @ bases.T**2), axis=0)
+    yield components._runs * dominance / (activations.sum(axis=0) * bases.sum(axis=1))
 
 
-def _spectral_likenesses(spectra: Matrix, frequencies: np.ndarray) -> Iterator[Matrix]:
+def _spectral_similarities(spectra: Matrix, frequencies: np.ndarray) -> Iterator[Matrix]:
     yield _cosines(spectra)
     yield _cosines(np.sqrt(spectra))
     yield _cosines(np.sqrt(spectra) - smooth(np.sqrt(spectra), 9))
-    mel = np.sqrt(peak_one(spectra**2 @ averages(MEL.spaced(24, 16000), frequencies)))
+    mel = np.sqrt(peak_normalised(spectra**2 @ averages(MEL.spaced(24, 16000), frequencies)))
     yield _cosines(mel)
     timbre = np.log(mel + 3e-3)
     yield _cosines(_centred(timbre))
     yield _cosines(_centred(timbre - timbre.mean(axis=0)))
 
     # One instrument's notes are near copies of each other, shifted in log frequency.
-    pitched = spectra @ averages(constant_q(50, 10000, 36), frequencies)
-    for shape in (pitched, np.sqrt(pitched) - smooth(np.sqrt(pitched), 9)):
-        yield _best_overlap(shape, shape, range(1, 4))
-        yield _best_overlap(shape, shape, range(4, 16))
-        yield _best_overlap(shape, shape, range(16, 37))
+    constant_q_spectra = spectra @ averages(constant_q(50, 10000, 36), frequencies)
+    for shape in (
+        constant_q_spectra,
+        np.sqrt(constant_q_spectra) - smooth(np.sqrt(constant_q_spectra), 9),
+    ):
+        yield _peak_correlation(shape, shape, range(1, 4))
+        yield _peak_correlation(shape, shape, range(4, 16))
+        yield _peak_correlation(shape, shape, range(16, 37))
 
 
-def _temporal_likenesses(envelopes: Matrix) -> Iterator[Matrix]:
+def _temporal_similarities(envelopes: Matrix) -> Iterator[Matrix]:
     roots = np.sqrt(envelopes)
     yield _cosines(envelopes)
     for shape in (
@@ -120,20 +130,20 @@ def _temporal_likenesses(envelopes: Matrix) -> Iterator[Matrix]:
     rises, falls = _centred(np.maximum(change, 0)), _centred(np.maximum(-change, 0))
     yield _cosines(rises)
     yield _cosines(falls)
-    # A melody hands over from one note to the next.
-    yield _best_overlap(falls, rises, range(2))
-    yield _best_overlap(falls, rises, range(2, 6))
-    yield _best_overlap(rises, rises, range(1, 5))
-    yield _best_overlap(_centred(envelopes), _centred(envelopes), range(3, 13, 3))
-    # A component that lives within another's notes, whether or not it is in all of them.
+    # In a melody, one note's offset is followed by the next one's onset.
+    yield _peak_correlation(falls, rises, range(2))
+    yield _peak_correlation(falls, rises, range(2, 6))
+    yield _peak_correlation(rises, rises, range(1, 5))
+    yield _peak_correlation(_centred(envelopes), _centred(envelopes), range(3, 13, 3))
+    # High if one component is active only while the other is, even if not the reverse.
     within = _sum_one(envelopes**2) @ _centred(roots).T / (roots.std(axis=1) + _EPSILON)
     yield np.arcsinh(np.maximum(within, within.T))
     yield np.arcsinh(np.minimum(within, within.T))
-    rhythm = np.abs(np.fft.rfft(_centred(roots), axis=1))
-    yield _cosines(rhythm - smooth(rhythm, 15))
+    modulation_spectra = np.abs(np.fft.rfft(_centred(roots), axis=1))
+    yield _cosines(modulation_spectra - smooth(modulation_spectra, 15))
 
 
-def _best_overlap(first: Matrix, second: Matrix, shifts: range) -> Matrix:
+def _peak_correlation(first: Matrix, second: Matrix, shifts: range) -> Matrix:
     first, second = _unit(first), _unit(second)
     best = np.max([np.roll(first, shift, axis=1) @ second.T for shift in shifts], axis=0)
     return np.maximum(best, best.T)

@@ -1,4 +1,4 @@
-"""The fine structure of a spectrogram, which NMF discards: how steady, peaked or click-like it is.
+"""Features of each time-frequency cell that NMF discards: how tonal, peaked or transient it is.
 
 The networks were fitted to exactly these. After a change, run tools/build/blind_networks.py again.
 """
@@ -14,14 +14,14 @@ from rtsep.nmf.beta import Matrix
 _FLOOR = 1e-7
 
 
-def textures(spectra: Spectra, transform: Transform) -> Matrix:
-    """Turn (channels, frames, bins) into (textures, frames, bands), whatever the level."""
+def local_features(spectra: Spectra, transform: Transform) -> Matrix:
+    """Turn (channels, frames, bins) into (features, frames, bands), independent of level."""
     sums, totals = [], []
     for spectrum in spectra / (np.abs(spectra).max() + TINY):
-        size = np.abs(spectrum) + _FLOOR
-        maps = _maps(spectrum * (1 / size), np.log(size))
-        sums.append([transform.to_bands(size * texture) for texture in maps])
-        totals.append(transform.to_bands(size))
+        magnitude = np.abs(spectrum) + _FLOOR
+        maps = _maps(spectrum * (1 / magnitude), np.log(magnitude))
+        sums.append([transform.to_bands(magnitude * feature) for feature in maps])
+        totals.append(transform.to_bands(magnitude))
     return np.sum(sums, axis=0) / np.sum(totals, axis=0)
 
 
@@ -38,16 +38,19 @@ def smooth(values: Matrix, width: int, axis: int = -1) -> Matrix:
 
 
 def _maps(phase: Spectra, level: Matrix) -> Iterator[Matrix]:
-    # Phase turns evenly over time in a steady tone, and evenly over frequency in a click.
+    # Phase advances linearly over time in a steady tone, and over frequency in a click.
     for axis in (0, 1):
-        turn = phase * shifted(phase, -1, axis).conj()
-        bend = shifted(turn, 1, axis) * turn.conj()
-        yield bend.real
-        yield np.sqrt(np.abs(bend.imag))
-        yield np.minimum(np.abs(2 * level - shifted(level, -1, axis) - shifted(level, 1, axis)), 3)
-    # The turn over frequency says where in the frame the sound lies.
-    yield turn.real
-    yield np.abs(turn.imag)
+        phase_step = phase * shifted(phase, -1, axis).conj()
+        phase_curvature = shifted(phase_step, 1, axis) * phase_step.conj()
+        yield phase_curvature.real
+        yield np.sqrt(np.abs(phase_curvature.imag))
+        yield np.minimum(
+            np.abs(2 * level - shifted(level, -1, axis) - shifted(level, 1, axis)),
+            3,
+        )
+    # The phase step over frequency is the group delay: where in the frame the energy lies.
+    yield phase_step.real
+    yield np.abs(phase_step.imag)
     yield np.tanh(2 * level - shifted(level, -3, 1) - shifted(level, 3, 1) - 3)
     yield np.tanh(shifted(level, 3, 0) - shifted(level, -3, 0))
     yield np.tanh(level - shifted(level, 4, 0))
