@@ -70,6 +70,7 @@ def test_a_preset_scores_what_its_stems_score(evaluate):
     preset = rtsep.train({"low": LOW, "rest": MID + HIGH}, RATE, quick=True)
     preset.save("p.rtsep")
     expected = sdr(LOW, rtsep.separate(LOW + MID + HIGH, RATE, preset)[0])
+    assert expected > 10
     assert sdrs(evaluate("--preset", "p.rtsep"))["low"] == pytest.approx(expected, abs=0.01)
 
 

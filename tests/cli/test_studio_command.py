@@ -8,7 +8,9 @@ import pytest
 from rtsep.audiofile.writer import write_audio
 from tests.support.duet import RATE, duet
 
-web_client = pytest.importorskip("web_client", reason="the extra 'studio' is not installed")
+web_client = pytest.importorskip(
+    "tests.support.web_client", reason="the extra 'studio' is not installed"
+)
 
 
 def test_the_studio_opens_its_file_at_the_printed_link_and_stops_cleanly(tmp_path):
