@@ -14,9 +14,11 @@ from hypothesis import strategies as st
 
 import rtsep
 from rtsep import Preset, RtsepError
-from rtsep.dsp.analysis import Analysis
+from rtsep.dsp.analysis import Analysis, band_values
+from rtsep.dsp.stft import istft, stft
+from rtsep.engine.directed import DirectedSeparator
 from rtsep.nmf.model import Model
-from rtsep.nmf.unfolded import VIEWS
+from rtsep.nmf.unfolded import CONTEXTS, ForwardPass, running_spectra
 from rtsep.preset import check_source_names
 from rtsep.util.archive import MANIFEST, MAX_BYTES, Archive, pack
 
@@ -33,7 +35,7 @@ def small_preset(sources=("low", "high")):
     rng = np.random.default_rng(0)
     model = Model.plain(rng.random((4, BANDS)) + 0.01, [0, 0, 1, 1])
     # A plain model has no hidden units, so these arrays would be empty and escape all damage.
-    shapes = {"encoder": (VIEWS, BANDS, 2), "threshold": (2,), "decoder": (2, 4)}
+    shapes = {"encoder": (CONTEXTS, BANDS, 2), "threshold": (2,), "decoder": (2, 4)}
     hidden = {name: rng.random(shape, np.float32) for name, shape in shapes.items()}
     model = replace(model, weights=model.weights._replace(**hidden))
     return Preset._build(sources, Analysis(bands=BANDS), model, {"seed": 3})
@@ -79,15 +81,25 @@ def load(tmp_path_factory):
     return load_bytes
 
 
+def first_stem_by_numpy(preset, rate):
+    grid, model = preset._analysis.at(rate), preset._model
+    spectra = stft(NOISE[:, None], grid)
+    context_spectra = running_spectra(band_values(spectra, grid) ** 2, grid.hop / rate)
+    mask = ForwardPass(model.weights, model.spans, context_spectra).masks[0]
+    return istft(spectra * grid.band_map.spread(mask)[:, None], grid, len(NOISE))[:, 0]
+
+
 def assert_refused_or_usable(load, data):
     try:
         preset = load(data)
     except RtsepError as error:
         assert "given.rtsep" in str(error)
     else:
-        np.testing.assert_allclose(
-            rtsep.separate(NOISE, 8000, preset).sum(axis=0), NOISE, atol=1e-4
-        )
+        assert np.isfinite(rtsep.separate(NOISE, 8000, preset)).all()
+        # The reference needs a rate that reaches every band.
+        rate = 48_000 if preset._analysis.top_hz < 24_000 else 192_000
+        stem = rtsep.separate(NOISE, rate, DirectedSeparator(preset))[0]
+        np.testing.assert_allclose(stem, first_stem_by_numpy(preset, rate), atol=1e-3)
 
 
 def test_a_preset_comes_back_as_it_was_saved(tmp_path):

@@ -1,11 +1,11 @@
-"""Directed NMF: each frame is explained by a preset's fixed bases, and split by whose they are."""
+"""Directed (supervised) NMF: W is fixed by a preset, and only H is estimated for each frame."""
 
 from typing import NamedTuple
 
 from rtsep.dsp.analysis import Analysis, Grid
 from rtsep.engine.banding import Banding, gather_powers, new_banding, spread_mask
 from rtsep.engine.contract import EFFORT, SHARPNESS, Frame, Masker, mask_function
-from rtsep.engine.unfolded_nmf import Network, new_network, run
+from rtsep.engine.unfolded_nmf import Network, compute_masks, new_network
 from rtsep.native.state import Address, Pinned, view
 from rtsep.nmf.model import Model
 from rtsep.preset import Preset
@@ -29,26 +29,30 @@ class DirectedSeparator:
         return masker_for(self._preset._model, grid, channels)
 
 
-class _State(NamedTuple):
+class _DirectedState(NamedTuple):
     banding: Address
     network: Address
 
 
 def masker_for(model: Model, grid: Grid, channels: int, after: Masker | None = None) -> Masker:
-    """Run a model on a stream. It takes over what an earlier one, `after`, remembers of it."""
+    """Run a model on a stream. It takes over the context spectra of an earlier masker, `after`."""
     bands = min(len(model.weights.emphasis), grid.band_map.bands_in_range)
     network = new_network(model, bands, grid.hop / grid.samplerate)
-    if after and (views := after.state.state.network.state.views).shape == network.views.shape:
-        network.views[:] = views
+    if after:
+        context = after.state.state.network.state.context_spectra
+        if context.shape == network.context_spectra.shape:
+            network.context_spectra[:] = context
     banding = new_banding(grid.band_map, bands, channels)
-    return Masker(_fill_masks, Pinned(_State(Pinned(banding), Pinned(network))), len(network.steps))
+    return Masker(
+        _fill_masks, Pinned(_DirectedState(Pinned(banding), Pinned(network))), len(network.steps)
+    )
 
 
 @mask_function
 def _fill_masks(address: int, frame_address: int) -> None:
-    state, frame = view(address, _State), view(frame_address, Frame)
+    state, frame = view(address, _DirectedState), view(frame_address, Frame)
     banding, network = view(state.banding, Banding), view(state.network, Network)
     gather_powers(banding, frame, network.powers)
-    run(network, frame.settings[SHARPNESS], frame.settings[EFFORT])
+    compute_masks(network, frame.settings[SHARPNESS], frame.settings[EFFORT])
     for source in range(len(network.masks)):
         spread_mask(banding, network.masks[source], frame, source)

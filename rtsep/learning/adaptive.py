@@ -59,7 +59,7 @@ class Adaptive(BaseLearner):
             )
         self._preset = preset
         self._has_rest = rest or preset._learns_rest
-        self._adapt_wanted = self._adapting = adapt
+        self._adapt_requested = self._adapting = adapt
         added = rest and not preset._learns_rest
         sources = with_rest(preset.sources) if added else preset.sources
         super().__init__(sources, preset._analysis, save_to)
@@ -71,7 +71,7 @@ class Adaptive(BaseLearner):
 
     def controls(self) -> list[Control]:
         """`learning/adapt`, `learning/freeze`, `learning/reset` and `learning/save`."""
-        default = float(self._adapt_wanted)
+        default = float(self._adapt_requested)
         adapt = Control("learning/adapt", "toggle", self._adapt, default=default, label="Adapt")
         return [adapt, *super().controls()]
 
@@ -84,10 +84,10 @@ class Adaptive(BaseLearner):
         )
 
     def _adapt(self, on: float) -> None:
-        self._adapt_wanted = bool(on)
+        self._adapt_requested = bool(on)
 
-    def _attend(self, audio: np.ndarray) -> bool:
-        if self._adapting == self._adapt_wanted:
+    def _handle_requests(self, audio: np.ndarray) -> bool:
+        if self._adapting == self._adapt_requested:
             return False
         self._adapting, self._curves = not self._adapting, None
         return True
@@ -97,13 +97,13 @@ class Adaptive(BaseLearner):
             return False
         frames = band_frames(audio, self._grid)
         if self._rest:
-            frames = self._rest.hear(frames)
+            frames = self._rest.update(frames)
         if self._adapting:
             self._curves = self._curves or self._new_curves()
             self._curves.hear(frames)
         return True
 
-    def _forget(self) -> None:
+    def _reset_model(self) -> None:
         self._curves = self._known_masker = self._first_fit = None
         if self._has_rest:
             self._rest = RestTracker(self._preset._model.exemplars[: self._known], *self._bands())
@@ -123,7 +123,7 @@ class Adaptive(BaseLearner):
         return rest_masker(fits, self._rest.odds, self._known_masker, model.sources, *stream)
 
     def _activity(self) -> str:
-        doing = {"adapting": self._adapt_wanted, "learning the rest": self._has_rest}
+        doing = {"adapting": self._adapt_requested, "learning the rest": self._has_rest}
         return ", ".join(words for words, so in doing.items() if so)
 
     def _model(self) -> Model:

@@ -1,4 +1,4 @@
-"""What every learner shares: freezing, resetting, saving and telling the user."""
+"""What every learner shares: freezing, resetting, saving and notices."""
 
 import os
 import threading
@@ -35,20 +35,20 @@ class BaseLearner(ABC):
         self._notices: deque[str] = deque()
         self._frozen = False
         self._thread_pools = ThreadpoolController()
-        self._reset_wanted, self._save_wanted = threading.Event(), threading.Event()
+        self._reset_requested, self._save_requested = threading.Event(), threading.Event()
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
         """Begin a stream, with nothing learnt."""
         self._grid, self._channels = grid, channels
-        self._start_over()
+        self._restart()
         return self._masker()
 
     def hear(self, audio: np.ndarray) -> Masker | None:
         """Learn from the next (frames, channels), and return a new masker if that changed it."""
-        self._save_if_wanted()
-        changed = self._attend(audio)
-        if _take(self._reset_wanted):
-            self._start_over()
+        self._save_if_requested()
+        changed = self._handle_requests(audio)
+        if _consume(self._reset_requested):
+            self._restart()
             changed = True
         elif not self._pauses.is_pause(audio) and not self._frozen:
             # BLAS would otherwise spin on every core, the audio thread's too.
@@ -58,7 +58,7 @@ class BaseLearner(ABC):
 
     def controls(self) -> list[Control]:
         """`learning/freeze`, `learning/reset` and `learning/save`."""
-        reset, save = self._reset_wanted, self._save_wanted
+        reset, save = self._reset_requested, self._save_requested
         return [
             Control("learning/freeze", "toggle", self._freeze, label="Freeze"),
             Control("learning/reset", "trigger", lambda _: reset.set(), label="Reset"),
@@ -75,21 +75,21 @@ class BaseLearner(ABC):
 
     def close(self) -> None:
         """End the stream, and write the snapshot to `save_to` if that was given."""
-        self._save_if_wanted()
+        self._save_if_requested()
         if self._save_to:
             self._save(self._save_to)
             self._save_to = None
 
-    def _attend(self, audio: np.ndarray) -> bool:
-        """Do what goes on even in a pause or when frozen, and tell if the masker changed."""
+    def _handle_requests(self, audio: np.ndarray) -> bool:
+        """Called every interval, even in a pause or frozen. Return whether the masker changed."""
         return False
 
     @abstractmethod
     def _learn(self, audio: np.ndarray) -> bool:
-        """Take one step, and tell if the masker changed."""
+        """Take one step, and return whether the masker changed."""
 
     @abstractmethod
-    def _forget(self) -> None:
+    def _reset_model(self) -> None:
         """Drop what was learnt from the stream."""
 
     @abstractmethod
@@ -103,15 +103,15 @@ class BaseLearner(ABC):
         activity = self._activity()
         return LearningStatus("frozen" if self._frozen and activity else activity)
 
-    def _start_over(self) -> None:
+    def _restart(self) -> None:
         self._pauses = PauseDetector()
-        self._forget()
+        self._reset_model()
 
     def _freeze(self, on: float) -> None:
         self._frozen = bool(on)
 
-    def _save_if_wanted(self) -> None:
-        if _take(self._save_wanted):
+    def _save_if_requested(self) -> None:
+        if _consume(self._save_requested):
             self._save(self._save_to or unused_path(Path(f"learnt{SUFFIX}")))
 
     def _save(self, path: Path) -> None:
@@ -129,7 +129,7 @@ def unused_path(wanted: Path) -> Path:
     return next(path for path in numbered if not os.path.lexists(path))
 
 
-def _take(request: threading.Event) -> bool:
+def _consume(request: threading.Event) -> bool:
     if wanted := request.is_set():
         request.clear()
     return wanted

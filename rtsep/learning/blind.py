@@ -1,7 +1,7 @@
-"""Blind separation of a stream, which finds its sources as it listens.
+"""Blind separation of a stream, which finds its sources as it runs.
 
-Every few seconds the recent past is separated as a file would be. Those stems are a lesson for the
-model on the audio thread, which has neither their look-ahead nor their time.
+Every few seconds the recent history is separated offline, as a file would be. The causal model on
+the audio thread, which has no look-ahead and little time, is then tuned on those stems.
 """
 
 from collections.abc import Iterator
@@ -22,14 +22,14 @@ from rtsep.errors import RtsepError, UsageError
 from rtsep.learning.base import BaseLearner, PathLike
 from rtsep.learning.history import History
 from rtsep.nmf.distillation import OnlineDistiller
-from rtsep.nmf.online import OnlineBases, even_model
+from rtsep.nmf.online import OnlineBases, equal_share_model
 from rtsep.preset import Preset
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
 # The others need a preset, or components of another kind than the engine runs.
 METHODS = ("auto", "mfcc", "nmf-euclidean", "nmf-divergence", "box-cox", "a-law")
 _RUNS = 4
-# Work grows with the sources, so more of them get fewer steps of practice and fewer lessons.
+# Work grows with the sources, so more of them get fewer tuning steps and fewer separations.
 _STEPS_TIMES_SOURCES = 32
 _SOURCES_PER_EXCERPT = 3
 
@@ -56,16 +56,16 @@ class BlindOnline(BaseLearner):
         super().__init__(numbered(sources), analysis_for(latency_ms), save_to)
         self._method = method
         self._settings = settings_for(method, seed=seed)
-        self._pupil: OnlineDistiller | None = None
+        self._distiller: OnlineDistiller | None = None
 
     def snapshot(self) -> Preset:
-        """The sources as they are now told apart. Raises `RtsepError` until they are."""
-        pupil = self._pupil
-        if pupil is None:
+        """The sources as they are now separated. Raises `RtsepError` until they are."""
+        distiller = self._distiller
+        if distiller is None:
             raise RtsepError("no sources have been found yet. That takes four seconds of sound.")
-        return Preset._build(self.sources, self.analysis, pupil.model, {"tuned": True})
+        return Preset._build(self.sources, self.analysis, distiller.model, {"tuned": True})
 
-    def _forget(self) -> None:
+    def _reset_model(self) -> None:
         # The frames on which the affinity of `auto` was fitted serve the other methods as well.
         auto = settings_for("auto")
         samplerate = self._grid.samplerate
@@ -73,22 +73,26 @@ class BlindOnline(BaseLearner):
         self._history = History(samplerate)
         self._bases = OnlineBases(_RUNS, 24 + 4 * len(self.sources), self._settings.seed)
         self._shares: np.ndarray | None = None  # (sources, components)
-        self._lesson: Iterator[None] = iter(())
-        self._running: Masker | None = None
-        self._pupil = None
+        self._pending_steps: Iterator[None] = iter(())
+        self._current_masker: Masker | None = None
+        self._distiller = None
 
     def _learn(self, audio: np.ndarray) -> bool:
         history, sources = self._history, len(self.sources)
         spacing = -(-sources // _SOURCES_PER_EXCERPT)
         if history.add(at_most_stereo(audio)) and (history.count - 1) % spacing == 0:
-            self._lesson = self._teach(history.audio())
-        next(self._lesson, None)
-        if self._pupil:
-            self._pupil.practise(_STEPS_TIMES_SOURCES // sources)
-        return self._pupil is not None
+            self._pending_steps = self._separate_history(history.audio())
+        next(self._pending_steps, None)
+        if self._distiller:
+            self._distiller.tune(_STEPS_TIMES_SOURCES // sources)
+        return self._distiller is not None
 
-    def _teach(self, audio: np.ndarray) -> Iterator[None]:
-        """Make a lesson over three intervals, so that a file gets it no sooner than a stream."""
+    def _separate_history(self, audio: np.ndarray) -> Iterator[None]:
+        """Separate the history, and give the stems to the distiller.
+
+        The work is spread over three intervals, so that a file gets the result no sooner than a
+        live stream could.
+        """
         components, kept = self._decompose(audio)
         grouping = group_components(components, len(self.sources), self._settings)
         shares = grouping.shares.mean(axis=2)
@@ -99,24 +103,31 @@ class BlindOnline(BaseLearner):
         grouping = Grouping(shares[:, :, None])
         stems = Separation(components, grouping, self._settings, self.sources).sample_stems()
         yield
-        if self._pupil:
-            self._pupil.study(stems)
+        if self._distiller:
+            self._distiller.set_stems(stems)
         else:
-            self._pupil = OnlineDistiller(stems, self._grid, self._settings.seed)
+            self._distiller = OnlineDistiller(stems, self._grid, self._settings.seed)
 
     def _decompose(self, audio: np.ndarray) -> tuple[Components, np.ndarray]:
         transform = self._transform
         frames = [transform.magnitudes(spectra) for spectra, _ in transform.chunks([audio])]
-        gains, bases, kept = self._bases.follow(np.concatenate(frames))
-        return Components(bases / np.sqrt(transform.widths), gains.T, transform, audio, _RUNS), kept
+        activations, bases, kept = self._bases.update(np.concatenate(frames))
+        spectra = bases / np.sqrt(transform.widths)
+        return Components(spectra, activations.T, transform, audio, _RUNS), kept
 
     def _masker(self) -> Masker:
-        model = self._pupil.model if self._pupil else even_model(len(self.sources), self.analysis)
-        self._running = masker_for(model, self._grid, self._channels, after=self._running)
-        return self._running
+        model = (
+            self._distiller.model
+            if self._distiller
+            else equal_share_model(len(self.sources), self.analysis)
+        )
+        self._current_masker = masker_for(
+            model, self._grid, self._channels, after=self._current_masker
+        )
+        return self._current_masker
 
     def _activity(self) -> str:
-        return "following the sources" if self._pupil else "listening for sources"
+        return "following the sources" if self._distiller else "listening for sources"
 
 
 def check_request(sources: int, method: str) -> None:

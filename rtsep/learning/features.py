@@ -1,4 +1,4 @@
-"""What learners make of a stream: frames of band values, and whether anyone is playing."""
+"""A learner's input features: frames of band values, and pause detection."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,13 +6,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtsep.dsp.analysis import Grid, band_values
 
 INTERVAL = 0.5  # seconds between two steps of learning
-FRAMES_PER_INTERVAL = 10  # Frames closer than this would say much the same.
+FRAMES_PER_INTERVAL = 10  # Frames closer than this would be nearly the same.
 
 _SILENT_DB = -110.0
-_PAUSE_DB = 30.0  # below the usual level
+_PAUSE_DB = 30.0  # below the average level
 _SETTLING_SECONDS = 10.0
-# Slow enough to sit out an interval between sets, yet a fader pulled down for good is followed.
-_SINKING_DB_PER_SECOND = 1 / 60
+# Slow enough to outlast a break between sets, yet it follows a fader that stays down.
+_DECAY_DB_PER_SECOND = 1 / 60
 
 
 def band_frames(audio: np.ndarray, grid: Grid) -> np.ndarray:
@@ -34,15 +34,15 @@ class PauseDetector:
     """Tells a pause from playing, so that the hum of an empty stage is not learnt."""
 
     def __init__(self) -> None:
-        self._usual_db = _SILENT_DB
+        self._average_db = _SILENT_DB
 
     def is_pause(self, audio: np.ndarray) -> bool:
-        """Judge the next interval of audio."""
+        """Classify the next interval of audio."""
         level = level_db(audio)
-        if level < max(self._usual_db - _PAUSE_DB, _SILENT_DB):
-            self._usual_db -= _SINKING_DB_PER_SECOND * INTERVAL
+        if level < max(self._average_db - _PAUSE_DB, _SILENT_DB):
+            self._average_db -= _DECAY_DB_PER_SECOND * INTERVAL
             return True
-        if self._usual_db <= _SILENT_DB:
-            self._usual_db = level
-        self._usual_db += (level - self._usual_db) * INTERVAL / _SETTLING_SECONDS
+        if self._average_db <= _SILENT_DB:
+            self._average_db = level
+        self._average_db += (level - self._average_db) * INTERVAL / _SETTLING_SECONDS
         return False

@@ -1,4 +1,4 @@
-"""A bounded memory of a stream: all of the last seconds, and less and less of the last minute."""
+"""A bounded history of a stream: its last seconds whole, and excerpts of the last minute."""
 
 import numpy as np
 
@@ -10,21 +10,21 @@ _OLDEST = 20  # in excerpts
 
 
 class History:
-    """The older excerpts keep a source known while it sits out a verse."""
+    """The older excerpts keep a source in the model while it is silent for a verse."""
 
     def __init__(self, samplerate: int) -> None:
         self._samplerate = samplerate
-        self._filling: list[np.ndarray] = []
-        self._excerpts: dict[int, np.ndarray] = {}  # by their place in the stream
+        self._partial_excerpt: list[np.ndarray] = []
+        self._excerpts: dict[int, np.ndarray] = {}  # by their position in the stream
         self.count = 0  # of all the excerpts there have been
 
     def add(self, audio: np.ndarray) -> bool:
-        """Take (frames, channels), and tell whether that completed an excerpt."""
-        self._filling.append(audio)
-        if sum(map(len, self._filling)) < 0.99 * _EXCERPT_SECONDS * self._samplerate:
+        """Take (frames, channels), and return whether that completed an excerpt."""
+        self._partial_excerpt.append(audio)
+        if sum(map(len, self._partial_excerpt)) < 0.99 * _EXCERPT_SECONDS * self._samplerate:
             return False
-        self._excerpts[self.count] = np.concatenate(self._filling)
-        self._filling, self.count = [], self.count + 1
+        self._excerpts[self.count] = np.concatenate(self._partial_excerpt)
+        self._partial_excerpt, self.count = [], self.count + 1
         if len(self._excerpts) > _EXCERPTS:
             del self._excerpts[self._least_needed()]
         return True
@@ -32,16 +32,16 @@ class History:
     def audio(self) -> np.ndarray:
         """(frames, channels): the excerpts in order, faded where they do not join."""
         runs: list[list[np.ndarray]] = []
-        for place, excerpt in self._excerpts.items():
-            if place - 1 not in self._excerpts:
+        for position, excerpt in self._excerpts.items():
+            if position - 1 not in self._excerpts:
                 runs.append([])
             runs[-1].append(excerpt)
         return np.concatenate([faded(np.concatenate(run), self._samplerate) for run in runs])
 
     def _least_needed(self) -> int:
         """One that is too old, or else the one that leaves the smallest gap for its age."""
-        places = list(self._excerpts)
-        ages = self.count - np.array(places)
+        positions = list(self._excerpts)
+        ages = self.count - np.array(positions)
         if ages[0] > _OLDEST:
-            return places[0]
-        return places[1 + int(np.argmin(ages[:-2] / ages[2:]))]
+            return positions[0]
+        return positions[1 + int(np.argmin(ages[:-2] / ages[2:]))]

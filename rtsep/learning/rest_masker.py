@@ -13,13 +13,13 @@ from rtsep.native.state import Address, Pinned, call, view
 _TINY = 1e-20
 
 
-class _Stage(NamedTuple):
+class _StageState(NamedTuple):
     function: Address
     state: Address
     frame: Address
 
 
-class _State(NamedTuple):
+class _RestMaskerState(NamedTuple):
     against_background: Address
     against_rest: Address
     among_known: Address  # null where only one source is known
@@ -39,33 +39,33 @@ def rest_masker(
     `known` fills the masks of the first `known_sources`.
     """
 
-    def stage(masker: Masker, sources: int) -> Pinned[_Stage]:
+    def stage(masker: Masker, sources: int) -> Pinned[_StageState]:
         frame = Pinned(new_frame(grid, sources, channels))
-        return Pinned(_Stage(masker.function, masker.state, frame))
+        return Pinned(_StageState(masker.function, masker.state, frame))
 
     first, second = (stage(fit, 2) for fit in fits)
     among_known = stage(known, known_sources) if known else None
     updates = max(masker.updates or 1 for masker in (*fits, known) if masker)
-    return Masker(_fill_masks, Pinned(_State(first, second, among_known, odds)), updates)
+    return Masker(_fill_masks, Pinned(_RestMaskerState(first, second, among_known, odds)), updates)
 
 
 @mask_function
 def _fill_masks(address: int, frame_address: int) -> None:
-    state, masks = view(address, _State), view(frame_address, Frame).masks
+    state, masks = view(address, _RestMaskerState), view(frame_address, Frame).masks
     size = masks[0].size
     rest = masks.size - size
-    # The first source's masks hold the share of all the known ones until these are told apart.
+    # The first source's masks hold the share of all known sources until that is divided.
     for at in range(0, size, LANES):
         store(masks, at, splat(1.0))
-    first = view(_run(state.against_background, frame_address), Frame).masks
-    second = view(_run(state.against_rest, frame_address), Frame).masks
+    first = view(_run_stage(state.against_background, frame_address), Frame).masks
+    second = view(_run_stage(state.against_rest, frame_address), Frame).masks
     for at in range(0, size, LANES):
         known = load(first, at) * load(second, at) * state.known_odds + _TINY
         unknown = load(first, size + at) * load(second, size + at) + _TINY
         store(masks, at, known / (known + unknown))
         store(masks, rest + at, unknown / (known + unknown))
     if state.among_known:
-        shares = view(_run(state.among_known, frame_address), Frame).masks
+        shares = view(_run_stage(state.among_known, frame_address), Frame).masks
         # Downwards, so that the first source's masks are the last to be overwritten.
         for row in range(shares.size - size, -1, -size):
             for at in range(0, size, LANES):
@@ -74,9 +74,9 @@ def _fill_masks(address: int, frame_address: int) -> None:
 
 
 @inlined
-def _run(stage_address: int, frame_address: int) -> int:
-    """Give a stage the frame through the first source's masks, and return its own frame."""
-    stage = view(stage_address, _Stage)
+def _run_stage(stage_address: int, frame_address: int) -> int:
+    """Run a stage on the frame times the first source's masks, and return the stage's frame."""
+    stage = view(stage_address, _StageState)
     outer, inner = view(frame_address, Frame), view(stage.frame, Frame)
     for at in range(0, outer.real.size, LANES):
         share = load(outer.masks, at)

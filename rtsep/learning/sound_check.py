@@ -15,9 +15,9 @@ from rtsep.learning.adaptive import REST, Adaptive
 from rtsep.learning.base import PathLike
 from rtsep.learning.status import LearningStatus, Take
 from rtsep.learning.take_recorder import OpenTake, TakeRecorder
-from rtsep.learning.takes import Recorded, Takes
+from rtsep.learning.takes import RecordedTake, Takes
 from rtsep.learning.training import BackgroundTraining, Job, Training
-from rtsep.nmf.online import even_model
+from rtsep.nmf.online import equal_share_model
 from rtsep.preset import Preset, check_source_names
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
@@ -53,16 +53,16 @@ class SoundCheck(Adaptive):
         else:
             preset, self._trained = _untrained(names_or_preset, latency_ms), False
         super().__init__(preset, adapt=adapt, rest=rest, save_to=save_to)
-        self._players = self.sources[: self._known]
+        self._armable = self.sources[: self._known]
         self._background, self._quick = background, quick
-        self._microphone = TakeRecorder()
-        self._takes = Takes(self._players, None if folder is None else Path(folder), self._notify)
-        self._learnt = self._takes.newest if self._trained else {}
+        self._recorder = TakeRecorder()
+        self._takes = Takes(self._armable, None if folder is None else Path(folder), self._notify)
+        self._trained_on = self._takes.newest if self._trained else {}
         self._training: Training | None = None
-        self._training_on: dict[str, Recorded] = {}
-        self._awaited: list[bool] = []  # for each preset still to come, whether it is quick
-        self._due = not self._trained and not self._takes.missing
-        if self._due:
+        self._training_on: dict[str, RecordedTake] = {}
+        self._pending_presets: list[bool] = []  # whether each preset still to come is quick
+        self._training_due = not self._trained and not self._takes.missing
+        if self._training_due:
             self._resume()
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
@@ -73,10 +73,10 @@ class SoundCheck(Adaptive):
 
     def controls(self) -> list[Control]:
         """`N/arm` for each source but a rest, and the controls of `Adaptive`."""
-        arm = self._microphone.arm
+        arm = self._recorder.arm
         arms = [
             Control(f"{strip}/arm", "toggle", partial(arm, source), label="Arm", group="arm")
-            for strip, source in enumerate(self._players, 1)
+            for strip, source in enumerate(self._armable, 1)
         ]
         return [*arms, *super().controls()]
 
@@ -88,34 +88,36 @@ class SoundCheck(Adaptive):
 
     def close(self) -> None:
         """Keep a take that is under way, and stop any training."""
-        if take := self._microphone.close():
-            self._keep(take)
+        if take := self._recorder.close():
+            self._store_take(take)
         self._collect()
-        if (self._due or self._awaited) and self._takes.folder:
+        if (self._training_due or self._pending_presets) and self._takes.folder:
             self._notify(
                 f"Training was cut short, but the takes are in {self._takes.folder}: "
                 "the next sound check there goes on with them, and so can `rtsep train`."
             )
-        self._due = False
+        self._training_due = False
         self._stop_training()
         super().close()
 
-    def _attend(self, audio: np.ndarray) -> bool:
-        if take := self._microphone.hear(audio):
-            self._keep(take)
-        if self._due:
+    def _handle_requests(self, audio: np.ndarray) -> bool:
+        if take := self._recorder.record(audio):
+            self._store_take(take)
+        if self._training_due:
             self._train()
-        return self._collect() | super()._attend(audio)
+        return self._collect() | super()._handle_requests(audio)
 
     def _learn(self, audio: np.ndarray) -> bool:
-        return self._trained and not self._microphone.recording and super()._learn(audio)
+        return self._trained and not self._recorder.recording and super()._learn(audio)
 
     def _masker(self) -> Masker:
         if self._trained:
             return super()._masker()
-        return masker_for(even_model(len(self.sources), self.analysis), self._grid, self._channels)
+        return masker_for(
+            equal_share_model(len(self.sources), self.analysis), self._grid, self._channels
+        )
 
-    def _keep(self, take: OpenTake) -> None:
+    def _store_take(self, take: OpenTake) -> None:
         if take.seconds < MIN_SECONDS:
             self._notify(
                 f"The take of {take.source} was not used: it has {take.seconds:g} s of sound. "
@@ -125,7 +127,7 @@ class SoundCheck(Adaptive):
         # Training may be reading the file that this take replaces.
         self._stop_training()
         self._takes.add(take.source, np.concatenate(take.blocks), self._grid.samplerate)
-        self._due = not self._takes.missing
+        self._training_due = not self._takes.missing
         self._notify(f"Recorded {take.seconds:g} s of {take.source}. {self._next_step()}")
 
     def _next_step(self) -> str:
@@ -136,45 +138,47 @@ class SoundCheck(Adaptive):
     def _resume(self) -> None:
         kept, wanted = self._takes.kept_preset(), self._preset
         if kept and (kept.sources, kept._analysis) == (wanted.sources, wanted._analysis):
-            self._preset, self._trained, self._learnt = kept, True, self._takes.newest
-            self._due = not self._quick and not kept.training.get("tuned")
+            self._preset, self._trained, self._trained_on = kept, True, self._takes.newest
+            self._training_due = not self._quick and not kept.training.get("tuned")
         self._notify(
             f"Resuming the sound check in {self._takes.folder}. Arm a source to learn it again."
         )
 
     def _train(self) -> None:
-        self._due, self._training_on = False, self._takes.newest
-        self._awaited = [True] if self._background or self._quick else []
-        self._awaited += [] if self._quick else [False]
-        recordings = {source: self._training_on[source].audio for source in self._players}
-        job = Job(self.analysis, recordings, tuple(self._awaited))
+        self._training_due, self._training_on = False, self._takes.newest
+        self._pending_presets = [True] if self._background or self._quick else []
+        self._pending_presets += [] if self._quick else [False]
+        recordings = {source: self._training_on[source].audio for source in self._armable}
+        job = Job(self.analysis, recordings, tuple(self._pending_presets))
         self._training = BackgroundTraining(job) if self._background else Training(job)
 
     def _collect(self) -> bool:
-        """Take over whatever training has finished, and tell if there is a new preset."""
+        """Adopt the presets that training has finished, and return whether there were any."""
         before = self._preset
         while self._training and self._training.results:
             result = self._training.results.popleft()
             if isinstance(result, Preset):
-                self._adopt(result, quick=self._awaited.pop(0))
+                self._adopt(result, quick=self._pending_presets.pop(0))
             else:
-                self._awaited.clear()
+                self._pending_presets.clear()
                 self._notify(f"Training failed: {result} The audio goes on; arm a source to retry.")
-            if not self._awaited:
+            if not self._pending_presets:
                 self._stop_training()
         return self._preset is not before
 
     def _adopt(self, preset: Preset, *, quick: bool) -> None:
-        path = self._takes.keep_preset(preset, supersedes_last=self._learnt is self._training_on)
-        self._preset, self._trained, self._learnt = preset, True, self._training_on
-        self._forget()
+        path = self._takes.keep_preset(
+            preset, supersedes_last=self._trained_on is self._training_on
+        )
+        self._preset, self._trained, self._trained_on = preset, True, self._training_on
+        self._reset_model()
         where = f", and saved as {path}" if path else ""
         self._notify(f"The {'quick' if quick else 'tuned'} preset is in use{where}.")
-        if not self._awaited:
+        if not self._pending_presets:
             self._notices.extend(preset.training.get("advice", []))
 
     def _stop_training(self) -> None:
-        training, self._training, self._awaited = self._training, None, []
+        training, self._training, self._pending_presets = self._training, None, []
         if training:
             training.cancel()
 
@@ -182,26 +186,27 @@ class SoundCheck(Adaptive):
         self._notices.append(text)
 
     def _status(self) -> LearningStatus:
-        takes = [self._state_of(source) for source in self._players]
+        takes = [self._state_of(source) for source in self._armable]
         takes += [Take("learnt" if self._trained else "missing")] * self._has_rest
-        recording, training = self._microphone.recording, self._training
+        recording, training = self._recorder.recording, self._training
         if recording:
             summary = f"recording {recording.source}"
         elif training:
-            summary = f"{'training' if True in self._awaited else 'tuning'} {training.progress:.0%}"
+            stage = "training" if True in self._pending_presets else "tuning"
+            summary = f"{stage} {training.progress:.0%}"
         elif not self._trained:
-            summary = f"sound check: {len(self._takes.newest)} of {len(self._players)} takes"
+            summary = f"sound check: {len(self._takes.newest)} of {len(self._armable)} takes"
         else:
             summary = super()._status().summary
         return LearningStatus(summary, tuple(takes))
 
     def _state_of(self, source: str) -> Take:
-        recording, take = self._microphone.recording, self._takes.newest.get(source)
+        recording, take = self._recorder.recording, self._takes.newest.get(source)
         if recording and recording.source == source:
             return Take("recording", recording.seconds)
         if take is None:
             return Take("learnt" if self._trained else "missing")
-        return Take("learnt" if self._learnt.get(source) is take else "recorded", take.seconds)
+        return Take("learnt" if self._trained_on.get(source) is take else "recorded", take.seconds)
 
 
 def _untrained(names: Sequence[str], latency_ms: float) -> Preset:
@@ -210,4 +215,4 @@ def _untrained(names: Sequence[str], latency_ms: float) -> Preset:
     alone = len(names) == 1
     sources = check_source_names([*names, REST] if alone else names)
     analysis = analysis_for(latency_ms)
-    return Preset._build(sources, analysis, even_model(len(sources), analysis), {}, alone)
+    return Preset._build(sources, analysis, equal_share_model(len(sources), analysis), {}, alone)

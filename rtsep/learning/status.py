@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Take:
-    """One source's part in a sound check. It is `recorded` until a preset has `learnt` it."""
+    """The state of one source's take. It is `recorded` until a preset has `learnt` it."""
 
     state: Literal["missing", "recording", "recorded", "learnt"]
     seconds: float = 0.0

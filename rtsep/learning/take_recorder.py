@@ -39,11 +39,11 @@ class TakeRecorder:
         elif self.armed and self.armed.source == source:
             self.armed = None
 
-    def hear(self, audio: np.ndarray) -> OpenTake | None:
+    def record(self, audio: np.ndarray) -> OpenTake | None:
         """Take the next interval, and return a take if it has just ended."""
         last, self._open = self._open, self.recording
         if last is not self._open:
-            # Part of this audio is from the other side of the button, so no take gets it.
+            # Part of this audio is from before the arm control changed, so no take gets it.
             return last
         if last and level_db(audio) > _SILENT_DB:
             last.blocks.append(audio)

@@ -22,7 +22,7 @@ _REPLACED = ".replaced"
 
 
 @dataclass(frozen=True, eq=False)
-class Recorded:
+class RecordedTake:
     """One source alone: a file, or else audio with its sample rate."""
 
     audio: Path | tuple[np.ndarray, int]
@@ -40,23 +40,23 @@ class Takes:
     ) -> None:
         self.folder = folder
         self._notify = notify
-        self._stems = dict(zip(sources, distinct_names(sources), strict=True))
+        self._file_stems = dict(zip(sources, distinct_names(sources), strict=True))
         self.newest = {source: take for source in sources if (take := self._find(source))}
 
     @property
     def missing(self) -> list[str]:
-        return [source for source in self._stems if source not in self.newest]
+        return [source for source in self._file_stems if source not in self.newest]
 
     def add(self, source: str, audio: np.ndarray, samplerate: int) -> None:
         seconds = len(audio) / samplerate
-        self.newest = self.newest | {source: Recorded((audio, samplerate), seconds)}
+        self.newest = self.newest | {source: RecordedTake((audio, samplerate), seconds)}
         if self.folder:
-            path = self.folder / f"{self._stems[source]}.wav"
+            path = self.folder / f"{self._file_stems[source]}.wav"
             with self._saving(f"the take of {source}"):
                 for last in self._files_of(source):
                     _set_aside(last)
                 write_audio(path, audio, samplerate)
-                self.newest = self.newest | {source: Recorded(path, seconds)}
+                self.newest = self.newest | {source: RecordedTake(path, seconds)}
 
     def keep_preset(self, preset: Preset, *, supersedes_last: bool) -> Path | None:
         """Return where the preset now is. `supersedes_last` if the same takes made the last."""
@@ -85,14 +85,14 @@ class Takes:
     def _files_of(self, source: str) -> list[Path]:
         if self.folder is None or not self.folder.is_dir():
             return []
-        wanted, files = folded(self._stems[source]), visible_entries(self.folder)
+        wanted, files = folded(self._file_stems[source]), visible_entries(self.folder)
         return [path for path in files if folded(path.stem) == wanted and is_audio(path)]
 
-    def _find(self, source: str) -> Recorded | None:
+    def _find(self, source: str) -> RecordedTake | None:
         for path in self._files_of(source):
             try:
                 with open_audio(path) as reader:
-                    return Recorded(path, (reader.frames or 0) / reader.samplerate)
+                    return RecordedTake(path, (reader.frames or 0) / reader.samplerate)
             except RtsepError as error:
                 self._notify(f"A take of {source} was left out: {error}")
         return None

@@ -61,7 +61,7 @@ class BackgroundTraining(Training):
     def cancel(self) -> None:
         if self._process:
             self._process.kill()
-            self._listener.join()
+            self._reader.join()
         super().cancel()
 
     def _start(self, job: Job) -> None:
@@ -72,10 +72,12 @@ class BackgroundTraining(Training):
         except OSError as error:
             self.results.append(RtsepError(f"its process did not start: {error.strerror}."))
             return
-        self._listener = threading.Thread(target=self._talk, args=(self._process, job), daemon=True)
-        self._listener.start()
+        self._reader = threading.Thread(
+            target=self._exchange_messages, args=(self._process, job), daemon=True
+        )
+        self._reader.start()
 
-    def _talk(self, process: "subprocess.Popen[bytes]", job: Job) -> None:
+    def _exchange_messages(self, process: "subprocess.Popen[bytes]", job: Job) -> None:
         assert process.stdin and process.stdout
         with suppress(OSError, EOFError, pickle.UnpicklingError), process.stdout:
             with process.stdin:

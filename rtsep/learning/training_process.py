@@ -1,4 +1,4 @@
-"""The far end of `BackgroundTraining`: a job comes in, and progress and presets go out."""
+"""The child process of `BackgroundTraining`: a job comes in, and progress and presets go out."""
 
 import os
 import pickle
@@ -11,7 +11,7 @@ _NICENESS = 10
 
 
 def main() -> None:
-    # Ctrl-C is for the show, which ends this process. If the show dies, the next `send` does.
+    # Ctrl-C is for the parent, which ends this process. If the parent dies, the next `send` does.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(_NICENESS)

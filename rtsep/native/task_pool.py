@@ -1,8 +1,7 @@
-"""Threads that share out a kernel's tasks, in stages too short to sleep between.
+"""Threads that share out a kernel's tasks, in stages that are too short to sleep between.
 
-Waking a thread can take as long as a stage, so one with nothing to do only gives way to whatever
-else wants its core. It holds no task meanwhile, and the others go on without it. Nothing here is
-for the audio thread.
+Waking a thread can take as long as a stage, so an idle thread spins and yields its core. It holds
+no task meanwhile, so the others go on without it. Nothing here is for the audio thread.
 """
 
 import ctypes
@@ -18,58 +17,62 @@ from numba.extending import intrinsic
 from rtsep.native.jit import inlined
 from rtsep.native.state import Ints1, Pinned, address_of, call, load_acquire, view, words
 
-_TAKEN, _FINISHED, _DISMISSED = range(3)
+_TAKEN, _FINISHED, _CANCELLED = range(3)
 
 
-class _Team(NamedTuple):
+class _TaskPoolState(NamedTuple):
     stages: Ints1  # the stage of each task
     starts: Ints1  # the first task of each stage
     counts: Ints1
-    give_way: int
+    yield_cpu: int
 
 
-def run_together(work: Callable[[int], None], stage_sizes: Sequence[int], threads: int) -> None:
-    """Call `work(team)` in each thread. It is to `take` tasks and `finish` them, while any last."""
+def run_tasks(work: Callable[[int], None], stage_sizes: Sequence[int], threads: int) -> None:
+    """Call `work(task_pool)` in each thread. It is to loop over `take_task` and `finish_task`."""
     if sys.platform == "win32":
-        give_way = ctypes.windll.kernel32.SwitchToThread
+        yield_cpu = ctypes.windll.kernel32.SwitchToThread
     else:
-        give_way = ctypes.CDLL(None).sched_yield
+        yield_cpu = ctypes.CDLL(None).sched_yield
     stages = np.arange(len(stage_sizes)).repeat(stage_sizes)
-    team = Pinned(_Team(stages, np.cumsum([0, *stage_sizes]), words(3), address_of(give_way)))
-    with ThreadPoolExecutor(threads) as pool:
+    task_pool = Pinned(
+        _TaskPoolState(stages, np.cumsum([0, *stage_sizes]), words(3), address_of(yield_cpu))
+    )
+    with ThreadPoolExecutor(threads) as executor:
         try:
-            for run in as_completed([pool.submit(work, team.address) for _ in range(threads)]):
+            for run in as_completed(
+                [executor.submit(work, task_pool.address) for _ in range(threads)]
+            ):
                 run.result()
         finally:
-            team.state.counts[_DISMISSED] = 1  # After an error or Ctrl-C, all must stop soon.
+            task_pool.state.counts[_CANCELLED] = 1  # After an error or Ctrl-C, all must stop soon.
 
 
 @inlined
-def take(address: int) -> tuple[int, int]:
+def take_task(address: int) -> tuple[int, int]:
     """A stage and a task in it, once all earlier stages are finished. At the end, stage -1."""
-    team = view(address, _Team)
-    while not load_acquire(team.counts, _DISMISSED):
-        task = load_acquire(team.counts, _TAKEN)
-        if task == len(team.stages):
+    task_pool = view(address, _TaskPoolState)
+    while not load_acquire(task_pool.counts, _CANCELLED):
+        task = load_acquire(task_pool.counts, _TAKEN)
+        if task == len(task_pool.stages):
             break
-        stage = team.stages[task]
-        if load_acquire(team.counts, _FINISHED) < team.starts[stage]:
-            call(team.give_way, (0,))
-        elif _count_on_from(team.counts, _TAKEN, task):
-            return stage, task - team.starts[stage]
+        stage = task_pool.stages[task]
+        if load_acquire(task_pool.counts, _FINISHED) < task_pool.starts[stage]:
+            call(task_pool.yield_cpu, (0,))
+        elif _compare_and_increment(task_pool.counts, _TAKEN, task):
+            return stage, task - task_pool.starts[stage]
     return -1, 0
 
 
 @inlined
-def finish(address: int) -> None:
-    counts = view(address, _Team).counts
-    while not _count_on_from(counts, _FINISHED, load_acquire(counts, _FINISHED)):
+def finish_task(address: int) -> None:
+    counts = view(address, _TaskPoolState).counts
+    while not _compare_and_increment(counts, _FINISHED, load_acquire(counts, _FINISHED)):
         pass
 
 
 @intrinsic
-def _count_on_from(_typing: Any, counts: Any, index: Any, expected: Any) -> Any:
-    """Add one to a count unless another thread was first, and tell whether it was added."""
+def _compare_and_increment(_typing: Any, counts: Any, index: Any, expected: Any) -> Any:
+    """Add one to a count unless another thread was first, and return whether it was added."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, values[0])

@@ -1,11 +1,11 @@
-"""How well a model separates training audio that it has not heard."""
+"""How well a model separates held-out training audio."""
 
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from rtsep.nmf.mixtures import Remix
+from rtsep.nmf.mixtures import MixtureBatch
 from rtsep.nmf.model import Model
 from rtsep.nmf.training_set import TrainingSet
 from rtsep.nmf.unfolded import ForwardPass
@@ -21,29 +21,33 @@ class Assessment:
     contrast: dict[tuple[int, int], float]
 
 
-def assess(model: Model, material: TrainingSet, rng: np.random.Generator) -> Assessment | None:
-    """None if some source was too short for any of it to be held back."""
-    held = [rows[material.held_back[rows]] for rows in material.rows]
+def draw_test_rows(training_set: TrainingSet, rng: np.random.Generator) -> np.ndarray | None:
+    """(sources, frames) of held-out rows, or None if some source was too short to have any."""
+    held = [rows[training_set.held_out[rows]] for rows in training_set.rows]
     if not all(map(len, held)):
         return None
-    rows = np.stack([np.resize(rng.permutation(own), _FRAMES) for own in held])
-    energies, errors = _separate(model, material, rows)
+    return np.stack([np.resize(rng.permutation(own), _FRAMES) for own in held])
+
+
+def assess(model: Model, training_set: TrainingSet, rows: np.ndarray) -> Assessment:
+    """Mix the rows of `draw_test_rows`, all together and in pairs, and separate them."""
+    energies, errors = _separate(model, training_set, rows)
     contrast = {}
-    for first, second in combinations(range(len(held)), 2):
+    for first, second in combinations(range(len(rows)), 2):
         pair = [first, second]
-        alone = np.full((len(held), _PAIR_FRAMES), -1)
+        alone = np.full((len(rows), _PAIR_FRAMES), -1)
         alone[pair] = rows[pair, :_PAIR_FRAMES]
-        energy, error = (each[pair] for each in _separate(model, material, alone))
+        energy, error = (each[pair] for each in _separate(model, training_set, alone))
         contrast[first, second] = float(10 * np.log10(energy.prod() / energy.sum() / error.mean()))
     return Assessment((10 * np.log10(energies / errors)).tolist(), contrast)
 
 
 def _separate(
-    model: Model, material: TrainingSet, rows: np.ndarray
+    model: Model, training_set: TrainingSet, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The energy of each source in a mixture of these rows, and that of the error in its stem."""
-    gains = np.ones((*rows.shape, material.bands), np.float32)
-    remix = Remix.of(material, rows, gains, np.ones(rows.shape, np.complex64))
-    masks = ForwardPass(model.weights, model.spans, remix.views).masks
-    energies, errors = (remix.errors(m)[0].sum(axis=1, dtype=float) for m in (0 * masks, masks))
+    gains = np.ones((*rows.shape, training_set.bands), np.float32)
+    batch = MixtureBatch.of(training_set, rows, gains, np.ones(rows.shape, np.complex64))
+    masks = ForwardPass(model.weights, model.spans, batch.context_spectra).masks
+    energies, errors = (batch.errors(m)[0].sum(axis=1, dtype=float) for m in (0 * masks, masks))
     return np.maximum(energies, _TINY), np.maximum(errors, _TINY)

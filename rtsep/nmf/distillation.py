@@ -1,6 +1,7 @@
-"""A model that keeps learning to do frame by frame what an offline separation did in hindsight.
+"""Distils an offline separation into a causal model, which separates frame by frame.
 
-It is tuned as a preset is, on remixes, but of estimated stems and with no end to the schedule.
+The model is tuned as a preset is, on random mixtures, but of estimated stems and at a constant
+learning rate.
 """
 
 from dataclasses import replace
@@ -11,19 +12,19 @@ from rtsep.dsp.analysis import Grid
 from rtsep.nmf.exemplars import find_exemplars
 from rtsep.nmf.mixtures import MixtureSampler
 from rtsep.nmf.model import Model
-from rtsep.nmf.online import refined
+from rtsep.nmf.online import warm_start
 from rtsep.nmf.training import in_all_bands, train_plain
 from rtsep.nmf.training_set import LEAD_IN_SECONDS, Excerpts, TrainingSet
-from rtsep.nmf.tuning import Tuner
+from rtsep.nmf.tuning import BASIS_LIFT, Tuner
 from rtsep.nmf.unfolded import Weights
 
-# Half a preset's size: estimated stems have no more to teach than that.
+# Half a preset's size: estimated stems hold too little detail for more.
 _TOTAL_RANK, _HIDDEN = 64, 48
 _FRAMES = 1600
 _PIECE_SECONDS = 3
 # A stem has holes where another was louder, which only the true mixture explains.
-_TOGETHER = 0.6
-# How far each lesson takes the weights back to a fresh start, or they would grow without end.
+_ALIGNED_SHARE = 0.6
+# How far each new set of stems resets the weights, which would otherwise grow without end.
 _FORGETTING = 0.2
 # The rate never falls, so it is the running mean of the weights that separates.
 _AVERAGING = 0.1
@@ -34,49 +35,51 @@ class OnlineDistiller:
 
     def __init__(self, stems: np.ndarray, grid: Grid, seed: int) -> None:
         self._grid, self._rng = grid, np.random.default_rng(seed)
-        material = self._material(stems)
-        self._remixer = self._remixer_of(material)
-        plain = train_plain(material, self._rng, total_rank=_TOTAL_RANK)
-        self._tuner = Tuner(plain, self._remixer.draw(256), None, self._rng, hidden=_HIDDEN)
-        self._fresh = Weights(*map(np.copy, self._tuner.model.weights))
-        self.model: Model = replace(plain, weights=self._fresh)
+        training_set = self._training_set_of(stems)
+        self._sampler = self._sampler_of(training_set)
+        plain = train_plain(training_set, self._rng, total_rank=_TOTAL_RANK)
+        self._tuner = Tuner(plain, self._sampler.draw(256), None, self._rng, hidden=_HIDDEN)
+        self._initial = Weights(*map(np.copy, self._tuner.model.weights))
+        self.model: Model = replace(plain, weights=self._initial)
 
-    def study(self, stems: np.ndarray) -> None:
-        """Practise on these stems from now on. Their sources are in the same order."""
-        material = self._material(stems)
-        self._remixer = self._remixer_of(material)
-        values = [material.values(rows) for rows in material.rows]
-        fresh = self._fresh
+    def set_stems(self, stems: np.ndarray) -> None:
+        """Tune on these stems from now on. Their sources are in the same order."""
+        training_set = self._training_set_of(stems)
+        self._sampler = self._sampler_of(training_set)
+        values = [training_set.values(rows) for rows in training_set.rows]
+        initial = self._initial
         bases = np.concatenate(
             [
-                _followed(own * fresh.emphasis, fresh.bases[span])
+                _updated_bases(own * initial.emphasis, initial.bases[span])
                 for own, span in zip(values, self.model.spans, strict=True)
             ]
         )
-        self._fresh = fresh._replace(bases=bases, parts=bases)
-        self._tuner.relax(self._fresh, _FORGETTING)
+        self._initial = initial._replace(bases=bases, parts=bases)
+        self._tuner.relax(self._initial, _FORGETTING)
         exemplars = np.stack([find_exemplars(own, self._rng) for own in values])
         self.model = replace(
             self.model,
-            templates=in_all_bands(bases / fresh.emphasis, self._grid),
+            templates=in_all_bands(bases / initial.emphasis, self._grid),
             exemplars=in_all_bands(exemplars, self._grid),
         )
 
-    def practise(self, steps: int) -> None:
+    def tune(self, steps: int) -> None:
         """Tune, and replace `model`. One that was handed out earlier does not change."""
         means = Weights(*map(np.copy, self.model.weights))
         for _ in range(steps):
-            self._tuner.step(self._remixer)
+            self._tuner.step(self._sampler)
             for mean, weight in zip(means, self._tuner.model.weights, strict=True):
                 mean += (weight - mean) * _AVERAGING
         self.model = replace(self.model, weights=means)
 
-    def _material(self, stems: np.ndarray) -> TrainingSet:
+    def _training_set_of(self, stems: np.ndarray) -> TrainingSet:
         sources = [_in_pieces(stem, self._grid.samplerate) for stem in stems]
         return TrainingSet(sources, self._grid, _FRAMES)
 
-    def _remixer_of(self, material: TrainingSet) -> MixtureSampler:
-        return MixtureSampler(material, 0.0, self._rng, everything=True, together=_TOGETHER)
+    def _sampler_of(self, training_set: TrainingSet) -> MixtureSampler:
+        return MixtureSampler(
+            training_set, 0.0, self._rng, include_held_out=True, aligned_share=_ALIGNED_SHARE
+        )
 
 
 def _in_pieces(stem: np.ndarray, samplerate: int) -> Excerpts:
@@ -87,6 +90,6 @@ def _in_pieces(stem: np.ndarray, samplerate: int) -> Excerpts:
     return Excerpts(dict(enumerate(pieces)), len(stem))
 
 
-def _followed(values: np.ndarray, bases: np.ndarray) -> np.ndarray:
-    _, bases = refined(values / (values.mean() + 1e-30), bases)
-    return bases / bases.mean(axis=1, keepdims=True) + 1e-3
+def _updated_bases(values: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    _, bases = warm_start(values / (values.mean() + 1e-30), bases)
+    return bases / bases.mean(axis=1, keepdims=True) + BASIS_LIFT

@@ -1,7 +1,7 @@
 """Whole frames that are typical of a source.
 
 NMF bases are parts, which can be combined into almost any sound. Whole frames cannot, so they
-can tell a source from something that was never heard in training.
+can tell a source from something that was not in the training audio.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
-"""Kullback-Leibler updates for data that do not fit the cache, on several cores.
+"""Kullback-Leibler updates for a V that does not fit the cache, on several cores.
 
-Given the gains, blocks of bands are independent: each updates its part of the bases, and has its
-say on the next gains. So threads share out the blocks, and their number changes no result.
+Given H, blocks of bands are independent: each updates its rows of W, and computes its term of
+W^T (V / WH) for the next update of H. Threads share out the blocks, so their number changes no
+result.
 """
 
 from functools import partial
@@ -14,32 +15,26 @@ from numpy.typing import NDArray
 from rtsep.native.jit import inlined, kernel
 from rtsep.native.simd import LANES, load, maximum, splat, store, total
 from rtsep.native.state import Address, Floats1, Floats2, Floats3, Pinned, view, zeros
-from rtsep.native.task_pool import finish, run_together, take
-from rtsep.nmf.tiles import (
-    ROW_STEP,
-    TILE_ROWS,
-    WIDTH,
-    Factor,
-    new_factor,
-    project,
-    repack,
-    round_up,
-)
+from rtsep.native.task_pool import finish_task, run_tasks, take_task
+from rtsep.nmf.continuity import continuity_gradient
+from rtsep.nmf.tiles import ROW_STEP, TILE_ROWS, WIDTH, Factor, new_factor, project, round_up
 from rtsep.util.cores import usable_cores
 
 Matrix = NDArray[np.float32]
 
-_BLOCK = lcm(ROW_STEP, WIDTH)  # Bands are rows to the gains, and columns to the bases.
+_BLOCK = lcm(ROW_STEP, WIDTH)  # Bands are rows to H, and columns to W.
 # More would spend most of an iteration in waiting for each other.
 _MOST_THREADS = 4
 
+_continuity_gradient = inlined(continuity_gradient)
 
-class _Problem(NamedTuple):
-    gains: Address  # a `Factor`, with a column for each frame
+
+class _FactorisationState(NamedTuple):
+    activations: Address  # a `Factor`, with a column for each frame
     bases: Address
-    gain_sums: Floats1
-    on_gains: Floats3  # each block's pull
-    on_bases: Floats2
+    activation_sums: Floats1
+    activation_numerators: Floats3  # each block's term of the sum
+    basis_numerators: Floats2
     tiles: Floats3  # room for each block
     frames: int
     continuity: float
@@ -49,86 +44,89 @@ class _Problem(NamedTuple):
 def factorise_fused(
     data: Matrix, start: tuple[Matrix, Matrix], iterations: int, continuity: float, floor: float
 ) -> tuple[Matrix, Matrix]:
-    """The updates of `_beta.factorise`, without its scaling. No factor falls under `floor`."""
+    """The updates of `beta.factorise`, without its scaling. No factor falls under `floor`."""
     (frames, bands), rank = data.shape, len(start[1])
     rows, blocks = round_up(frames, ROW_STEP), -(-bands // _BLOCK)
     padded = np.pad(data, ((0, round_up(rows, WIDTH) - frames), (0, -bands % _BLOCK)))
-    gains, bases = new_factor(start[0].T, padded.T), new_factor(start[1], padded[:rows])
-    problem = Pinned(
-        _Problem(
-            gains=Pinned(gains),
+    activations, bases = new_factor(start[0].T, padded.T), new_factor(start[1], padded[:rows])
+    state = Pinned(
+        _FactorisationState(
+            activations=Pinned(activations),
             bases=Pinned(bases),
-            gain_sums=zeros(rank),
-            on_gains=zeros(blocks, *gains.values.shape),
-            on_bases=zeros(*bases.values.shape),
+            activation_sums=zeros(rank),
+            activation_numerators=zeros(blocks, *activations.values.shape),
+            basis_numerators=zeros(*bases.values.shape),
             tiles=zeros(blocks, TILE_ROWS, WIDTH),
             frames=frames,
             continuity=continuity,
             floor=floor,
         )
     )
-    stages = [-(-rank // 2), blocks] * (iterations + 1)
+    stages = [blocks] + [rank, blocks] * iterations
     threads = min(usable_cores(), _MOST_THREADS, blocks)
-    run_together(partial(_work, problem.address), stages, threads)
-    return gains.values[:rank, :frames].T.copy(), bases.values[:rank, :bands].copy()
+    run_tasks(partial(_work, state.address), stages, threads)
+    return activations.values[:rank, :frames].T.copy(), bases.values[:rank, :bands].copy()
 
 
 @kernel
-def _work(address: int, team: int) -> None:
-    """Stages go through pairs of components and blocks of bands in turn. The first two set out."""
-    problem = view(address, _Problem)
-    gains, bases = view(problem.gains, Factor), view(problem.bases, Factor)
-    all_frames = (0, gains.values.shape[1])
+def _work(address: int, task_pool: int) -> None:
+    """Odd stages update H, a component a task. Even ones update W, a block of bands a task.
+
+    Stage 0 leaves W as it is, and only computes the first numerators for H.
+    """
+    state = view(address, _FactorisationState)
+    activations, bases = view(state.activations, Factor), view(state.bases, Factor)
+    frame_rows, frame_columns = (0, bases.strips.shape[1]), (0, activations.values.shape[1])
     while True:
-        stage, task = take(team)
+        stage, task = take_task(task_pool)
         if stage < 0:
             return
-        if stage % 2 == 0:
-            if stage > 1:
-                for component in range(2 * task, min(2 * task + 2, gains.rank)):
-                    _step_gains(problem, component)
-            repack(gains, 2 * task, all_frames)
+        if stage % 2:
+            _update_activations(state, task)
         else:
-            bands, tile = (task * _BLOCK, (task + 1) * _BLOCK), problem.tiles[task]
-            if stage > 1:
-                project(bases, gains, (0, bases.strips.shape[1]), bands, tile, problem.on_bases)
-                _step_bases(problem, bands)
-            for component in range(0, bases.rank, 2):
-                repack(bases, component, bands)
-            project(gains, bases, bands, all_frames, tile, problem.on_gains[task])
-        finish(team)
+            bands, tile = (task * _BLOCK, (task + 1) * _BLOCK), state.tiles[task]
+            if stage > 0:
+                project(bases, activations, frame_rows, bands, tile, state.basis_numerators)
+                _update_bases(state, bands)
+            numerator = state.activation_numerators[task]
+            project(activations, bases, bands, frame_columns, tile, numerator)
+        finish_task(task_pool)
 
 
 @inlined
-def _step_gains(problem: _Problem, component: int) -> None:
-    """As `_beta.update_gains` does."""
-    gains, last = view(problem.gains, Factor).values[component], problem.frames - 1
-    up, down = problem.on_gains[0, component], _sum(view(problem.bases, Factor).values[component])
-    for block in range(1, len(problem.on_gains)):
-        for at in range(0, len(up), LANES):
-            store(up, at, load(up, at) + load(problem.on_gains[block, component], at))
+def _update_activations(state: _FactorisationState, component: int) -> None:
+    """As `beta.update_gains` does."""
+    activations, last = view(state.activations, Factor).values[component], state.frames - 1
+    numerator = state.activation_numerators[0, component]
+    denominator = _sum(view(state.bases, Factor).values[component])
+    for block in range(1, len(state.activation_numerators)):
+        term = state.activation_numerators[block, component]
+        for at in range(0, len(numerator), LANES):
+            store(numerator, at, load(numerator, at) + load(term, at))
     change = energy = np.float32(0)
     for frame in range(last):
-        change += (gains[frame + 1] - gains[frame]) ** 2
+        change += (activations[frame + 1] - activations[frame]) ** 2
     for frame in range(last + 1):
-        energy += gains[frame] ** 2
-    weight = 2 * problem.continuity / energy
+        energy += activations[frame] ** 2
+    updated = numerator  # Each frame's update reads its neighbours, so H must wait.
     for frame in range(last + 1):
-        neighbours = gains[max(frame - 1, 0)] + gains[min(frame + 1, last)]
-        up[frame] += weight * (neighbours + gains[frame] * (change / energy))
+        activation = activations[frame]
+        neighbours = activations[max(frame - 1, 0)] + activations[min(frame + 1, last)]
+        terms = _continuity_gradient(activation, neighbours, change, energy, state.continuity)
+        updated[frame] = activation * (numerator[frame] + terms[0]) / (denominator + terms[1])
     for frame in range(last + 1):
-        stepped = gains[frame] * up[frame] / (down + 2 * weight * gains[frame])
-        gains[frame] = max(stepped, problem.floor)
-    problem.gain_sums[component] = _sum(gains)
+        activations[frame] = max(updated[frame], state.floor)
+    state.activation_sums[component] = _sum(activations)
 
 
 @inlined
-def _step_bases(problem: _Problem, bands: tuple[int, int]) -> None:
-    bases, pull = view(problem.bases, Factor).values, problem.on_bases
-    for component, gain_sum in enumerate(problem.gain_sums):
+def _update_bases(state: _FactorisationState, bands: tuple[int, int]) -> None:
+    bases, numerator = view(state.bases, Factor).values, state.basis_numerators
+    for component, activation_sum in enumerate(state.activation_sums):
         start = component * bases.shape[1]
         for at in range(start + bands[0], start + bands[1], LANES):
-            store(bases, at, maximum(load(bases, at) * (load(pull, at) / gain_sum), problem.floor))
+            update_factor = load(numerator, at) / activation_sum
+            store(bases, at, maximum(load(bases, at) * update_factor, state.floor))
 
 
 @inlined

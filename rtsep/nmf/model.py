@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsep.errors import RtsepError
 from rtsep.nmf.exemplars import EXEMPLARS, find_exemplars
-from rtsep.nmf.unfolded import FLOOR, OVERSHOOT_WIDTHS, VIEWS, Weights
+from rtsep.nmf.unfolded import CONTEXTS, FLOOR, OVERSHOOT_WIDTHS, Weights
 
 MAX_RANK = 1024
 MAX_HIDDEN = 1024
@@ -17,18 +17,20 @@ MAX_UPDATES = 64
 # What each weight may hold. Within these, no input can make a mask that is not finite.
 RANGES: dict[str, tuple[float, float]] = {
     "emphasis": (0, 1e3),
-    "centre": (-1e2, 1e2),
+    "feature_mean": (-1e2, 1e2),
     "encoder": (-1e2, 1e2),
     "threshold": (-1e2, 1e2),
     "decoder": (-1e2, 1e2),
     "prior": (-1e2, 1e2),
     "bases": (0, 1e6),
-    "focus": (0, 1e4),
+    "update_weights": (0, 1e4),
     "steps": (0, 4),
     "parts": (0, 1e6),
-    "power": (0.1, 10),
+    "mask_exponent": (0.1, 10),
     "overshoot": (-0.5, 0.5),
 }
+# The key in a preset file of each weight whose field has another name. Keys never change.
+_STORED_KEYS = {"feature_mean": "centre", "update_weights": "focus", "mask_exponent": "power"}
 _LOUDEST = 1e12
 _TINY = 1e-30
 
@@ -52,7 +54,7 @@ class Model:
         updates: int = 10,
         power: float = 1.5,
     ) -> Self:
-        """Ordinary NMF from flat gains, of (rank, bands) bases at any scale and their sources."""
+        """Plain NMF from a flat H, of (rank, bands) bases at any scale and their sources."""
         order = np.argsort(owners, kind="stable")
         templates, owners = (
             np.asarray(bases, np.float32)[order],
@@ -88,10 +90,10 @@ class Model:
         return [slice(*pair) for pair in pairwise(edges)]
 
     def equalised(self, curves: np.ndarray) -> Self:
-        """The model of the sources heard through filters with these (sources, bands) gains."""
+        """The model of the sources after EQ with these (sources, bands) gains."""
         curves, weights = curves.astype(np.float32), self.weights
         bands = len(weights.emphasis)
-        # The encoder hears only the mixture, so what the filters share is undone at the input.
+        # The encoder gets only the mixture, so what the filters share is undone at the input.
         presence = np.square(self.exemplars.sum(axis=1)) + FLOOR
         common = np.exp(np.average(np.log(curves + FLOOR), axis=0, weights=presence))[:bands]
         own = curves[self.owners, :bands] / common
@@ -109,18 +111,18 @@ class Model:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         own = {"templates": self.templates, "owners": self.owners, "exemplars": self.exemplars}
-        return own | self.weights._asdict()
+        return own | {_stored_key(name): x for name, x in self.weights._asdict().items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], sources: int, bands: int) -> Self:
         """The inverse of `to_arrays`. Raises `RtsepError` for what a kernel could not run."""
-        if set(arrays) != {"templates", "owners", "exemplars", *Weights._fields}:
+        if set(arrays) != {"templates", "owners", "exemplars", *map(_stored_key, Weights._fields)}:
             raise RtsepError("it does not hold the arrays of a model.")
         rank = _count("bases", arrays["owners"].size, 1, MAX_RANK)
-        heard = _count("bands in use", arrays["emphasis"].size, 1, bands)
+        used_bands = _count("bands in use", arrays["emphasis"].size, 1, bands)
         hidden = _count("hidden units", arrays["threshold"].size, 0, MAX_HIDDEN)
         updates = _count("updates", arrays["steps"].size // rank, 1, MAX_UPDATES)
-        shapes = _shapes(heard, hidden, rank, updates)
+        shapes = _shapes(used_bands, hidden, rank, updates)
         owners = _checked(arrays, "owners", (rank,), 0, sources - 1, np.int32)
         if np.any(np.diff(owners) < 0):
             raise RtsepError("its bases are not in the order of their sources.")
@@ -128,23 +130,32 @@ class Model:
             _checked(arrays, "templates", (rank, bands), 0, _LOUDEST),
             owners,
             _checked(arrays, "exemplars", (sources, EXEMPLARS, bands), 0, _LOUDEST),
-            Weights(**{n: _checked(arrays, n, shapes[n], *RANGES[n]) for n in Weights._fields}),
+            Weights(
+                **{
+                    n: _checked(arrays, _stored_key(n), shapes[n], *RANGES[n])
+                    for n in Weights._fields
+                }
+            ),
         )
+
+
+def _stored_key(field: str) -> str:
+    return _STORED_KEYS.get(field, field)
 
 
 def _shapes(bands: int, hidden: int, rank: int, updates: int) -> dict[str, tuple[int, ...]]:
     return {
         "emphasis": (bands,),
-        "centre": (VIEWS, bands),
-        "encoder": (VIEWS, bands, hidden),
+        "feature_mean": (CONTEXTS, bands),
+        "encoder": (CONTEXTS, bands, hidden),
         "threshold": (hidden,),
         "decoder": (hidden, rank),
         "prior": (rank,),
         "bases": (rank, bands),
-        "focus": (updates, bands),
+        "update_weights": (updates, bands),
         "steps": (updates, rank),
         "parts": (rank, bands),
-        "power": (),
+        "mask_exponent": (),
         "overshoot": (len(OVERSHOOT_WIDTHS), bands),
     }
 

@@ -1,13 +1,17 @@
-"""Tells known sources from a rest that was never heard in training.
+"""Separates known sources from a rest that was not in the training audio.
 
-Free bases beside known ones do badly: whichever side is the more flexible takes everything. So
-the known exemplars are fitted twice, and the odds of the two fits are multiplied:
+Free bases beside fixed ones do badly: whichever side is the more flexible takes everything. So each
+frame is factorised twice with W = [known exemplars, other bases], where the other bases are:
 
-- against a fixed background of smooth humps, which explains any sound roughly and none well;
-- against exemplars of what that first fit left over in the last seconds.
+    1. a fixed background of broad triangles, which fits any sound roughly and none well;
+    2. exemplars of the residual that fit 1 left in the last seconds.
 
-The rest's exemplars play no part in that first fit, so their errors cannot build up. Where a lone
-source was tuned against a backdrop, that model takes the place of the first fit in the masks.
+Each fit gives odds, W_known H_known / W_other H_other, and the mask follows from
+
+    odds = prior odds * odds_1^p1 * odds_2^p2
+
+The rest's exemplars play no part in fit 1, so their errors cannot build up. Where a lone source was
+tuned against synthetic interferers, that model takes the place of fit 1 in the masks.
 """
 
 from collections import deque
@@ -16,7 +20,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtsep.nmf.adaptation import humps
+from rtsep.nmf.adaptation import triangular_basis
 from rtsep.nmf.beta import Cost, fit_gains
 from rtsep.nmf.exemplars import find_exemplars
 from rtsep.nmf.model import Model
@@ -29,58 +33,60 @@ _ODDS = 0.6
 _BACKGROUND_POWER, _REST_POWER = 0.5, 0.7
 _TUNED_ODDS, _TUNED_POWER, _POWER_BESIDE_TUNED = 0.42, 0.35, 0.85
 _UPDATES = 16
-_HUMPS = 20
-_HUMP_FLOOR = 0.04
+_BACKGROUND_RANK = 20
+_BACKGROUND_FLOOR = 0.04
 _TILT_HZ = 400.0
-_REMEMBERED_STEPS = 24
+_HISTORY_STEPS = 24
 _TINY = 1e-12
 
 
 def with_background(model: Model, analysis: "Analysis") -> Model:
     """Give a model of one source a second, which stands for any other sound."""
-    known, anything = model.exemplars[0], background(analysis.centres_hz)
+    known, generic = model.exemplars[0], background(analysis.centres_hz)
     rng = np.random.default_rng(0)
-    exemplars = np.stack([known, find_exemplars(anything, rng)])
-    return _contest(known, anything, 1.0, exemplars)
+    exemplars = np.stack([known, find_exemplars(generic, rng)])
+    return _two_source_model(known, generic, 1.0, exemplars)
 
 
 def background(centres_hz: np.ndarray) -> np.ndarray:
-    """(humps, bands): broad spectra that fall with frequency, as most sound does."""
-    shapes = (humps(centres_hz, _HUMPS) + _HUMP_FLOOR) / (1 + centres_hz / _TILT_HZ)
+    """(rank, bands): broad spectra that fall with frequency, as most sound does."""
+    shapes = (triangular_basis(centres_hz, _BACKGROUND_RANK) + _BACKGROUND_FLOOR) / (
+        1 + centres_hz / _TILT_HZ
+    )
     return shapes.astype(np.float32)
 
 
 class RestTracker:
     """Learns exemplars of the rest from a bounded history.
 
-    `known` is (sources, exemplars, bands), and `tuned` any model of these against a backdrop. Both
-    may be replaced as the sources change.
+    `known` is (sources, exemplars, bands), and `tuned` a model of these against synthetic
+    interferers, if there is one. Both may be replaced as the sources change.
     """
 
-    def __init__(self, known: np.ndarray, centres_hz: np.ndarray, audible: np.ndarray) -> None:
+    def __init__(self, known: np.ndarray, centres_hz: np.ndarray, in_range: np.ndarray) -> None:
         self.known = known
         self.tuned: Model | None = None
         self._exemplars = self._background = background(centres_hz)
-        self._audible = audible
-        self._leftovers: deque[np.ndarray] = deque(maxlen=_REMEMBERED_STEPS)
+        self._in_range = in_range
+        self._residuals: deque[np.ndarray] = deque(maxlen=_HISTORY_STEPS)
         self._rng = np.random.default_rng(0)
 
     @property
     def odds(self) -> float:
-        """How the known sources stand to the rest where neither fit favours a side."""
+        """The prior odds of the known sources against the rest."""
         return _TUNED_ODDS if self.tuned else _ODDS * len(self.known)
 
-    def hear(self, frames: np.ndarray) -> np.ndarray:
+    def update(self, frames: np.ndarray) -> np.ndarray:
         """Learn from the next (frames, bands), and return the known sources' part of them."""
         known = np.concatenate(self.known)
-        bases = np.concatenate([known, self._background]) * self._audible
+        bases = np.concatenate([known, self._background]) * self._in_range
         bases = bases / (bases.mean(axis=1, keepdims=True) + _TINY) + np.float32(1e-6)
-        gains = fit_gains(frames / (frames.mean() + _TINY), bases, _UPDATES, Cost())
-        ours = _ODDS * len(self.known) * gains[:, : len(known)] @ bases[: len(known)]
-        others = gains[:, len(known) :] @ bases[len(known) :]
-        self._leftovers.append(frames * (others / (ours + others)))
-        self._exemplars = find_exemplars(np.concatenate(self._leftovers), self._rng)
-        return frames - self._leftovers[-1]
+        activations = fit_gains(frames / (frames.mean() + _TINY), bases, _UPDATES, Cost())
+        known_part = _ODDS * len(self.known) * activations[:, : len(known)] @ bases[: len(known)]
+        other_part = activations[:, len(known) :] @ bases[len(known) :]
+        self._residuals.append(frames * (other_part / (known_part + other_part)))
+        self._exemplars = find_exemplars(np.concatenate(self._residuals), self._rng)
+        return frames - self._residuals[-1]
 
     def models(self) -> tuple[Model, Model]:
         """The two fits. Each has all that is known as its first source."""
@@ -89,19 +95,20 @@ class RestTracker:
             weights = self.tuned.weights
             # Masks that overshoot have no odds.
             soft = weights._replace(
-                power=weights.power * _TUNED_POWER, overshoot=0 * weights.overshoot
+                mask_exponent=weights.mask_exponent * _TUNED_POWER, overshoot=0 * weights.overshoot
             )
-            second = _contest(known, self._exemplars, _POWER_BESIDE_TUNED)
+            second = _two_source_model(known, self._exemplars, _POWER_BESIDE_TUNED)
             return replace(self.tuned, weights=soft), second
         return (
-            _contest(known, self._background, _BACKGROUND_POWER),
-            _contest(known, self._exemplars, _REST_POWER),
+            _two_source_model(known, self._background, _BACKGROUND_POWER),
+            _two_source_model(known, self._exemplars, _REST_POWER),
         )
 
 
-def _contest(
+def _two_source_model(
     known: np.ndarray, others: np.ndarray, power: float, exemplars: np.ndarray | None = None
 ) -> Model:
+    """A plain model whose first source has the `known` bases, and its second the `others`."""
     owners = np.repeat([0, 1], [len(known), len(others)])
     bases = np.concatenate([known, others])
     return Model.plain(bases, owners, exemplars=exemplars, updates=_UPDATES, power=power)

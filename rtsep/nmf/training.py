@@ -1,4 +1,4 @@
-"""From frames of each source to a model, and a test of it on frames that were held back."""
+"""From frames of each source to a model, and a test of it on frames that were held out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtsep.dsp.analysis import Grid
-from rtsep.nmf.assessment import Assessment, assess
+from rtsep.nmf.assessment import Assessment, assess, draw_test_rows
 from rtsep.nmf.beta import Cost, factorise
 from rtsep.nmf.exemplars import find_exemplars
 from rtsep.nmf.mixtures import MixtureSampler
@@ -21,80 +21,91 @@ _PLAIN_FRAMES = 700
 _PLAIN_ITERATIONS = 25
 # Roughly what tuning finds for any sources.
 _STEP, _POWER, _OVERSHOOT = 1.4, 1.4, 0.25
-# More audio bears more steps before the model learns it by heart.
+# More audio allows more steps before the model overfits.
 _STEPS_PER_ROOT_SECOND = 200
 _FEWEST_STEPS = 100
-# After this share of the tuning the model is tested. Then the held-back audio joins in.
+# After this share of the tuning the model is tested. Then the held-out audio joins in.
 _TESTED_AT = 0.3
 
 
 @dataclass(frozen=True)
-class Regime:
-    """How to tune. Fewer steps and varied tone suit a preset for sources that it never heard."""
+class TuningOptions:
+    """Fewer steps and varied tone suit a preset for sources unlike its training audio."""
 
-    steps: int | None = None  # by default, as many as the material bears
+    steps: int | None = None  # by default, more for more audio
     tone_db: float = 0.0  # the spread of a random smooth filter on each source
+    assessed: bool = True  # whether to test the model on the held-out audio
 
 
 def train_plain(
-    material: TrainingSet,
+    training_set: TrainingSet,
     rng: np.random.Generator,
     *,
-    everything: bool = True,
+    include_held_out: bool = True,
     total_rank: int = _TOTAL_RANK,
 ) -> Model:
-    """Factorise each source on its own. Unless `everything`, what is held back is left out."""
-    sources = len(material.rows)
+    """Factorise each source on its own, V_s ~ W_s H_s, and keep W = [W_1 ... W_S]."""
+    sources = len(training_set.rows)
     rank = max(total_rank // max(sources, 2), _FEWEST_BASES)
     # A wide band counts as all the bins that it stands for.
-    widths = np.gradient(material.grid.centres_hz)[: material.bands]
+    widths = np.gradient(training_set.grid.centres_hz)[: training_set.bands]
     emphasis = np.sqrt(widths / widths[0], dtype=np.float32)
     bases, exemplars = [], []
-    for rows in material.rows:
-        usable = rows if everything else rows[~material.held_back[rows]]
-        values = material.values(rng.permutation(usable)[:_PLAIN_FRAMES])
+    for rows in training_set.rows:
+        usable = rows if include_held_out else rows[~training_set.held_out[rows]]
+        values = training_set.values(rng.permutation(usable)[:_PLAIN_FRAMES])
         bases.append(_bases(values * emphasis, rank, rng))
         exemplars.append(find_exemplars(values, rng))
-    above = len(material.grid.centres_hz) - material.bands
+    above = len(training_set.grid.centres_hz) - training_set.bands
     model = Model.plain(
-        in_all_bands(np.concatenate(bases), material.grid),
+        in_all_bands(np.concatenate(bases), training_set.grid),
         np.arange(sources).repeat(rank),
-        exemplars=in_all_bands(np.stack(exemplars), material.grid),
+        exemplars=in_all_bands(np.stack(exemplars), training_set.grid),
         power=_POWER,
     )
     return replace(
         model,
         templates=model.templates / np.pad(emphasis, (0, above), "edge"),
-        weights=_by_rule_of_thumb(model.weights, emphasis, material.grid),
+        weights=_with_default_tuning(model.weights, emphasis, training_set.grid),
     )
 
 
 def train_quickly(
-    material: TrainingSet, rng: np.random.Generator
+    training_set: TrainingSet, rng: np.random.Generator
 ) -> tuple[Model, Assessment | None]:
-    assessment = assess(train_plain(material, rng, everything=False), material, rng)
-    return train_plain(material, rng), assessment
+    trial = train_plain(training_set, rng, include_held_out=False)
+    rows = draw_test_rows(training_set, rng)
+    assessment = None if rows is None else assess(trial, training_set, rows)
+    return train_plain(training_set, rng), assessment
 
 
 def train_tuned(
-    material: TrainingSet,
-    regime: Regime,
+    training_set: TrainingSet,
+    options: TuningOptions,
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> tuple[Model, Assessment | None]:
-    steps = regime.steps or max(int(_STEPS_PER_ROOT_SECOND * material.seconds**0.5), _FEWEST_STEPS)
-    remixer = MixtureSampler(material, regime.tone_db, rng, everything=False)
-    tuner = Tuner(train_plain(material, rng, everything=False), remixer.draw(512), steps, rng)
+    steps = options.steps or max(
+        int(_STEPS_PER_ROOT_SECOND * training_set.seconds**0.5), _FEWEST_STEPS
+    )
+    sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=False)
+    tuner = Tuner(
+        train_plain(training_set, rng, include_held_out=False), sampler.draw(512), steps, rng
+    )
+    assessment = None
     for step in range(steps):
         if step == int(steps * _TESTED_AT):
-            assessment = assess(tuner.model, material, rng)
-            remixer = MixtureSampler(material, regime.tone_db, rng, everything=True)
-        tuner.step(remixer)
+            # Drawn in any case: the generator's sequence, and so the preset, depends on it.
+            rows = draw_test_rows(training_set, rng)
+            if options.assessed and rows is not None:
+                assessment = assess(tuner.model, training_set, rows)
+            sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=True)
+        tuner.step(sampler)
         progress((step + 1) / steps)
     return tuner.model, assessment
 
 
-def _by_rule_of_thumb(plain: Weights, emphasis: np.ndarray, grid: Grid) -> Weights:
+def _with_default_tuning(plain: Weights, emphasis: np.ndarray, grid: Grid) -> Weights:
     # Only narrow bands, and only an asymmetric window, call for overshoot.
     asymmetry = 1 - grid.latency / np.count_nonzero(grid.analysis_window)
     overshoot = plain.overshoot + float(_OVERSHOOT * asymmetry) / emphasis**2
@@ -105,8 +116,8 @@ def _bases(values: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarra
     """Start from whole frames: bases that stay close to them are harder for others to borrow."""
     values = values / (values.mean() + 1e-30)
     start = values[rng.choice(len(values), rank)] + 0.5 * values.mean(axis=0) + 1e-6
-    gains = np.full((len(values), rank), 1 / rank, np.float32)
-    return factorise(values, (gains, start), _PLAIN_ITERATIONS, Cost())[1]
+    activations = np.full((len(values), rank), 1 / rank, np.float32)
+    return factorise(values, (activations, start), _PLAIN_ITERATIONS, Cost())[1]
 
 
 def in_all_bands(spectra: np.ndarray, grid: Grid) -> np.ndarray:

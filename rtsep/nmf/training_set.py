@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.dsp.analysis import Grid
-from rtsep.nmf.unfolded import VIEWS, remember
+from rtsep.nmf.unfolded import CONTEXTS, running_spectra
 
 EXCERPT_SECONDS = 1.0
 LEAD_IN_SECONDS = 0.5  # fills the window and the running means
@@ -19,9 +19,9 @@ SILENCE = 1e-5  # of the loudest excerpt's power
 
 _PHASE_HZ = 3000.0
 _DENSEST_SECONDS = 0.012
-_HELD_BACK = 8  # one excerpt in so many
-_FEWEST_TO_HOLD_BACK = 4
-# A source further below the loudest was probably recorded at another gain than it will be heard.
+_HELD_OUT = 8  # one excerpt in so many
+_FEWEST_TO_HOLD_OUT = 4
+# A source further below the loudest was probably recorded at another gain than it will be mixed at.
 _LOWEST_BALANCE_DB = -12.0
 
 
@@ -29,15 +29,20 @@ _LOWEST_BALANCE_DB = -12.0
 class Excerpts:
     """Pieces of one source, each (samples, 1 or 2 channels) and starting with its lead-in."""
 
-    audio: dict[int, np.ndarray]  # by place in the recordings
+    audio: dict[int, np.ndarray]  # by position in the recordings
     samples: int  # the length of the recordings, with what was silent or left out
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean([np.mean(x**2, dtype=float) for x in self.audio.values()])))
 
 
 class TrainingSet:
     """At most about `limit` frames of all sources, one a row, and a last row of silence.
 
-    `rows` lists each source's rows, and `held_back` marks those kept for testing. If the sources
-    were recorded together, `moments` (sources, count) has the rows that sounded at one time.
+    `rows` lists the rows of each source, and `held_out` marks those kept for testing. If the
+    sources were recorded together, each column of `aligned_rows` (sources, count) has the rows of
+    one time.
     """
 
     def __init__(self, sources: Sequence[Excerpts], grid: Grid, limit: int) -> None:
@@ -52,41 +57,41 @@ class TrainingSet:
         # A multiple of 32 transforms quickly.
         bins = min(int(np.searchsorted(grid.bin_hz, _PHASE_HZ)), grid.bins) // 32 * 32
         self.bins = np.zeros((count, bins), np.complex64)
-        # The first view leaves out `bins`. `audible` is the same for the samples that synthesis
-        # keeps, as sums over bins.
-        self.views = np.zeros((count, VIEWS, self.bands), np.float32)
-        self.audible = np.zeros((count, self.bands), np.float32)
-        self.held_back = np.zeros(count, bool)
+        # Band powers. Context 0, the frame itself, leaves out what `bins` holds. So does
+        # `synthesis_energy`: the energy in each band of the samples that synthesis keeps.
+        self.context_spectra = np.zeros((count, CONTEXTS, self.bands), np.float32)
+        self.synthesis_energy = np.zeros((count, self.bands), np.float32)
+        self.held_out = np.zeros(count, bool)
         self.rows: list[np.ndarray] = []
         # (bands that `bins` reach, bins): from masks to bins, and back from powers.
         self.spread = grid.band_map.spread(np.eye(len(grid.band_map.scale), dtype=np.float32))
         self.spread = self.spread[: min(grid.band_map.below[bins] + 2, self.bands), :bins].copy()
         self.gather = self.spread.T * grid.band_map.scale[: len(self.spread)]
 
-        times = [self._add(*pair) for pair in zip(sources, _gains(sources), strict=True)]
+        times = [self._add(*pair) for pair in zip(sources, _source_gains(sources), strict=True)]
         together = len({source.samples for source in sources}) == 1
-        self.moments = self._align(times if together else [])
+        self.aligned_rows = self._align(times if together else [])
 
     def values(self, rows: np.ndarray) -> np.ndarray:
         """(rows, bands): the `band_values` of these frames."""
-        powers = self.views[rows, 0]
+        powers = self.context_spectra[rows, 0]
         powers[:, : len(self.spread)] += np.abs(self.bins[rows]) ** 2 @ self.gather
         return np.sqrt(powers)
 
     def _add(self, source: Excerpts, gain: float) -> np.ndarray:
         """Fill a source's rows, and return a number for the time of each."""
         first = row = self.rows[-1][-1] + 1 if self.rows else 0
-        held = _held_back(len(source.audio))
+        held = _held_out_excerpts(len(source.audio))
         times = []
-        for index, (place, audio) in enumerate(source.audio.items()):
-            count = self._analyse(audio * np.float32(gain), row, turn=1j * (-1) ** place)
-            self.held_back[row : row + count] = index in held
-            times.append(place * self.grid.samplerate + np.arange(count))
+        for index, (position, audio) in enumerate(source.audio.items()):
+            count = self._analyse(audio * np.float32(gain), row, phasor=1j * (-1) ** position)
+            self.held_out[row : row + count] = index in held
+            times.append(position * self.grid.samplerate + np.arange(count))
             row += count
         self.rows.append(np.arange(first, row))
         return np.concatenate(times)
 
-    def _analyse(self, audio: np.ndarray, row: int, turn: complex) -> int:
+    def _analyse(self, audio: np.ndarray, row: int, phasor: complex) -> int:
         import scipy.fft
 
         grid, bins = self.grid, self.bins.shape[1]
@@ -98,14 +103,16 @@ class TrainingSet:
         tails = frames[:, lead_in:, -grid.latency :] * grid.synthesis_window
         rows = slice(row, row + tails.shape[1])
 
-        # A quarter turn between two channels adds their powers, however the source is panned.
+        # Two channels 90 degrees apart add in power, however the source is panned.
         low = spectra[:, lead_in:, :bins]
-        self.bins[rows] = (low[0] + turn * low[1]) * 0.5**0.5 if len(low) == 2 else low[0]
+        self.bins[rows] = (low[0] + phasor * low[1]) * 0.5**0.5 if len(low) == 2 else low[0]
         whole = self._powers(spectra, 0)
-        self.views[rows] = remember(whole, self._stride / grid.samplerate)[lead_in:]
-        self.views[rows, 0] = self._powers(spectra[:, lead_in:], bins)
+        self.context_spectra[rows] = running_spectra(whole, self._stride / grid.samplerate)[
+            lead_in:
+        ]
+        self.context_spectra[rows, 0] = self._powers(spectra[:, lead_in:], bins)
         sums = self._powers(scipy.fft.rfft(tails, grid.fft_size), bins)
-        self.audible[rows] = sums / np.maximum(grid.band_map.scale[: self.bands], 1e-6)
+        self.synthesis_energy[rows] = sums / np.maximum(grid.band_map.scale[: self.bands], 1e-6)
         return len(sums)
 
     def _powers(self, spectra: np.ndarray, first_bin: int) -> np.ndarray:
@@ -115,23 +122,21 @@ class TrainingSet:
 
     def _align(self, times: list[np.ndarray]) -> np.ndarray:
         every = np.unique(np.concatenate(times)) if times else np.zeros(0)
-        moments = np.full((len(self.rows), len(every)), len(self.bins) - 1)
+        aligned_rows = np.full((len(self.rows), len(every)), len(self.bins) - 1)
         for source, own in enumerate(times):
-            moments[source, np.searchsorted(every, own)] = self.rows[source]
-        return moments
+            aligned_rows[source, np.searchsorted(every, own)] = self.rows[source]
+        return aligned_rows
 
 
-def _gains(sources: Sequence[Excerpts]) -> np.ndarray:
+def _source_gains(sources: Sequence[Excerpts]) -> np.ndarray:
     """Bring the loudest source to unit power, and the others along with it."""
-    levels = np.sqrt(
-        [np.mean([np.mean(x**2, dtype=float) for x in source.audio.values()]) for source in sources]
-    )
+    levels = np.array([source.rms for source in sources])
     return np.maximum(1 / levels.max(), 10 ** (_LOWEST_BALANCE_DB / 20) / levels)
 
 
-def _held_back(count: int) -> range:
+def _held_out_excerpts(count: int) -> range:
     """One stretch past the middle: scattered excerpts would be too like their neighbours."""
-    if count < _FEWEST_TO_HOLD_BACK:
+    if count < _FEWEST_TO_HOLD_OUT:
         return range(0)
     start = count * 5 // 8
-    return range(start, start + max(1, round(count / _HELD_BACK)))
+    return range(start, start + max(1, round(count / _HELD_OUT)))

@@ -60,30 +60,31 @@ class Recordings:
     ) -> Excerpts:
         """Return up to `limit` excerpts that are not silent, drawn evenly from all the audio.
 
-        The draw depends only on the seed and on an excerpt's place, so sources that were recorded
-        together keep the same moments.
+        The draw depends only on the seed and on an excerpt's position, so sources that were
+        recorded together keep the same times.
         """
         rng = np.random.default_rng(seed)
         kept: dict[int, tuple[float, float, np.ndarray]] = {}
         powers: list[float] = []
         seconds: list[float] = []
         floor = _QUIETEST_POWER
-        for place, audio in enumerate(self._excerpts(samplerate, progress)):
+        for position, audio in enumerate(self._excerpts(samplerate, progress)):
             body = audio[round(LEAD_IN_SECONDS * samplerate) :]
             powers.append(float(np.mean(np.square(body, dtype=float))))
             seconds.append(len(body) / samplerate)
-            kept[place] = rng.random(), powers[-1], audio
+            kept[position] = rng.random(), powers[-1], audio
             floor = max(floor, powers[-1] * SILENCE)
-            kept = {place: entry for place, entry in kept.items() if entry[1] > floor}
+            kept = {position: entry for position, entry in kept.items() if entry[1] > floor}
             if len(kept) > limit:
-                del kept[max(kept, key=lambda place: kept[place][0])]
+                del kept[max(kept, key=lambda position: kept[position][0])]
         if not kept:
             raise RtsepError(
                 f"the recording of {self.name!r} is silent. Record it again, or check the file."
             )
         self.seconds = float(np.dot(seconds, np.greater(powers, floor)))
         return Excerpts(
-            {place: entry[2] for place, entry in kept.items()}, round(sum(seconds) * samplerate)
+            {position: entry[2] for position, entry in kept.items()},
+            round(sum(seconds) * samplerate),
         )
 
     def _excerpts(self, samplerate: int, progress: Callable[[float], None]) -> Iterator[np.ndarray]:

@@ -11,18 +11,18 @@ from rtsep.dsp.analysis import Analysis, analysis_for
 from rtsep.errors import RtsepError
 from rtsep.nmf.assessment import Assessment
 from rtsep.nmf.rest import with_background
-from rtsep.nmf.training import Regime, train_plain, train_quickly, train_tuned
+from rtsep.nmf.training import TuningOptions, train_plain, train_quickly, train_tuned
 from rtsep.nmf.training_set import EXCERPT_SECONDS, TrainingSet
 from rtsep.preset import Preset, check_source_names
 from rtsep.training.advice import advise
-from rtsep.training.backdrop import backdrop_for
+from rtsep.training.interferers import synthetic_interferers
 from rtsep.training.recordings import Recording, Recordings, training_rate
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
 # These bound the memory, however long the recordings are. All sources share them.
 _MOST_SECONDS, _QUICK_SECONDS = 600, 160
 _MOST_FRAMES, _QUICK_FRAMES = 32_000, 3_000
-# More tuning would only fit a lone source to the synthetic players.
+# More tuning would only fit a lone source to the synthetic interferers.
 _LONE_STEPS, _LONE_TONE_DB = 300, 2.0
 
 
@@ -62,7 +62,7 @@ def train_on(
     steps: int | None = None,
     tone_db: float = 0.0,
 ) -> Preset:
-    """`train` with every setting of the analysis given, and those of a tuning `Regime`."""
+    """`train` with every setting of the analysis given, and those of `TuningOptions`."""
     if not isinstance(recordings, Mapping):
         raise RtsepError("the recordings have no names. Give a dict like {'drums': 'kit.wav'}.")
     if not isinstance(seed, Integral) or seed < 0:
@@ -87,20 +87,21 @@ def train_on(
             for index, source in enumerate(sources)
         ]
         if alone and tuned:
-            excerpts.append(backdrop_for(excerpts[0], grid.samplerate, rng))
+            excerpts.append(synthetic_interferers(excerpts[0], grid.samplerate, rng))
             steps, tone_db = steps or _LONE_STEPS, tone_db or _LONE_TONE_DB
-        material = TrainingSet(excerpts, grid, frames)
+        training_set = TrainingSet(excerpts, grid, frames)
         del excerpts
         if alone and quick:
-            model, assessment = with_background(train_plain(material, rng), analysis), None
+            model, assessment = with_background(train_plain(training_set, rng), analysis), None
         elif quick:
-            model, assessment = train_quickly(material, rng)
+            model, assessment = train_quickly(training_set, rng)
         else:
-            regime = Regime(steps, tone_db)
-            model, assessment = train_tuned(material, regime, rng, stage(reading, 0.99 - reading))
+            # A score against synthetic interferers would promise too much.
+            options = TuningOptions(steps, tone_db, assessed=not alone)
+            model, assessment = train_tuned(
+                training_set, options, rng, stage(reading, 0.99 - reading)
+            )
     stage(0, 1)(1)
-    if alone:
-        assessment = None  # A score against synthetic players would promise too much.
     notes = {"tuned": tuned, "seed": int(seed), "samplerate": grid.samplerate}
     return Preset._build(names, analysis, model, notes | _report(sources, assessment), alone)
 

@@ -9,7 +9,7 @@ from rtsep.engine.directed import masker_for
 from rtsep.engine.stft_processor import new_frame
 from rtsep.native.state import Pinned
 from rtsep.nmf.model import RANGES, Model, _shapes
-from rtsep.nmf.unfolded import ForwardPass, Weights, remember
+from rtsep.nmf.unfolded import ForwardPass, Weights, running_spectra
 
 ANALYSIS = Analysis(bands=100)
 GRID = ANALYSIS.at(48_000)
@@ -67,8 +67,9 @@ def run(model, grid, spectra, masker=None, sharpness=1, effort=1):
 def test_the_kernel_agrees_with_numpy(make, counts, bands, rate, channels, sharpness):
     model, grid = make(counts, bands), ANALYSIS.at(rate)
     spectra = spectra_for(grid, channels)
-    views = remember(band_values(spectra, grid)[:, :bands] ** 2, grid.hop / rate)
-    masks = ForwardPass(model.weights, model.spans, views, sharpness).masks
+    context_spectra = running_spectra(band_values(spectra, grid)[:, :bands] ** 2, grid.hop / rate)
+    weights = model.weights._replace(mask_exponent=model.weights.mask_exponent * sharpness)
+    masks = ForwardPass(weights, model.spans, context_spectra).masks
     expected = grid.band_map.spread(np.pad(masks, ((0, 0), (0, 0), (0, 100 - bands)), "edge"))
     found = run(model, grid, spectra, sharpness=sharpness)
     np.testing.assert_allclose(found, np.stack([expected] * channels, axis=2), atol=2e-4)
@@ -116,7 +117,7 @@ def test_less_effort_makes_fewer_updates():
         np.testing.assert_allclose(hurried, short, atol=1e-5)
 
 
-def test_a_new_masker_can_take_over_the_memory_of_the_last():
+def test_a_new_masker_can_take_over_the_context_of_the_last():
     model, spectra = tuned_model(), spectra_for(GRID)
     unbroken, first = run(model, GRID, spectra)[:, 4:], masker_for(model, GRID, 2)
     run(model, GRID, spectra[:4], first)

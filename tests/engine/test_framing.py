@@ -17,6 +17,10 @@ class RandomMasks(Crossover):
         return shares / shares.sum(axis=0)
 
 
+# All goes to the first stem. That one is computed: the last is only what the others leave.
+ALL_PASS = {"sources": ("all", "none"), "edges_hz": (np.inf,)}
+
+
 def noise(frames, channels):
     return np.random.default_rng(0).uniform(-1, 1, (frames, channels)).astype(np.float32)
 
@@ -43,24 +47,24 @@ def test_stems_equal_those_of_numpy_transforms(samplerate, channels, sources, la
 @pytest.mark.parametrize("samplerate", [8_000, 44_100, 192_000])
 @pytest.mark.parametrize("latency", [0.003, 0.023, 0.093])
 def test_an_impulse_measures_the_reported_latency(samplerate, latency):
-    engine = Engine(Crossover(analysis=Analysis(latency)), samplerate, 1)
+    engine = Engine(Crossover(**ALL_PASS, analysis=Analysis(latency)), samplerate, 1)
     impulse = np.zeros(samplerate // 4)
     impulse[777] = 1
     stems, remix = engine.render(impulse)
-    assert np.argmax(stems.sum(axis=0)) == np.argmax(remix) == 777 + engine.latency
+    for output in (stems[0], remix):
+        np.testing.assert_allclose(output, np.roll(impulse, engine.latency), atol=1e-5)
     assert engine.latency <= latency * samplerate
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -5.0, 1e30])
-def test_a_separator_gone_wrong_leaves_the_output_finite_and_the_remix_whole(bad):
+def test_a_wild_mask_counts_as_zero_and_spoils_no_other_stem(bad):
     class Broken(Crossover):
         def masks(self, grid, channels):
-            return np.full((3, channels, grid.bins), bad)
+            return np.array([bad, 0.25, bad])[:, None, None] * np.ones((channels, grid.bins))
 
     audio = noise(9000, 2)
     stems = separate(audio, 48_000, Broken())
-    np.testing.assert_allclose(stems.sum(axis=0), audio, atol=1e-5)
-    assert abs(stems).max() < 1.01
+    np.testing.assert_allclose(stems, [0 * audio, 0.25 * audio, 0.75 * audio], atol=1e-5)
 
 
 def test_a_swapped_separator_fades_in_and_the_old_one_is_freed():
@@ -83,11 +87,11 @@ def test_a_learner_hears_the_same_audio_and_acts_at_the_same_time_for_any_block_
         interval = 0.05
 
         def prepare(self, grid, channels):
-            self.current, self.heard = self.masks(grid, channels), []
+            self.current, self.received = self.masks(grid, channels), []
             return masker(self.current)
 
         def hear(self, audio):
-            self.heard.append(audio)
+            self.received.append(audio)
             self.current = np.roll(self.current, 1, axis=0)
             return masker(self.current)
 
@@ -98,7 +102,7 @@ def test_a_learner_hears_the_same_audio_and_acts_at_the_same_time_for_any_block_
     for pieces in (1, 97):
         engine = Engine(learner := Flipper())
         results.append(np.hstack([engine.process(b) for b in np.array_split(audio, pieces)]))
-        np.testing.assert_array_equal(np.concatenate(learner.heard), audio)
+        np.testing.assert_array_equal(np.concatenate(learner.received), audio)
     np.testing.assert_array_equal(*results)
     assert not np.allclose(results[0], Engine(Crossover()).process(audio), atol=0.1)
 
@@ -106,8 +110,9 @@ def test_a_learner_hears_the_same_audio_and_acts_at_the_same_time_for_any_block_
 @pytest.mark.parametrize("frames", [0, 1, 500, 5000])
 def test_aligned_rendering_keeps_the_length_and_has_no_delay(frames):
     audio = noise(frames, 2)
-    remixes = [remix for _, remix in render_aligned(Engine(Crossover()), np.array_split(audio, 3))]
-    np.testing.assert_allclose(np.concatenate([audio[:0], *remixes]), audio, atol=1e-5)
+    pieces = list(render_aligned(Engine(Crossover(**ALL_PASS)), np.array_split(audio, 3)))
+    for parts in ([stems[0] for stems, _ in pieces], [remix for _, remix in pieces]):
+        np.testing.assert_allclose(np.concatenate([audio[:0], *parts]), audio, atol=1e-5)
 
 
 def test_a_timed_change_begins_at_its_frame():

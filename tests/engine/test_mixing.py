@@ -44,10 +44,13 @@ def test_no_change_clicks_even_in_the_middle_of_another(name):
     engine, tone = Engine(Crossover(), 48_000, 1), tones([100], 24_000)
     engine.controls.set("1/gain", -3)
     cuts = np.sort(np.random.default_rng(0).integers(8000, len(tone), 40))
-    pieces = []
+    pieces, lows = [], []
     for index, block in enumerate(np.split(tone, cuts)):
-        pieces.append(engine.render(block)[1][:, 0])
+        stems, remix = engine.render(block)
+        pieces.append(remix[:, 0])
+        lows.append(stems[0, :, 0])
         engine.controls.set_position(name, 0.6 * (index % 2))
+    assert level_at(np.concatenate(lows)[6000:], 100) == pytest.approx(0.2, rel=0.01)
     steps = abs(np.diff(np.concatenate(pieces)[6000:]))
     assert steps.max() < 1.1 * abs(np.diff(tone[:, 0])).max()
 
@@ -74,14 +77,14 @@ def test_meters_read_each_source_before_its_fader():
 
 
 def test_listeners_hear_each_real_change_under_its_numbered_name():
-    controls, heard = Engine(Crossover()).controls, []
-    stop = controls.watch(lambda *change: heard.append(change))
+    controls, changes = Engine(Crossover()).controls, []
+    stop = controls.watch(lambda *change: changes.append(change))
     controls.toggle("mid/mute")
     controls.set("2/mute", 1)
     controls.set("low/gain", 99)
     stop()
     controls.toggle("mid/mute")
-    assert heard == [("2/mute", 1), ("1/gain", 12)]
+    assert changes == [("2/mute", 1), ("1/gain", 12)]
 
 
 @pytest.mark.parametrize("name", ["1/gain", "1/pan", "sharpness"])
@@ -120,10 +123,10 @@ def test_only_one_toggle_of_a_group_is_on():
 
 def test_ready_made_stems_go_through_the_same_mixer():
     stems = np.random.default_rng(0).uniform(-1, 1, (3, 1000, 2)).astype(np.float32)
-    remixer = StemMixer("abc", 48_000, 2)
-    remixer.controls.set("b/mute", 1)
-    same, remix = remixer.render(stems)
+    mixer = StemMixer("abc", 48_000, 2)
+    mixer.controls.set("b/mute", 1)
+    same, remix = mixer.render(stems)
     np.testing.assert_array_equal(same, stems)
     np.testing.assert_allclose(remix, stems[0] + stems[2], atol=1e-6)
-    remixer.controls.set("master/bypass", 1)
-    np.testing.assert_allclose(remixer.render(stems)[1][500:], stems.sum(axis=0)[500:], atol=1e-6)
+    mixer.controls.set("master/bypass", 1)
+    np.testing.assert_allclose(mixer.render(stems)[1][500:], stems.sum(axis=0)[500:], atol=1e-6)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rtsep
+from rtsep.metrics import sdr
 from rtsep.synth.song import play
 from tools.rig.numpy_engine import NumpyEngine
 
@@ -27,13 +28,13 @@ def in_blocks(preset, audio, cuts):
     return np.concatenate([np.hstack(stems), np.vstack(remixes)[None]])
 
 
-def test_stems_add_up_to_the_delayed_input(preset, mixture):
+def test_each_stem_is_its_source_delayed_by_the_latency(preset, mixture):
     engine = rtsep.Engine(preset, RATE, 2)
-    stems = engine.process(mixture)
-    delayed = np.pad(mixture, ((engine.latency, 0), (0, 0)))[: len(mixture)]
-    np.testing.assert_allclose(stems.sum(axis=0), delayed, atol=1e-5)
-    assert engine.latency <= 0.024 * RATE
-    assert stems.std(axis=(1, 2)).min() > 0.05 * mixture.std()
+    stems, delay = engine.process(mixture), engine.latency
+    assert delay <= 0.024 * RATE
+    for stem, source in zip(stems[:, delay:], play("chorus", RATE).values(), strict=True):
+        source, equal_share = source[: len(stem)], mixture[: len(stem)] / len(stems)
+        assert sdr(source, stem) > max(sdr(source, equal_share), 0) + 1
 
 
 def test_the_engine_agrees_with_its_numpy_version(mixture):

@@ -50,14 +50,14 @@ def test_adapting_wins_back_some_of_what_a_moved_microphone_costs(moved):
 
 def test_adapting_costs_little_when_nothing_has_changed():
     truth = chorus(*PAIR, seconds=18)
-    assert scores(running()[1], truth).mean() > fixed_score(truth) - 0.2
+    assert scores(running()[1], truth).mean() > fixed_score(truth) - 0.2 > 5
 
 
 def test_a_source_that_sat_out_gets_its_sound_back_and_not_the_other_one():
     truth, (_, engine) = chorus(*PAIR), running()
     for _ in range(4):
         engine.process(truth[0])
-    assert scores(engine, truth).mean() > fixed_score(truth) - 0.4
+    assert scores(engine, truth).mean() > fixed_score(truth) - 0.4 > 5
 
 
 @pytest.mark.parametrize(("samplerate", "rest"), [(8000, True), (48_000, False)])
@@ -157,9 +157,9 @@ def test_one_source_is_told_from_a_rest_that_it_never_heard(tmp_path):
         chorus("keys", "voice", "bass", seconds=18),
     )
     assert preset.sources == ("keys", "rest")
-    deaf = Engine(preset, RATE, 1)
-    deaf.controls.set("learning/freeze", 1)
-    assert scores(Engine(preset, RATE, 1), truth)[0] > max(scores(deaf, truth)[0] + 0.3, 3)
+    frozen = Engine(preset, RATE, 1)
+    frozen.controls.set("learning/freeze", 1)
+    assert scores(Engine(preset, RATE, 1), truth)[0] > max(scores(frozen, truth)[0] + 0.3, 3)
 
 
 def test_tuning_a_lone_source_helps_against_a_rest_that_it_never_heard(tmp_path):

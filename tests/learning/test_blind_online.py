@@ -88,17 +88,20 @@ def test_a_reset_starts_afresh(truth):
 
 
 @pytest.mark.parametrize("audio", [hiss(7, -np.inf), hiss(7, 170), np.sin(np.arange(7 * RATE))])
-def test_eight_sources_of_next_to_nothing_add_up_to_it(audio):
-    stems = rtsep.separate(audio, RATE, BlindOnline(8, method="mfcc"))
-    np.testing.assert_allclose(stems.sum(axis=0), audio, atol=1e-5 * abs(audio).max())
+def test_eight_sources_are_found_in_next_to_nothing_and_stay_bounded(audio):
+    stems, peak = rtsep.separate(audio, RATE, BlindOnline(8, method="mfcc")), abs(audio).max()
+    np.testing.assert_allclose(stems[0, : 2 * RATE], audio[: 2 * RATE] / 8, atol=1e-5 * peak)
+    assert abs(stems).max() <= 2 * peak
+    assert np.ptp(stems[:-1, -RATE:], axis=0).max() >= 0.01 * peak
 
 
 @pytest.mark.parametrize(("samplerate", "channels"), [(8000, 2), (96_000, 5)])
 def test_other_rates_and_channels_are_separated_too(truth, samplerate, channels):
-    mix = soxr.resample(truth.sum(axis=0)[: 5 * RATE], RATE, samplerate).repeat(channels, axis=1)
-    stems = rtsep.separate(mix, samplerate, BlindOnline(2))
-    assert abs(np.subtract(*stems)).max() > 0.01
-    np.testing.assert_allclose(stems.sum(axis=0), mix, atol=1e-5)
+    sources = [soxr.resample(x, RATE, samplerate).repeat(channels, 1) for x in truth]
+    late = slice(-samplerate, None)
+    stem = rtsep.separate(sum(sources), samplerate, BlindOnline(2))[0, late]
+    source = max((x[late] for x in sources), key=lambda x: sdr(x, stem))
+    assert sdr(source, stem) > sdr(source, sum(sources)[late] / 2) + 3
 
 
 def test_the_history_is_bounded_and_holds_the_newest_and_some_old_audio():

@@ -68,10 +68,11 @@ def test_sources_share_the_input_until_each_has_a_take_and_are_then_separated():
 
 def test_the_audio_is_untouched_throughout_and_the_same_each_time():
     first, second = Stage().both(), Stage().both()
-    heard = np.concatenate([tones([pitch], 4 * RATE, RATE)[:, 0] for pitch in (LOW, HIGH)])
+    played = np.concatenate([tones([pitch], 4 * RATE, RATE)[:, 0] for pitch in (LOW, HIGH)])
     delay = first.engine.latency
-    np.testing.assert_allclose(np.concatenate(first.remix)[delay:], heard[:-delay], atol=1e-5)
+    np.testing.assert_allclose(np.concatenate(first.remix)[delay:], played[:-delay], atol=1e-5)
     np.testing.assert_array_equal(first.play(LOW, HIGH), second.play(LOW, HIGH))
+    assert first.strip_of(LOW) == "low"
 
 
 def test_swapping_presets_and_adapting_make_no_click():
@@ -118,7 +119,8 @@ def test_a_take_that_is_under_way_at_the_end_is_kept_and_trained_next_time(tmp_p
     stage.play(HIGH, seconds=3)
     stage.close()
     assert "cut short" in stage.told
-    assert Stage(folder=tmp_path).strip_of(HIGH) == "high"
+    stage = Stage(folder=tmp_path)
+    assert (stage.strip_of(LOW), stage.strip_of(HIGH)) == ("low", "high")
 
 
 def test_arming_the_next_strip_ends_the_take_and_neither_holds_the_other_player(tmp_path):
@@ -191,7 +193,7 @@ def test_a_training_process_that_dies_is_told_and_the_next_take_tries_again():
     assert stage.states == ["recorded", "recorded"]
     stage.take("high", HIGH)
     wait_until(lambda: told("quick preset is in use"))
-    assert stage.strip_of(HIGH) == "high"
+    assert (stage.strip_of(LOW), stage.strip_of(HIGH)) == ("low", "high")
 
 
 @pytest.mark.filterwarnings("ignore:Sound check")

@@ -30,40 +30,44 @@ def test_each_cost_falls_at_every_update(data, start, beta, penalty):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("beta", [0, 0.5, 1, 2])
 def test_plain_nmf_agrees_with_scikit_learn_from_the_same_start(data, start, beta):
-    gains, bases = factorise(data, start, 40, Cost(beta))
-    their_gains, their_bases, _ = non_negative_factorization(
+    activations, bases = factorise(data, start, 40, Cost(beta))
+    their_activations, their_bases, _ = non_negative_factorization(
         data, *start, init="custom", solver="mu", beta_loss=beta, max_iter=40, tol=0
     )
-    ours = np.einsum("tk,kf->ktf", gains, bases)
-    np.testing.assert_allclose(ours, np.einsum("tk,kf->ktf", their_gains, their_bases), atol=2e-3)
+    ours = np.einsum("tk,kf->ktf", activations, bases)
+    np.testing.assert_allclose(
+        ours, np.einsum("tk,kf->ktf", their_activations, their_bases), atol=2e-3
+    )
 
 
 def test_each_spectrum_and_its_envelope_end_with_equal_energy(data, start):
-    gains, bases = factorise(data, start, 5, Cost())
-    np.testing.assert_allclose(np.sum(gains**2, axis=0), np.sum(bases**2, axis=1), rtol=1e-4)
+    activations, bases = factorise(data, start, 5, Cost())
+    np.testing.assert_allclose(np.sum(activations**2, axis=0), np.sum(bases**2, axis=1), rtol=1e-4)
 
 
-def test_continuity_smooths_the_gains(data, start):
+def test_continuity_smooths_the_activations(data, start):
     def roughness(continuity):
-        gains, _ = factorise(data, start, 100, Cost(continuity=continuity))
-        return np.sum(np.diff(gains, axis=0) ** 2) / np.sum(gains**2)
+        activations, _ = factorise(data, start, 100, Cost(continuity=continuity))
+        return np.sum(np.diff(activations, axis=0) ** 2) / np.sum(activations**2)
 
     assert roughness(1000) < roughness(0) / 4
 
 
 def test_group_sparsity_leaves_fewer_groups_on_at_once(data, start):
     def quieter_share(sparsity):
-        gains, bases = factorise(data, start, 100, Cost(sparsity=sparsity, groups=2))
-        levels = (gains * bases.sum(axis=1)).reshape(-1, 2, 3).sum(axis=2)
+        activations, bases = factorise(data, start, 100, Cost(sparsity=sparsity, groups=2))
+        levels = (activations * bases.sum(axis=1)).reshape(-1, 2, 3).sum(axis=2)
         return np.mean(levels.min(axis=1) / levels.sum(axis=1))
 
     assert quieter_share(0.2) < quieter_share(0) / 2
 
 
-def test_gains_are_recovered_for_known_bases():
+def test_activations_are_recovered_for_known_bases():
     rng = np.random.default_rng(2)
-    gains, bases = np.float32(0.2 + rng.random((30, 3))), np.float32(rng.random((3, 50)) ** 4)
-    np.testing.assert_allclose(fit_gains(gains @ bases, bases, 300, Cost()), gains, atol=0.01)
+    activations, bases = np.float32(0.2 + rng.random((30, 3))), np.float32(rng.random((3, 50)) ** 4)
+    np.testing.assert_allclose(
+        fit_gains(activations @ bases, bases, 300, Cost()), activations, atol=0.01
+    )
 
 
 def test_the_svd_start_is_positive_and_nearer_than_a_random_one(data, start):

@@ -6,7 +6,7 @@ import pytest
 from rtsep.nmf.adaptation import CurveTracker
 from rtsep.nmf.exemplars import find_exemplars
 from rtsep.nmf.model import Model
-from rtsep.nmf.unfolded import VIEWS
+from rtsep.nmf.unfolded import CONTEXTS
 
 HZ = np.geomspace(100, 12_000, 120)
 # Two combs whose teeth alternate, so that each band belongs to one source.
@@ -16,21 +16,21 @@ TILT_DB = np.linspace(-5, 5, 120)
 
 @pytest.fixture(params=[0, 1], ids=["quick", "tuned"])
 def tracker(request):
-    """An encoder, even one with no say, marks a model as tuned."""
+    """An encoder, even one with no effect, marks a model as tuned."""
     rng, hidden = np.random.default_rng(0), request.param
     exemplars = np.stack([find_exemplars(sound[None], rng) for sound in SOUNDS])
     model = Model.plain(SOUNDS, [0, 1], exemplars=exemplars)
-    shapes = {"encoder": (VIEWS, 120, hidden), "threshold": hidden, "decoder": (hidden, 2)}
+    shapes = {"encoder": (CONTEXTS, 120, hidden), "threshold": hidden, "decoder": (hidden, 2)}
     encoder = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
     model = replace(model, weights=model.weights._replace(**encoder))
-    return lambda audible=HZ > 0: CurveTracker(model, 2, HZ, audible)
+    return lambda in_range=HZ > 0: CurveTracker(model, 2, HZ, in_range)
 
 
 def curves_db(tracker, filters_db, steps=40):
     """What is found after hearing the sounds through these filters, at random levels."""
-    rng, heard = np.random.default_rng(1), SOUNDS * 10 ** (np.array(filters_db) / 20)
+    rng, filtered = np.random.default_rng(1), SOUNDS * 10 ** (np.array(filters_db) / 20)
     for _ in range(steps):
-        tracker.hear((rng.exponential(size=(10, 2)) @ heard).astype(np.float32))
+        tracker.hear((rng.exponential(size=(10, 2)) @ filtered).astype(np.float32))
     found = 20 * np.log10(tracker.curves)
     return found - found.mean(axis=1, keepdims=True)
 
@@ -56,6 +56,6 @@ def test_no_change_however_large_takes_a_curve_beyond_its_limit(tracker):
 
 
 def test_bands_above_the_stream_are_not_taken_for_a_change(tracker):
-    audible = HZ < 4000
-    found = curves_db(tracker(audible), np.where(audible, 0, -np.inf) * np.ones((2, 1)))
+    in_range = HZ < 4000
+    found = curves_db(tracker(in_range), np.where(in_range, 0, -np.inf) * np.ones((2, 1)))
     assert abs(found).max() < 0.5

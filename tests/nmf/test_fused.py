@@ -1,15 +1,10 @@
 """The compiled updates that `factorise` uses for large data."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from sklearn.decomposition import non_negative_factorization
 
 from rtsep.nmf.beta import Cost, factorise, random_start
-from rtsep.nmf.bfloat import DEPTH
 
 
 def problem(frames, bands, rank):
@@ -25,13 +20,7 @@ def test_the_factors_are_those_of_the_plain_updates(monkeypatch, shape):
     plain = factorise(*arguments)
     monkeypatch.setattr("rtsep.nmf.beta._FUSED_SIZE", 0)
     for fused, expected in zip(factorise(*arguments), plain, strict=True):
-        np.testing.assert_allclose(fused, expected, rtol=1e-4 if DEPTH == 1 else 3e-2)
-
-
-def test_so_they_are_on_a_processor_without_bfloat16():
-    test = f"{__file__}::{test_the_factors_are_those_of_the_plain_updates.__name__}"
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
-    subprocess.run([sys.executable, "-m", "pytest", "-q", test], env=environment, check=True)
+        np.testing.assert_allclose(fused, expected, rtol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -3,8 +3,8 @@ import pytest
 
 from rtsep.nmf.beta import Cost, update_gains
 from rtsep.nmf.model import _shapes
-from rtsep.nmf.tuning import _RATES
-from rtsep.nmf.unfolded import VIEWS, ForwardPass, Weights, mask_filter, remember
+from rtsep.nmf.tuning import _LEARNING_RATES
+from rtsep.nmf.unfolded import CONTEXTS, ForwardPass, Weights, mask_filter, running_spectra
 
 BANDS, RANK = 30, 7
 SPANS = [slice(0, 2), slice(2, 3), slice(3, 7)]
@@ -21,37 +21,38 @@ def random_weights(rng):
     )
 
 
-@pytest.mark.parametrize("name", _RATES)
+@pytest.mark.parametrize("name", _LEARNING_RATES)
 def test_the_gradient_agrees_with_finite_differences(name):
     rng = np.random.default_rng(0)
-    weights, views = random_weights(rng), rng.exponential(size=(6, VIEWS, BANDS))
+    weights, context_spectra = random_weights(rng), rng.exponential(size=(6, CONTEXTS, BANDS))
     d_masks = rng.standard_normal((len(SPANS), 6, BANDS))
-    slope, value = (
-        ForwardPass(weights, SPANS, views).gradient(d_masks)[name],
+    grad, value = (
+        ForwardPass(weights, SPANS, context_spectra).gradient(d_masks)[name],
         getattr(weights, name),
     )
 
     def loss(change):
         return np.vdot(
-            ForwardPass(weights._replace(**{name: value + change}), SPANS, views).masks, d_masks
+            ForwardPass(weights._replace(**{name: value + change}), SPANS, context_spectra).masks,
+            d_masks,
         )
 
     for _ in range(3):
         nudge = 1e-6 * rng.standard_normal(value.shape)
         measured = (loss(nudge) - loss(-nudge)) / 2
         assert abs(measured) > 1e-10
-        assert np.vdot(slope, nudge) == pytest.approx(measured, rel=1e-4)
+        assert np.vdot(grad, nudge) == pytest.approx(measured, rel=1e-4)
 
 
 def test_plain_weights_are_textbook_nmf():
     rng = np.random.default_rng(0)
     bases = np.float32(rng.exponential(size=(RANK, BANDS)))
     values = np.float32(rng.exponential(size=(4, RANK)) @ bases)
-    gains = np.ones((4, RANK), np.float32)
+    activations = np.ones((4, RANK), np.float32)
     for _ in range(8):
-        update_gains(values, gains, bases, np.empty_like(values), Cost())
-    wiener = np.stack([gains[:, span] @ bases[span] for span in SPANS]) ** 2
-    masks = ForwardPass(Weights.plain(bases, 8, 2.0), SPANS, remember(values**2, 0.01)).masks
+        update_gains(values, activations, bases, np.empty_like(values), Cost())
+    wiener = np.stack([activations[:, span] @ bases[span] for span in SPANS]) ** 2
+    masks = ForwardPass(Weights.plain(bases, 8, 2.0), SPANS, running_spectra(values**2, 0.01)).masks
     np.testing.assert_allclose(masks, wiener / wiener.sum(axis=0), atol=1e-3)
 
 
@@ -63,7 +64,7 @@ def test_overshoot_deepens_detail_and_leaves_a_flat_mask_alone():
     assert notch[14] < 0
 
 
-def test_the_memory_spans_the_same_time_at_any_hop():
-    coarse, fine = (remember(np.ones((count, 1)), 0.1 / count)[-1] for count in (5, 50))
+def test_the_context_spans_the_same_time_at_any_hop():
+    coarse, fine = (running_spectra(np.ones((count, 1)), 0.1 / count)[-1] for count in (5, 50))
     np.testing.assert_allclose(coarse, fine, rtol=1e-5)
     assert coarse[0] == 1 > coarse[1] > coarse[2]

@@ -24,6 +24,6 @@ def snare(seconds, seed=0, rate=RATE):
     return np.float32(0.25 * noise / noise.std() * np.exp(-20 * (np.arange(count) / rate % 0.2)))
 
 
-def material_of(*sources, analysis=None, rate=RATE, limit=10_000):
+def training_set_of(*sources, analysis=None, rate=RATE, limit=10_000):
     excerpts = [Recordings("a", x, rate).sample(rate, 100, 0, lambda _: None) for x in sources]
     return TrainingSet(excerpts, (analysis or Analysis(bands=128)).at(rate), limit)

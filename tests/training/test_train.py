@@ -47,6 +47,7 @@ def test_the_report_foretells_the_score(plain):
 def test_a_preset_serves_other_rates(tuned, rate):
     own, other = (score(tuned, soxr.resample(TRUTH.T, RATE, r).T, r) for r in (44_100, rate))
     assert other == pytest.approx(own, abs=0.5)
+    assert other > 6
 
 
 def test_the_seed_decides_the_preset_and_progress_runs_to_one():
@@ -66,18 +67,19 @@ def test_files_rates_channels_and_sample_types_can_be_mixed(plain, tmp_path):
     preset = quick(organ=[tmp_path / "organ.flac", (six_channels, 22_050)], snare=integers)
     assert preset.training["samplerate"] == 48_000
     assert preset.training["sources"]["organ"]["seconds"] == 8
-    assert score(preset) > score(plain) - 1
+    assert score(preset) > score(plain) - 1 > 5
 
 
 def test_silence_is_ignored(plain):
     preset = quick(organ=np.pad(organ(9), (30 * RATE, 60 * RATE)), snare=snare(9))
     assert preset.training["sources"]["organ"]["seconds"] == 9
     assert score(preset) == pytest.approx(score(plain), abs=0.3)
+    assert score(preset) > 6
 
 
 def test_a_source_recorded_far_too_quietly_is_still_found(tuned):
     preset = rtsep.train({"organ": organ(2), "snare": snare(2) / 1000}, RATE)
-    assert score(preset) > score(tuned) - 3
+    assert score(preset) > score(tuned) - 3 > 4
 
 
 @pytest.mark.parametrize(("latency_ms", "samples"), [(3, 144), (93, 4096)])

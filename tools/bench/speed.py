@@ -25,7 +25,7 @@ from rtsep.native.jit import kernel
 from rtsep.native.simd import LANES, splat, total
 from rtsep.native.state import Pinned, view
 from rtsep.synth.song import play
-from tools.bench.speed_baselines import fit_gains
+from tools.bench.speed_baselines import fit_activations
 from tools.rig.jack_server import JackServer
 from tools.rig.machine import Steal
 from tools.rig.numpy_engine import NumpyEngine
@@ -85,8 +85,8 @@ def engine():
         )
         report(f"engine, blocks of {block}", f"{seconds / ours:.0f}x real time")
         report("  against NumPy and SciPy", f"{numpy / ours:.1f}x")
-    (loop,) = best(lambda: [fit_gains(frame[None], bases, 10) for frame in frames], repeats=2)
-    report("  against scikit-learn's gain updates alone", f"{loop / ours:.1f}x")
+    (loop,) = best(lambda: [fit_activations(frame[None], bases, 10) for frame in frames], repeats=2)
+    report("  against scikit-learn's activation updates alone", f"{loop / ours:.1f}x")
 
 
 @kernel
@@ -109,7 +109,7 @@ def repeat_multiply_adds(seed, count):
 def updates():
     model = preset()._model
     network = Pinned(unfolded_nmf.new_network(model, len(model.weights.emphasis), 0.01))
-    network.state.values[:] = network.state.fit[:] = 1
+    network.state.values[:] = network.state.approximation[:] = 1
     square = np.ones((1024, 1024), np.float32)
     repeat_updates._cache.disable()  # Cached code has no assembly to read.
     times = best(

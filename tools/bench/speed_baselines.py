@@ -1,16 +1,13 @@
-"""What bench_speed.py sets rtsep beside. Run as a script, it is the librosa one:
+"""The baselines that speed.py compares rtsep with. Run as a script, it is the librosa one."""
 
-python -m tools.bench.speed_baselines MIX.wav BASES.npy SOURCES UPDATES FOLDER
-"""
-
-import sys
+import argparse
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 
-def fit_gains(magnitudes, bases, updates):
+def fit_activations(magnitudes, bases, updates):
     """(frames, bins), (rank, bins) -> (frames, rank), by scikit-learn's KL updates."""
     from sklearn.decomposition import non_negative_factorization
 
@@ -38,9 +35,9 @@ def separate_with_librosa(mix, bases, sources, updates, folder):
     with warnings.catch_warnings(action="ignore"):  # that the lowest bands are narrow
         to_bands = librosa.filters.mel(sr=rate, n_fft=size, n_mels=bases.shape[1])
     to_bins = to_bands / (to_bands.sum(axis=0) + 1e-12)
-    gains = fit_gains(np.abs(spectra).mean(axis=0).T @ to_bands.T, bases, updates)
+    activations = fit_activations(np.abs(spectra).mean(axis=0).T @ to_bands.T, bases, updates)
     owned = np.array_split(np.arange(len(bases)), sources)
-    powers = [(gains[:, own] @ bases[own]) ** 2 + 1e-12 for own in owned]
+    powers = [(activations[:, own] @ bases[own]) ** 2 + 1e-12 for own in owned]
     whole = sum(powers)
     for index, power in enumerate(powers):
         mask = (power / whole @ to_bins).T
@@ -48,6 +45,15 @@ def separate_with_librosa(mix, bases, sources, updates, folder):
         soundfile.write(folder / f"{index}.wav", stem.T, rate, subtype="FLOAT")
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("mix", type=Path, help="a stereo audio file")
+    parser.add_argument("bases", type=np.load, help="a .npy file of (rank, bands)")
+    parser.add_argument("sources", type=int)
+    parser.add_argument("updates", type=int)
+    parser.add_argument("folder", type=Path, help="where the stems go")
+    separate_with_librosa(**vars(parser.parse_args()))
+
+
 if __name__ == "__main__":
-    mix, bases, sources, updates, folder = sys.argv[1:]
-    separate_with_librosa(mix, np.load(bases), int(sources), int(updates), Path(folder))
+    main()

@@ -24,11 +24,11 @@ class NumpyEngine:
         )
         self.spread = scipy.sparse.csr_array(grid.band_map.spread(_identity(bands)).T)
         self.filter = unfolded.mask_filter(weights.overshoot)
-        self.rates = unfolded.memory_rates(grid.hop / samplerate)[:, None]
-        self.encoder = weights.encoder.reshape(weights.centre.size, -1)
-        self.scales = 1 / (weights.focus @ weights.bases.T + unfolded.FLOOR)
+        self.rates = unfolded.smoothing_rates(grid.hop / samplerate)[:, None]
+        self.encoder = weights.encoder.reshape(weights.feature_mean.size, -1)
+        self.scales = 1 / (weights.update_weights @ weights.bases.T + unfolded.FLOOR)
         self.ownership = _identity(model.sources)[:, model.owners]
-        self.views = np.zeros((unfolded.VIEWS, bands), np.float32)
+        self.context_spectra = np.zeros((unfolded.CONTEXTS, bands), np.float32)
         self.history = np.zeros((channels, grid.fft_size + grid.hop), np.float32)
         self.overlap = np.zeros((model.sources - 1, channels, grid.latency), np.float32)
         self.filled = 0
@@ -63,20 +63,28 @@ class NumpyEngine:
 
     def _masks(self, powers):
         weights = self.weights
-        self.views += (powers - self.views) * self.rates
-        np.minimum(self.views, powers.max() * unfolded.MEMORY_CEILING, out=self.views)
-        (values,), features = unfolded.normalise(self.views[None], weights.emphasis)
-        hidden = (features - weights.centre).ravel() @ self.encoder - weights.threshold
-        log_gains = np.maximum(hidden, 0) @ weights.decoder + weights.prior
-        log_gains -= log_gains.max()
-        log_gains -= np.log(np.exp(log_gains).sum())
-        lowest, highest = unfolded.LOG_GAIN_RANGE
-        for focus, scale, step in zip(weights.focus, self.scales, weights.steps, strict=True):
-            misfit = values * focus / (np.exp(log_gains) @ weights.bases + unfolded.FIT_FLOOR)
-            log_gains += step * np.log(weights.bases @ misfit * scale + unfolded.FLOOR)
-            np.minimum(np.maximum(log_gains, lowest), highest, out=log_gains)
-        estimates = (self.ownership * np.exp(log_gains)) @ weights.parts + unfolded.FLOOR
-        shares = (estimates / estimates.max(axis=0)) ** weights.power
+        self.context_spectra += (powers - self.context_spectra) * self.rates
+        np.minimum(
+            self.context_spectra, powers.max() * unfolded.CONTEXT_CEILING, out=self.context_spectra
+        )
+        (values,), features = unfolded.normalise(self.context_spectra[None], weights.emphasis)
+        hidden = (features - weights.feature_mean).ravel() @ self.encoder - weights.threshold
+        log_activations = np.maximum(hidden, 0) @ weights.decoder + weights.prior
+        log_activations -= log_activations.max()
+        log_activations -= np.log(np.exp(log_activations).sum())
+        lowest, highest = unfolded.LOG_ACTIVATION_RANGE
+        for update_weights, scale, step in zip(
+            weights.update_weights, self.scales, weights.steps, strict=True
+        ):
+            ratio = (
+                values
+                * update_weights
+                / (np.exp(log_activations) @ weights.bases + unfolded.APPROXIMATION_FLOOR)
+            )
+            log_activations += step * np.log(weights.bases @ ratio * scale + unfolded.FLOOR)
+            np.minimum(np.maximum(log_activations, lowest), highest, out=log_activations)
+        estimates = (self.ownership * np.exp(log_activations)) @ weights.parts + unfolded.FLOOR
+        shares = (estimates / estimates.max(axis=0)) ** weights.mask_exponent
         return (shares / shares.sum(axis=0)) @ self.filter
 
 

@@ -1,4 +1,4 @@
-"""Material for learners: a synthetic band at a low rate, and ways to change and judge it."""
+"""Test audio for learners: a synthetic band at a low rate, and ways to change and judge it."""
 
 from functools import cache
 

@@ -18,20 +18,20 @@ def score(model, stems):
     return np.mean(list(map(sdr, stems, rtsep.separate(stems.sum(axis=0), RATE, preset))))
 
 
-def test_practice_improves_the_model_and_leaves_the_earlier_one_alone(stems):
-    pupil = OnlineDistiller(stems, Analysis().at(RATE), seed=0)
-    first = pupil.model
+def test_tuning_improves_the_model_and_leaves_the_earlier_one_alone(stems):
+    distiller = OnlineDistiller(stems, Analysis().at(RATE), seed=0)
+    first = distiller.model
     before = score(first, stems)
-    pupil.practise(60)
-    assert score(pupil.model, stems) > before + 1
+    distiller.tune(60)
+    assert score(distiller.model, stems) > before + 1
     assert score(first, stems) == before
 
 
-def test_new_lessons_replace_the_old(stems):
-    pupil = OnlineDistiller(stems[::-1], Analysis().at(RATE), seed=0)
-    pupil.practise(30)
-    assert score(pupil.model, stems) < 1
+def test_new_stems_replace_the_old(stems):
+    distiller = OnlineDistiller(stems[::-1], Analysis().at(RATE), seed=0)
+    distiller.tune(30)
+    assert score(distiller.model, stems) < 1
     for _ in range(3):
-        pupil.study(stems)
-        pupil.practise(40)
-    assert score(pupil.model, stems) > 8
+        distiller.set_stems(stems)
+        distiller.tune(40)
+    assert score(distiller.model, stems) > 8
