@@ -1,17 +1,23 @@
-"""The manual's links lead somewhere, its commands are understood, and its examples run."""
+"""The manual's links and paths exist, its commands are understood, and its examples run."""
 
 import re
 import shlex
 from pathlib import Path
 
 from rtsep.cli.main import parse
+from tools.build import command_reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+PAGES = {
+    path: path.read_text("utf-8")
+    for path in [ROOT / "README.md", ROOT / "presets/CREDITS.md", *ROOT.glob("docs/*.md")]
+}
+MANUAL = "\n".join(PAGES.values())
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", PAGES[page], re.MULTILINE)
+    prose = re.sub(r"```.*?```", "", PAGES[page], flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
@@ -22,12 +28,46 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
             assert linked.exists(), (page.name, target)
             assert not anchor or anchor in anchors(linked), (page.name, target, anchor)
     assert [
-        page for page in ROOT.glob("docs/*.md") if page.name not in PAGES[ROOT / "README.md"]
+        page
+        for page in ROOT.glob("docs/*.md")
+        if f"(docs/{page.name})" not in PAGES[ROOT / "README.md"]
     ] == []
 
 
+def test_every_path_and_tool_that_is_named_exists():
+    paths = re.findall(
+        r"(?<![\w/:.-])(?:\./)?((?:rtsep|tests|tools|docs|presets|\.ci)/[\w/.-]*)", MANUAL
+    )
+    modules = re.findall(r"(?<![\w/.-])\w[\w/-]*\.py\b", MANUAL)
+    tools = [
+        f"{name.replace('.', '/')}.py" for name in re.findall(r"-m (tools(?:\.[a-z_]+){2})", MANUAL)
+    ]
+    assert paths and modules and tools
+    missing = [
+        path
+        for path in paths + modules + tools
+        if not any((folder / path.rstrip(".")).exists() for folder in (ROOT, ROOT / "rtsep"))
+    ]
+    assert missing == []
+
+
+def test_the_call_trace_names_each_function_s_module():
+    trace = re.findall(r"^ *(\w+)  +(\S+\.py)", PAGES[ROOT / "docs/architecture.md"], re.MULTILINE)
+    assert len(trace) > 10
+    for function, module in trace:
+        assert f"def {function}(" in (ROOT / "rtsep" / module).read_text("utf-8"), (
+            function,
+            module,
+        )
+
+
+def test_the_command_reference_is_current():
+    cure = "Run python -m tools.build.command_reference"
+    assert PAGES[command_reference.PAGE] == command_reference.reference(), cure
+
+
 def test_every_command_is_understood():
-    text = "\n".join(PAGES.values()).replace("\\\n", " ")
+    text = MANUAL.replace("\\\n", " ")
     commands = re.findall(r"^    (?:[^\n]*[|] |(?:\w+=\S+ )*)rtsep ([^|>#\n]*)", text, re.MULTILINE)
     assert len(commands) > 20
     for command in commands:
