@@ -1,6 +1,7 @@
 import ctypes.util
 import os
 import shutil
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -31,6 +32,17 @@ def _fail_skips_in_ci(report):
         report.outcome = "failed"
         report.longrepr = f"nothing may be skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def signals_reach_children():
+    """A shell starts a background job with SIGINT ignored, and children would inherit that.
+
+    A handler that does nothing has the same effect here, and is not inherited.
+    """
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture(scope="session")

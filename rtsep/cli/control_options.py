@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from rtsep.control import maps
 from rtsep.control.midi_file import read_performance, timed_changes
-from rtsep.control.osc import Osc, parse_address
+from rtsep.control.osc import OscServer, parse_address
 from rtsep.errors import RtsepError, UsageError, warn
-from rtsep.live.midi.controllers import Midi
-from rtsep.live.midi.port_choice import Chooser
+from rtsep.live.midi.controllers import MidiControllers
+from rtsep.live.midi.port_choice import PortChooser
 
 if TYPE_CHECKING:
     from rtsep.engine.controls import Controls
@@ -61,7 +61,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check(args: argparse.Namespace) -> None:
     """Find the mistakes that can be found before any device is opened."""
-    Chooser(args.midi, args.midi_profile)
+    PortChooser(args.midi, args.midi_profile)
     for address in filter(None, [args.osc, *args.osc_send]):
         parse_address(address)
     if args.midi_map and args.midi_map.exists():
@@ -70,25 +70,27 @@ def check(args: argparse.Namespace) -> None:
 
 @contextmanager
 def connected(
-    args: argparse.Namespace, show: "LiveSession", *, patient: bool = False
-) -> Iterator[Midi]:
-    """Connect MIDI and OSC to a show. A port that is not there is an error, unless `patient`."""
+    args: argparse.Namespace, session: "LiveSession", *, wait_for_ports: bool = False
+) -> Iterator[MidiControllers]:
+    """Connect MIDI and OSC to a session. A missing port is an error, unless `wait_for_ports`."""
     with ExitStack() as stack:
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         choices = args.midi, args.midi_profile, args.midi_map
-        midi = stack.enter_context(Midi(show.controls, show.notify, *choices, show.jack))
+        midi = stack.enter_context(
+            MidiControllers(session.controls, session.notify, *choices, session.jack)
+        )
         for name in midi.missing() if midi.available else ():
-            if not patient:
+            if not wait_for_ports:
                 ports = ", ".join(map(repr, midi.inputs()))
                 cure = f"The ports are {ports}" if ports else "Plug the controller in first"
                 raise RtsepError(f"there is no MIDI port {name!r}. {cure}.")
-            show.notify(f"MIDI: waiting for {name} to be plugged in.")
+            session.notify(f"MIDI: waiting for {name} to be plugged in.")
         if args.osc or args.osc_send:
             listen = parse_address(args.osc) if args.osc else None
             send = [parse_address(address) for address in args.osc_send]
             stack.enter_context(
-                Osc(show.controls, show.notify, partial(_peaks, show), listen, send)
+                OscServer(session.controls, session.notify, partial(_peaks, session), listen, send)
             )
         yield midi
 
@@ -102,8 +104,8 @@ def performance(args: argparse.Namespace) -> Callable[["Controls", int], list["C
     events = read_performance(args.midi_file) if args.midi_file else []
 
     def changes(controls: "Controls", samplerate: int) -> list["Change"]:
-        for complaint in maps.complaints(args.midi_map, bindings, controls):
-            warn(complaint)
+        for warning in maps.binding_warnings(args.midi_map, bindings, controls):
+            warn(warning)
         found = timed_changes(events, controls, samplerate, profile, bindings)
         if args.midi_file and not found:
             warn(
@@ -127,6 +129,6 @@ def _add_layout(group: argparse._ArgumentGroup, whose: str) -> None:
     )
 
 
-def _peaks(show: "LiveSession") -> list[float]:
-    levels = show.status().levels
+def _peaks(session: "LiveSession") -> list[float]:
+    levels = session.status().levels
     return [*levels.sources, levels.master]

@@ -27,8 +27,8 @@ from rtsep.util.stderr import own_stderr
 
 if TYPE_CHECKING:
     from rtsep.engine.contract import Separator
-    from rtsep.live.midi.controllers import Midi
-    from rtsep.live.session import InsertBuilder, LiveSession
+    from rtsep.live.midi.controllers import MidiControllers
+    from rtsep.live.session import LiveSession
 
 _ENDING_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
@@ -56,31 +56,36 @@ def run(args: argparse.Namespace) -> None:
     _check(args)
     separator = _separator(args)
 
+    from rtsep.live.preset_change import live_inserts
     from rtsep.live.session import LiveSession
 
-    show = LiveSession(separator, setup.routing, inserts=_inserts(args), record_to=args.record)
-    setup_options.apply_levels(args, setup, show)
-    mix_options.apply(args, show.controls)
-    show.controls.set("record", bool(args.record))
+    session = LiveSession(
+        separator, setup.routing, inserts=live_inserts(args.insert), record_to=args.record
+    )
+    setup_options.apply_levels(args, setup, session)
+    mix_options.apply(args, session.controls)
+    session.controls.set("record", bool(args.record))
     with ExitStack() as stack:
         stack.enter_context(own_stderr())
-        stack.enter_context(_signals_calling(show.finish))
+        stack.enter_context(_signals_calling(session.finish))
         # These can fail, and should do so before there is any sound.
-        midi = stack.enter_context(control_options.connected(args, show, patient=bool(args.setup)))
-        stack.enter_context(web_options.serving(args, show))
-        with show:
+        midi = stack.enter_context(
+            control_options.connected(args, session, wait_for_ports=bool(args.setup))
+        )
+        stack.enter_context(web_options.serving(args, session))
+        with session:
             if args.seconds:
-                timer = threading.Timer(args.seconds, show.finish)
+                timer = threading.Timer(args.seconds, session.finish)
                 stack.callback(timer.cancel)
                 timer.start()
-            shown = _present(args, show, midi)
-    for notice in show.notices(shown):
+            shown = _run_ui(args, session, midi)
+    for notice in session.notices(shown):
         notify(notice)
     if args.stats:
         with replacing(args.stats) as draft:
-            draft.write_text(json.dumps(show.statistics(), indent=2) + "\n")
+            draft.write_text(json.dumps(session.statistics(), indent=2) + "\n")
     if args.save_setup:
-        setup_options.save(args, show)
+        setup_options.save(args, session)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -105,52 +110,38 @@ def _separator(args: argparse.Namespace) -> "Separator":
     return chosen or learning_options.live_separator(args, args.preset)
 
 
-def _inserts(args: argparse.Namespace) -> "InsertBuilder | None":
-    if not args.insert:
-        return None
-    from rtsep.inserts.build import rack_builder
-
-    return rack_builder(args.insert, live=True)
-
-
-def _present(args: argparse.Namespace, show: "LiveSession", midi: "Midi") -> int:
-    """Show the show until it is finished. Returns how many of its notices the user has seen."""
+def _run_ui(args: argparse.Namespace, session: "LiveSession", midi: "MidiControllers") -> int:
+    """Run the mixer or the status lines to the end. Returns how many notices were shown."""
     from rtsep.ui.terminal.plain import has_terminal, run_plain
 
     if args.no_ui or not has_terminal():
-        return run_plain(show)
+        return run_plain(session)
 
     from rtsep.ui.terminal.mixer import run_mixer
 
     return run_mixer(
-        show,
+        session,
         midi,
         title=Path(args.preset).stem if args.preset else args.separator or "live",
-        load_preset=partial(_load_preset, args, show),
-        save_setup=partial(setup_options.save, args, show),
+        load_preset=partial(_load_preset, args, session),
+        save_setup=partial(setup_options.save, args, session),
     )
 
 
-def _load_preset(args: argparse.Namespace, show: "LiveSession", preset: str) -> None:
-    """Keep the inserts that the preset has a source for. A failure changes nothing."""
-    from rtsep.inserts.request import parse_insert
+def _load_preset(args: argparse.Namespace, session: "LiveSession", preset: str) -> None:
+    """Change the preset, and on success the flags too, from which a set-up is saved."""
+    from rtsep.live.preset_change import change_preset
 
     changed = copy(args)
     vars(changed).update(preset=preset, sources=None, sound_check=None, method=None, latency=None)
     changed.separator = changed.save_preset = None
-    separator = _separator(changed)
-    strips = {"master", *(name.casefold() for name in separator.sources)}
-    strips |= {str(number) for number in range(1, len(separator.sources) + 1)}
-    changed.insert = [
-        text for text in args.insert if parse_insert(text).target.casefold() in strips
-    ]
-    show.load(separator, _inserts(changed))
+    changed.insert = change_preset(session, _separator(changed), args.insert)
     vars(args).update(vars(changed))
 
 
 @contextmanager
 def _signals_calling(finish: Callable[[], None]) -> Iterator[None]:
-    """The first signal ends the show gently. A second one acts as it usually does."""
+    """The first signal ends the session with a fade. A second one acts as it usually does."""
     usual = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
 
     def restore() -> None:

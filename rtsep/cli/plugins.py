@@ -56,12 +56,12 @@ def _list_effects() -> None:
     rows = [
         (slug(each.name), each.category, _channels(each), each.location)
         for each in effects
-        if not each.refusal
+        if not each.unusable_reason
     ]
     table(("effect", "kind", "in/out", "URI"), rows)
     for effect in effects:
-        if effect.refusal:
-            say(f"Cannot use {effect.name}: {effect.refusal}.")
+        if effect.unusable_reason:
+            say(f"Cannot use {effect.name}: {effect.unusable_reason}.")
     say("\n'rtsep plugins EFFECT' shows an effect's parameters.\n")
 
 

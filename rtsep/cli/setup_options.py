@@ -51,24 +51,24 @@ def fill(args: argparse.Namespace, routing: Routing) -> Setup:
     return replace(setup, routing=replace(setup.routing, **given))
 
 
-def apply_levels(args: argparse.Namespace, setup: Setup, show: "LiveSession") -> None:
-    """Set the mix. A level for another preset's source is reported, and the show goes on."""
+def apply_levels(args: argparse.Namespace, setup: Setup, session: "LiveSession") -> None:
+    """Set the mix. A level for another preset's source is reported, and the session goes on."""
     for name, value in setup.levels.items():
         try:
-            control = show.controls[name]
+            control = session.controls[name]
         except RtsepError as error:
-            show.notify(f"{args.setup}: levels.{name} is ignored: {error}")
+            session.notify(f"{args.setup}: levels.{name} is ignored: {error}")
             continue
         if value > control.maximum or (value < control.minimum and control.kind != "fader"):
             raise RtsepError(
                 f"{args.setup}: levels.{name} must be from {control.minimum:g} "
                 f"to {control.maximum:g}, not {value:g}."
             )
-        show.controls.set(name, value)
+        session.controls.set(name, value)
 
 
-def save(args: argparse.Namespace, show: "LiveSession") -> Path:
-    """Write the show as it stands to --save-setup, or else --setup, or else a new file here."""
+def save(args: argparse.Namespace, session: "LiveSession") -> Path:
+    """Write the session as it stands to --save-setup, or else --setup, or else a new file here."""
     if not (args.save_setup or args.setup):
         names = (Path(_DEFAULT_NAME.format(f"-{n}" if n > 1 else "")) for n in range(1, 1 << 31))
         args.setup = next(name for name in names if not name.exists())
@@ -77,8 +77,10 @@ def save(args: argparse.Namespace, show: "LiveSession") -> Path:
     if args.sound_check and not args.preset and args.save_preset:
         values["preset"] = str(Path(args.save_preset).absolute())
     sends = {
-        name: sent for name, sent in show.routing.sends.items() if f"{name}/mute" in show.controls
+        name: sent
+        for name, sent in session.routing.sends.items()
+        if f"{name}/mute" in session.controls
     }
-    routing = replace(show.routing, sends=sends)
-    save_setup(Setup(**values, routing=routing, levels=levels_of(show.controls)), path)
+    routing = replace(session.routing, sends=sends)
+    save_setup(Setup(**values, routing=routing, levels=levels_of(session.controls)), path)
     return path

@@ -33,8 +33,8 @@ def check(args: argparse.Namespace) -> None:
 
 
 @contextmanager
-def serving(args: argparse.Namespace, show: "LiveSession") -> Iterator[None]:
-    """Serve the show's mixer, if `--web` asks for it."""
+def serving(args: argparse.Namespace, session: "LiveSession") -> Iterator[None]:
+    """Serve the session's mixer, if `--web` asks for it."""
     if not args.web:
         yield
         return
@@ -42,9 +42,9 @@ def serving(args: argparse.Namespace, show: "LiveSession") -> Iterator[None]:
     from rtsep.ui.terminal.plain import has_terminal
     from rtsep.ui.web.mixer.app import mixer_app
 
-    with announced("mixer", mixer_app(show), args.web_host, args.web_port) as site:
+    with announced("mixer", mixer_app(session), args.web_host, args.web_port) as site:
         if has_terminal() and not args.no_ui:  # The terminal mixer will cover what was printed.
-            show.notify(f"In a browser: {site.link}")
+            session.notify(f"In a browser: {site.link}")
         yield
 
 

@@ -33,7 +33,7 @@ class Element(NamedTuple):
 
 
 def decode(message: Sequence[int]) -> tuple[Element, int] | None:
-    """Who sent a message and its value, or None for one that cannot be bound."""
+    """The element that sent a message, and its value, or None for one that cannot be bound."""
     if len(message) < 2 or max(message[1:]) > 0x7F:
         return None
     status, channel = message[0] & 0xF0, (message[0] & 0x0F) + 1
@@ -48,7 +48,7 @@ def decode(message: Sequence[int]) -> tuple[Element, int] | None:
 
 
 def is_press(element: Element, value: int) -> bool:
-    """However softly a key is struck it is down; anything else is down from half way."""
+    """A note is a press at any velocity. Other elements are pressed from half their range."""
     return value >= {"note": 1, "bend": (BEND_TOP + 1) // 2}.get(element.kind, 64)
 
 

@@ -38,7 +38,7 @@ def profile_named(name: str) -> Profile:
 
 
 def profile_for(port: str) -> Profile:
-    """The profile of the controller that a port's name gives away."""
+    """The profile of the controller that a port's name identifies."""
     for profile in profiles().values():
         if any(named_partly(part, [port]) for part in profile.ports):
             return profile
@@ -57,8 +57,8 @@ def read_map(path: Path) -> tuple[Binding, ...]:
     return _bindings(table)
 
 
-def complaints(path: Path, bindings: Iterable[Binding], controls: Controls) -> list[str]:
-    """What in a map can do nothing now. It may well suit another preset, so it is no error."""
+def binding_warnings(path: Path, bindings: Iterable[Binding], controls: Controls) -> list[str]:
+    """Warnings about bindings that have no effect. They may suit another preset."""
     spare_strips = {str(n) for n in range(len(controls.sources) + 1, MAX_SOURCES + 1)}
     found = {}
     for binding in bindings:
@@ -88,7 +88,7 @@ def edit_map(path: Path, drop: Callable[[Binding], bool], add: Iterable[Binding]
             entries.extend(dict(table.values) for table in written)
         kept = []
         for index, table in reversed(list(enumerate(written))):
-            row = _row(table)
+            row = _entry_bindings(table)
             if any(map(drop, row)):
                 del entries[index]
                 kept += [binding for binding in row if not drop(binding)]
@@ -105,10 +105,10 @@ def _entry(binding: Binding) -> Mapping[str, Any]:
 
 
 def _bindings(table: Table) -> tuple[Binding, ...]:
-    return tuple(binding for entry in table.tables("bind") for binding in _row(entry))
+    return tuple(binding for entry in table.tables("bind") for binding in _entry_bindings(entry))
 
 
-def _row(entry: Table) -> list[Binding]:
+def _entry_bindings(entry: Table) -> list[Binding]:
     """An entry's bindings: one, or with `*` for the strip one for each item of its list."""
     entry.allow("control", *_KINDS, "channel", "port", "mode", "light", "motor")
     control = (entry.get("control", str) or "").strip()

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from rtsep.control.bindings import Binding, Element, Profile, decode
-from rtsep.control.surface import Surface
+from rtsep.control.surface import ControlSurface
 from rtsep.engine.controls import Controls
 from rtsep.errors import RtsepError
 from rtsep.util.files import read_small
@@ -16,7 +16,7 @@ from rtsep.util.files import read_small
 MAX_BYTES = 4 * 1024 * 1024
 _DEFAULT_TEMPO = 500_000  # microseconds a beat
 
-# Seconds from the start, who moved, and to what value.
+# Seconds from the start, the element, and its value.
 Event = tuple[Fraction, Element, int]
 
 
@@ -58,7 +58,7 @@ def timed_changes(
         replace(control, default=controls.get(control.name), apply=partial(note, control.name))
         for control in controls
     )
-    surface = Surface(copy, profile, bindings, picks_up=False)
+    surface = ControlSurface(copy, profile, bindings, soft_takeover=False)
     for seconds, element, value in performance:
         frame = round(seconds * samplerate)
         surface.receive([(element, value)])

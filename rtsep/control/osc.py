@@ -12,14 +12,14 @@ from typing import Any, NamedTuple, Self
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from rtsep.control.follower import following
+from rtsep.control.feedback import feedback_thread
 from rtsep.engine.controls import Controls
 from rtsep.errors import RtsepError, UsageError
 
 _ROOT = "/rtsep/"
 _BUNDLE, _BUNDLE_HEADER_BYTES = b"#bundle\0", 16
 _METER_SECONDS = 0.1
-_MAX_COMPLAINTS = 10
+_MAX_WARNINGS = 10
 
 
 class Address(NamedTuple):
@@ -38,7 +38,7 @@ def parse_address(text: str) -> Address:
     return Address(host.strip("[]") or "127.0.0.1", int(port))
 
 
-class Osc:
+class OscServer:
     """A context manager. `meters` gives the peak amplitudes of the sources, then the master's."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Osc:
         self._listen, self._send = listen, send
         self._peers: list[tuple[socket.socket, Any]] = []
         self._sent: dict[str, float | str] = {}
-        self._complaints: set[str] = set()
+        self._warnings: set[str] = set()
         self._lock = threading.Lock()
         self._ended = threading.Event()
         self._exits = ExitStack()
@@ -72,7 +72,7 @@ class Osc:
                 exits.callback(logging.root.removeHandler, quiet)
                 self._start(exits, self._serve, receiver)
             if self._peers:
-                exits.enter_context(following(self._controls, self._send_state))
+                exits.enter_context(feedback_thread(self._controls, self._send_state))
                 self._start(exits, self._send_meters)
             self._exits = exits.pop_all()
         return self
@@ -112,18 +112,18 @@ class Osc:
             try:
                 messages = [OscMessage(part) for part in _unbundled(packet)]
             except Exception:  # python-osc raises many kinds.
-                self._complain("a packet that is not OSC was ignored.")
+                self._warn_once("a packet that is not OSC was ignored.")
                 continue
             for message in messages:
                 try:
                     self._act(message.address, message.params)
                 except RtsepError as error:
-                    self._complain(str(error))
+                    self._warn_once(str(error))
 
     def _act(self, address: str, values: list[Any]) -> None:
         name = address.removeprefix(_ROOT).removeprefix("/")
         if name == "sync":
-            self._send_state(afresh=True)
+            self._send_state(resend_all=True)
             return
         by_position = name not in self._controls and name.endswith("/position")
         control = self._controls[name.removesuffix("/position") if by_position else name[:200]]
@@ -136,12 +136,12 @@ class Osc:
         else:
             self._controls.set(control.name, values[0])
 
-    def _complain(self, text: str) -> None:
-        if text not in self._complaints and len(self._complaints) < _MAX_COMPLAINTS:
-            self._complaints.add(text)
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warnings and len(self._warnings) < _MAX_WARNINGS:
+            self._warnings.add(text)
             self._notify(f"OSC: {text}")
 
-    def _send_state(self, *, afresh: bool = False) -> None:
+    def _send_state(self, *, resend_all: bool = False) -> None:
         with self._lock:
             values = self._controls.values()
             state: dict[str, float | str] = {**values}
@@ -150,7 +150,7 @@ class Osc:
             for control in self._controls:
                 if control.kind in ("fader", "knob") and control.name in values:
                     state[f"{control.name}/position"] = control.position_of(values[control.name])
-            sent, self._sent = {} if afresh else self._sent, state
+            sent, self._sent = {} if resend_all else self._sent, state
             for name, value in state.items():
                 if sent.get(name) != value:
                     self._emit(name, value)

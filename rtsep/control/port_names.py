@@ -12,7 +12,7 @@ _DIRECTION = re.compile(r"capture|playback|(?<![a-z])(midi)?(in|out)(put)?(?![a-
 _LOOPBACK = re.compile(r"midi.through|loopmidi|loopbe|\biac\b|virmidi|virtual raw", re.IGNORECASE)
 
 
-def lasting_name(name: str) -> str:
+def stable_name(name: str) -> str:
     return _CHANGING.sub("", name)
 
 
@@ -22,18 +22,18 @@ def is_loopback(name: str) -> bool:
 
 
 def named_exactly(wanted: str, names: Sequence[str]) -> list[str]:
-    """The ports with this very name, or else this lasting name, or else this device."""
-    spellings = {wanted.casefold(), lasting_name(wanted).casefold()}
+    """The ports with this very name, or else this stable name, or else this device."""
+    spellings = {wanted.casefold(), stable_name(wanted).casefold()}
     return (
         [name for name in names if name == wanted]
-        or [name for name in names if lasting_name(name).casefold() in spellings]
+        or [name for name in names if stable_name(name).casefold() in spellings]
         or [name for name in names if name.partition(":")[0].casefold() in spellings]
     )
 
 
 def named_partly(wanted: str, names: Sequence[str]) -> list[str]:
     """The ports whose names hold this text, whatever the letter case and the spaces."""
-    return [name for name in names if _squashed(wanted) in _squashed(name)]
+    return [name for name in names if _normalised(wanted) in _normalised(name)]
 
 
 def output_for(
@@ -43,17 +43,17 @@ def output_for(
     if name in outputs:
         return name
     # Of two controllers of one model, the second input goes with the second output.
-    twins = [other for other in inputs if _device(other) == _device(name)]
+    same_model = [other for other in inputs if _device(other) == _device(name)]
     candidates = [other for other in outputs if _device(other) == _device(name)]
     for hint in hints:
         if not candidates and named_partly(hint, [name]):
-            twins, candidates = named_partly(hint, inputs), named_partly(hint, outputs)
-    return dict(zip(twins, candidates, strict=False)).get(name)
+            same_model, candidates = named_partly(hint, inputs), named_partly(hint, outputs)
+    return dict(zip(same_model, candidates, strict=False)).get(name)
 
 
 def _device(name: str) -> str:
-    return _squashed(_DIRECTION.sub("", lasting_name(name).casefold()))
+    return _normalised(_DIRECTION.sub("", stable_name(name).casefold()))
 
 
-def _squashed(name: str) -> str:
+def _normalised(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.casefold())

@@ -10,28 +10,33 @@ from rtsep.engine.controls import Control, Controls
 from rtsep.errors import RtsepError
 
 # A fader takes over this near to the control's position: about four steps of a CC.
-_PICK_UP_REACH = 0.03
+_PICK_UP_TOLERANCE = 0.03
 _ENCODER_STEP = 0.01
 
 
 class _Fader(NamedTuple):
     position: float
-    gave: float | None  # the value that it last set, or None while it has not picked up
+    last_set: float | None  # the value that it last set, or None while it has not picked up
 
 
-class Surface:
+class ControlSurface:
     """`bindings` replace those of the profile on the same button or fader.
 
-    With `picks_up` a fader does nothing until it reaches the value it is to change. That is for
-    hardware: a program's messages mean what they say.
+    With `soft_takeover` a fader does nothing until it reaches the control's value. That is for
+    hardware. Messages from a program act at once.
     """
 
     def __init__(
-        self, controls: Controls, profile: Profile, bindings: Iterable[Binding], *, picks_up: bool
+        self,
+        controls: Controls,
+        profile: Profile,
+        bindings: Iterable[Binding],
+        *,
+        soft_takeover: bool,
     ) -> None:
         self.profile = profile
         self._controls = controls
-        self._picks_up = picks_up
+        self._soft_takeover = soft_takeover
         self._bound: dict[Element, list[Binding]] = {}
         self._latest: dict[Element, int] = {}
         self._faders: dict[tuple[Element, str], _Fader] = {}
@@ -39,12 +44,14 @@ class Surface:
         self.bind(bindings)
 
     def bind(self, bindings: Iterable[Binding]) -> None:
-        stock = {element: one for one in self.profile.bindings for element in one.elements()}
+        default = {element: one for one in self.profile.bindings for element in one.elements()}
         own: dict[Element, list[Binding]] = {}
         for binding in bindings:
             for element in binding.elements():
-                own.setdefault(element, []).append(_on_hardware(binding, stock.get(element)))
-        self._bound = {element: [binding] for element, binding in stock.items()} | own
+                own.setdefault(element, []).append(
+                    _with_profile_defaults(binding, default.get(element))
+                )
+        self._bound = {element: [binding] for element, binding in default.items()} | own
 
     def receive(self, moves: Sequence[tuple[Element, int]]) -> None:
         """Act on messages that came together. Every press counts, but only a fader's last move."""
@@ -67,21 +74,21 @@ class Surface:
         return {
             name: fader.position
             for (_, name), fader in list(self._faders.items())
-            if self._picks_up and fader.gave != values.get(name)
+            if self._soft_takeover and fader.last_set != values.get(name)
         }
 
-    def feedback(self, *, afresh: bool = False) -> list[list[int]]:
+    def feedback(self, *, resend_all: bool = False) -> list[list[int]]:
         """The messages that bring lights and motors up to date: all, or those that changed."""
         due = dict.fromkeys(self._shown, 0)
         for element, (binding, *_) in self._bound.items():
             if binding.light or binding.motor:
                 due[element] = self._display(binding)
-        shown, self._shown = {} if afresh else self._shown, due
+        shown, self._shown = {} if resend_all else self._shown, due
         return [
             element.message(value) for element, value in due.items() if shown.get(element) != value
         ]
 
-    def blackout(self) -> list[list[int]]:
+    def lights_off(self) -> list[list[int]]:
         return [element.message(0) for element, value in self._shown.items() if value]
 
     def _display(self, binding: Binding) -> int:
@@ -116,27 +123,27 @@ class Surface:
         current = self._controls.position(control.name)
         # A quick move passes the value between two messages.
         low, high = sorted((last.position, position))
-        gave = None
+        last_set = None
         if (
-            not self._picks_up
+            not self._soft_takeover
             or binding.mode == "jump"
-            or last.gave == self._controls.get(control.name)
-            or low - _PICK_UP_REACH <= current <= high + _PICK_UP_REACH
+            or last.last_set == self._controls.get(control.name)
+            or low - _PICK_UP_TOLERANCE <= current <= high + _PICK_UP_TOLERANCE
         ):
             self._controls.set_position(control.name, position)
-            gave = self._controls.get(control.name)
-        self._faders[element, control.name] = _Fader(position, gave)
+            last_set = self._controls.get(control.name)
+        self._faders[element, control.name] = _Fader(position, last_set)
 
 
-def _on_hardware(binding: Binding, stock: Binding | None) -> Binding:
-    """A button keeps its light, and an encoder its way of counting, whatever it is bound to."""
-    if stock is None:
+def _with_profile_defaults(binding: Binding, default: Binding | None) -> Binding:
+    """A rebound button keeps the profile's light, and a rebound encoder its mode."""
+    if default is None:
         return binding
     return replace(
         binding,
-        mode=binding.mode or stock.mode,
-        light=binding.light or stock.light,
-        motor=binding.motor or stock.motor,
+        mode=binding.mode or default.mode,
+        light=binding.light or default.light,
+        motor=binding.motor or default.motor,
     )
 
 

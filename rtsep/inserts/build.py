@@ -54,7 +54,7 @@ def _refuse_unsafe(
         for effect, values in zip(effects, settings, strict=True)
         if isinstance(effect, Lv2Effect)
     }
-    for name, verdict in zip(names.values(), probe(*names), strict=True):
-        if verdict.problem:
+    for name, result in zip(names.values(), probe(*names), strict=True):
+        if result.problem:
             trial = "a trial that turned each parameter to its ends" if live else "a trial"
-            raise RtsepError(f"cannot use {name}: in {trial}, {verdict.problem}.")
+            raise RtsepError(f"cannot use {name}: in {trial}, {result.problem}.")

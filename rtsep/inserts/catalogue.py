@@ -7,45 +7,34 @@ from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
 from rtsep.inserts.effect import Effect, Parameter, slug, symbols
-from rtsep.inserts.lilv import EXT, LOCK, LV2, World, current_world
+from rtsep.inserts.lilv import FEATURES, LOCK, LV2, World, current_world
 from rtsep.inserts.ports import Port, Role, read_ports
 
 if TYPE_CHECKING:
     from rtsep.inserts.instance import Instance
-
-FEATURES = (
-    f"{EXT}buf-size#boundedBlockLength",
-    f"{EXT}log#log",
-    f"{EXT}options#options",
-    f"{EXT}state#loadDefaultState",
-    f"{EXT}urid#map",
-    f"{EXT}urid#unmap",
-    f"{EXT}worker#schedule",
-    f"{LV2}hardRTCapable",
-    f"{LV2}inPlaceBroken",
-    f"{LV2}isLive",
-)
 
 
 @dataclass(frozen=True)
 class Lv2Effect(Effect):
     category: str
     ports: tuple[Port, ...]
-    lacks: tuple[str, ...]  # the URIs of the features and kinds of port that we do not provide
+    unsupported: tuple[
+        str, ...
+    ]  # the URIs of the features and kinds of port that we do not provide
 
     @property
     def is_effect(self) -> bool:
         return "main" in self.inputs and self.outputs > 0
 
     @property
-    def refusal(self) -> str:
+    def unusable_reason(self) -> str:
         """Why it cannot be an insert, if its description shows that."""
         if not self.is_effect:
             return (
                 f"it is not an effect, as it has no audio {'input' if self.outputs else 'output'}"
             )
-        if self.lacks:
-            return f"it needs {', '.join(self.lacks)}, which rtsep does not provide"
+        if self.unsupported:
+            return f"it needs {', '.join(self.unsupported)}, which rtsep does not provide"
         return ""
 
     def parameters(self, samplerate: int) -> list[Parameter]:
@@ -59,7 +48,7 @@ class Lv2Effect(Effect):
         # Only now, so that listing plug-ins does not wait for numba.
         from rtsep.inserts.lv2 import start
 
-        return start(self, samplerate, values, live=live)
+        return start(self, self.ports, samplerate, values, live=live)
 
 
 def installed() -> list[Lv2Effect]:
@@ -112,10 +101,10 @@ def _describe(world: World, plugin: int) -> Lv2Effect:
     lilv = world.lilv
     ports = read_ports(world, plugin)
     roles = [port.role for port in ports]
-    lacks = world.take_texts(lilv.plugin_get_required_features(plugin)) - set(FEATURES)
+    unsupported = world.take_texts(lilv.plugin_get_required_features(plugin)) - set(FEATURES)
     for port in ports:
         if port.role is Role.UNKNOWN:
-            lacks |= port.classes - {f"{LV2}InputPort", f"{LV2}OutputPort"} or {f"{LV2}Port"}
+            unsupported |= port.classes - {f"{LV2}InputPort", f"{LV2}OutputPort"} or {f"{LV2}Port"}
     category = world.text(lilv.plugin_class_get_label(lilv.plugin_get_class(plugin)))
     return Lv2Effect(
         name=_name(world, plugin),
@@ -129,5 +118,5 @@ def _describe(world: World, plugin: int) -> Lv2Effect:
         reports_latency=Role.LATENCY in roles,
         category=category.removesuffix("Plugin").strip().lower(),
         ports=ports,
-        lacks=tuple(sorted(lacks)),
+        unsupported=tuple(sorted(unsupported)),
     )

@@ -9,14 +9,14 @@ from contextlib import suppress
 from typing import Any, BinaryIO, cast
 
 
-def cause_of_death(status: int) -> str:
+def describe_exit(status: int) -> str:
     with suppress(ValueError):
         return f"it crashed ({signal.Signals(-status).name})"
     return f"it ended its process with status {status}"
 
 
-class Parent:
-    """The child's end of the conversation. Make it before any plug-in is loaded."""
+class ParentPipe:
+    """The child's pipes to its parent. Make it before any plug-in is loaded."""
 
     def __init__(self) -> None:
         # Plug-ins print, so the answers need a channel of their own.

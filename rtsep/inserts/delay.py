@@ -12,22 +12,22 @@ _WRITE_AT, _LENGTH, _EARLIER_LENGTH, _FADE_LEFT = range(4)
 _UNSET = -1
 
 
-class _Line(NamedTuple):
+class _DelayLine(NamedTuple):
     samples: Floats2  # (signals, longest + BLOCK)
     counts: Ints1
     fade: int
 
 
-def new_delay(signals: int, longest: int, fade: int) -> Pinned[_Line]:
+def new_delay(signals: int, longest: int, fade: int) -> Pinned[_DelayLine]:
     counts = words(4)
     counts[_LENGTH] = _UNSET
-    return Pinned(_Line(zeros(signals, longest + BLOCK), counts, fade))
+    return Pinned(_DelayLine(zeros(signals, longest + BLOCK), counts, fade))
 
 
 @kernel
 def delay(address: int, rows: np.ndarray, frames: int, length: int) -> None:
     """Delay (signals, ROW) in place, by `length` samples or by as many as the line holds."""
-    samples, counts, fade = view(address, _Line)
+    samples, counts, fade = view(address, _DelayLine)
     capacity = samples.shape[1]
     if capacity == BLOCK:
         return

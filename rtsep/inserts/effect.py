@@ -57,9 +57,9 @@ class Parameter:
         slack = 1e-5 * max(abs(self.minimum), abs(self.maximum))
         if not self.minimum - slack <= value <= self.maximum + slack:
             raise RtsepError(f"{self.symbol} takes {self.range}, not {text!r}.")
-        return self.settle(min(max(value, self.minimum), self.maximum))
+        return self.quantise(min(max(value, self.minimum), self.maximum))
 
-    def settle(self, value: float) -> float:
+    def quantise(self, value: float) -> float:
         """The nearest value that the plug-in expects."""
         return value if self.kind == "number" else float(math.floor(value + 0.5))
 
@@ -96,7 +96,7 @@ class Effect(ABC):
 
     @abstractmethod
     def instantiate(self, samplerate: int, values: Sequence[float], *, live: bool) -> "Instance":
-        """Start one copy, with a value for each parameter."""
+        """Start one instance, with a value for each parameter."""
 
     def read_settings(self, settings: Mapping[str, str], samplerate: int) -> list[float]:
         """The value of `BYPASS`, then of each parameter: as given in `settings`, or its default."""

@@ -1,4 +1,4 @@
-"""VST3 and Audio Unit effects, for files. pedalboard hosts each copy in a child process.
+"""VST3 and Audio Unit effects, for files. pedalboard hosts each instance in a child process.
 
 It loads plug-ins only on a main thread, which a batch job does not have, and its calls enter
 Python, which rules out live use.
@@ -20,7 +20,7 @@ import numpy as np
 
 from rtsep.engine.bus import BLOCK
 from rtsep.errors import RtsepError
-from rtsep.inserts.child import cause_of_death
+from rtsep.inserts.child import describe_exit
 from rtsep.inserts.effect import Effect, Parameter
 from rtsep.inserts.instance import Instance
 from rtsep.util.child_process import start_module
@@ -28,8 +28,8 @@ from rtsep.util.child_process import start_module
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 
-class _Host:
-    """A child process that holds one plug-in. `ask` calls a method of its `Hosted`."""
+class _HostProcess:
+    """A child process that holds one plug-in. `ask` calls a method of its `HostedPlugin`."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -43,7 +43,7 @@ class _Host:
             self._process.stdin.flush()
             problem, answer = pickle.load(self._process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
-            problem = cause_of_death(self._process.wait())
+            problem = describe_exit(self._process.wait())
         if problem:
             raise RtsepError(f"cannot use {self._path}: {problem}")
         return answer
@@ -79,7 +79,7 @@ def open_external(path: Path) -> ExternalEffect:
         )
     if not path.exists():
         raise RtsepError(f"there is no plug-in at {path}.")
-    name, channels, parameters = _Host(str(path)).ask("describe")
+    name, channels, parameters = _HostProcess(str(path)).ask("describe")
     return ExternalEffect(name, str(path), ("main",) * channels, channels, False, parameters)
 
 
@@ -88,7 +88,7 @@ class _ExternalInstance(Instance):
 
     def __init__(self, effect: ExternalEffect, samplerate: int, values: Sequence[float]) -> None:
         super().__init__(effect.outputs, effect.outputs, values)
-        self._host = _Host(effect.location)
+        self._host = _HostProcess(effect.location)
         self._error: BaseException | None = None
         # pedalboard holds back as many samples as the plug-in is late, so silence goes first.
         self.latency[0] = BLOCK + self._host.ask("prepare", samplerate, self.values)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtsep.engine.bus import BLOCK
-from rtsep.inserts.catalogue import FEATURES
-from rtsep.inserts.lilv import EXT
+from rtsep.inserts.lilv import EXT, FEATURES
 from rtsep.inserts.urid import map_uri, new_table, unmap_uri
 from rtsep.inserts.worker import post, worker_mailbox
 from rtsep.native.jit import c_function

@@ -1,4 +1,4 @@
-"""One running copy of an effect, as the rack sees it."""
+"""One running instance of an effect, as the rack sees it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -16,6 +16,19 @@ LOCK = threading.RLock()
 
 LV2 = "http://lv2plug.in/ns/lv2core#"
 EXT = "http://lv2plug.in/ns/ext/"
+# The host features that rtsep provides.
+FEATURES = (
+    f"{EXT}buf-size#boundedBlockLength",
+    f"{EXT}log#log",
+    f"{EXT}options#options",
+    f"{EXT}state#loadDefaultState",
+    f"{EXT}urid#map",
+    f"{EXT}urid#unmap",
+    f"{EXT}worker#schedule",
+    f"{LV2}hardRTCapable",
+    f"{LV2}inPlaceBroken",
+    f"{LV2}isLive",
+)
 
 _P = c_void_p
 # Each function's result, then its arguments.

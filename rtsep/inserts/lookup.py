@@ -16,6 +16,6 @@ def find_effect(text: str) -> Effect:
 
         return open_external(Path(text).expanduser().absolute())
     effect = find(text)
-    if effect.refusal:
-        raise RtsepError(f"cannot use {effect.name}: {effect.refusal}.")
+    if effect.unusable_reason:
+        raise RtsepError(f"cannot use {effect.name}: {effect.unusable_reason}.")
     return effect

@@ -15,12 +15,12 @@ from numba import types
 
 from rtsep.engine.bus import BLOCK, ROW
 from rtsep.errors import RtsepError
-from rtsep.inserts.catalogue import Lv2Effect
+from rtsep.inserts.effect import Effect
 from rtsep.inserts.features import EVENT_BYTES, Features
 from rtsep.inserts.instance import Instance
 from rtsep.inserts.lilv import EXT, LOCK, World, current_world
 from rtsep.inserts.ports import Port, Role
-from rtsep.inserts.worker import Worker, deliver_answers, do_jobs, post, worker_mailbox
+from rtsep.inserts.worker import Worker, deliver_responses, do_jobs, post, worker_mailbox
 from rtsep.native.jit import c_function, kernel
 from rtsep.native.state import NO_DENORMALS, Address, Pinned, call, swap_float_mode, view, zeros
 
@@ -49,7 +49,7 @@ class _LilvInstance(ctypes.Structure):
     _fields_ = (("descriptor", ctypes.POINTER(_Descriptor)), ("handle", c_void_p))
 
 
-class _State(NamedTuple):
+class _Lv2State(NamedTuple):
     handle: Address
     run: Address
     events: _Atoms  # a buffer for each port of events
@@ -60,7 +60,7 @@ class _State(NamedTuple):
 
 @c_function("void(int64, int64)")
 def _run(address: int, frames: int) -> None:
-    state = view(address, _State)
+    state = view(address, _Lv2State)
     for port in range(len(state.headers)):
         for word in range(state.headers.shape[1]):
             state.events[port, word] = state.headers[port, word]
@@ -69,7 +69,7 @@ def _run(address: int, frames: int) -> None:
         if not state.live:
             # A file can wait, and then gives the same result every time.
             do_jobs(state.worker)
-        deliver_answers(state.worker)
+        deliver_responses(state.worker)
 
 
 @kernel
@@ -89,7 +89,7 @@ def _audio_float_mode() -> Iterator[None]:
 
 @_audio_float_mode()
 def start(
-    effect: Lv2Effect, samplerate: int, values: Sequence[float], *, live: bool
+    effect: Effect, ports: Sequence[Port], samplerate: int, values: Sequence[float], *, live: bool
 ) -> "Lv2Instance":
     """An instance that has run on silence until it is quiet, and so has reported its latency.
 
@@ -97,7 +97,7 @@ def start(
     """
     tried = []  # kept, so that each attempt gets other memory
     for _ in range(_ATTEMPTS):
-        tried.append(instance := Lv2Instance(effect, samplerate, values, live=live))
+        tried.append(instance := Lv2Instance(effect, ports, samplerate, values, live=live))
         for _ in range(_SETTLE_SECONDS * samplerate // BLOCK):
             _run(instance.address, BLOCK)
             peak = abs(instance.outputs[:, :BLOCK]).max()
@@ -112,13 +112,19 @@ class Lv2Instance(Instance):
     """This runs the plug-in's code, so probe it first. It is freed with its last reference."""
 
     def __init__(
-        self, effect: Lv2Effect, samplerate: int, values: Sequence[float], *, live: bool
+        self,
+        effect: Effect,
+        ports: Sequence[Port],
+        samplerate: int,
+        values: Sequence[float],
+        *,
+        live: bool,
     ) -> None:
         super().__init__(len(effect.inputs), effect.outputs, values)
         self._features = Features(samplerate)
-        self._idle = zeros(len(effect.ports), ROW)
+        self._idle = zeros(len(ports), ROW)
         self._working = threading.Lock()
-        events, headers = self._event_buffers(effect.ports)
+        events, headers = self._event_buffers(ports)
         world = current_world()
         with LOCK:
             plugin = world.plugin(effect.location)
@@ -127,12 +133,12 @@ class Lv2Instance(Instance):
                 raise RtsepError(_why_not_loaded(world, plugin))
             native = _LilvInstance.from_address(instance)
             self._descriptor, self._handle = native.descriptor.contents, native.handle
-            self._connect(effect.ports, events)
+            self._connect(ports, events)
             self._restore_default_state(world, effect.location, instance)
             _switch(self._descriptor.activate, self._handle)
         self._worker = self._new_worker()
         self._state = Pinned(
-            _State(self._handle, self._descriptor.run, events, headers, self._worker, live)
+            _Lv2State(self._handle, self._descriptor.run, events, headers, self._worker, live)
         )
         self.function, self.address = _run.address, self._state.address
         # Not at exit, when the audio thread may still be running. Its memory must outlast it.
@@ -194,8 +200,8 @@ class Lv2Instance(Instance):
         if not interface:
             return None
         work, work_response, end_run = (c_void_p * 3).from_address(interface)
-        jobs, answers = self._features.jobs, worker_mailbox()
-        return Pinned(Worker(self._handle, work, work_response, end_run, post, jobs, answers))
+        jobs, responses = self._features.jobs, worker_mailbox()
+        return Pinned(Worker(self._handle, work, work_response, end_run, post, jobs, responses))
 
 
 def _switch(function: Any, handle: int) -> None:

@@ -5,11 +5,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from rtsep.inserts.child import Parent
+from rtsep.inserts.child import ParentPipe
 from rtsep.inserts.effect import Parameter, symbols
 
 
-class Hosted:
+class HostedPlugin:
     def load(self, path: str, block: int) -> None:
         import pedalboard
 
@@ -79,7 +79,7 @@ class Hosted:
 
 
 if __name__ == "__main__":
-    parent, hosted = Parent(), Hosted()
+    parent, hosted = ParentPipe(), HostedPlugin()
     for method, *arguments in parent:
         try:
             parent.answer(("", getattr(hosted, method)(*arguments)))

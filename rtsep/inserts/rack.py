@@ -85,7 +85,7 @@ class Rack:
         )
         self._state = Pinned(_Stages(*self._stages))
         self.address = self._state.address
-        self._told_latency = self.latency
+        self._reported_latency = self.latency
 
     @property
     def latency(self) -> int:
@@ -101,8 +101,8 @@ class Rack:
             for path, slot in self._slots()
             if slot.has_just_failed()
         ]
-        if (latency := self.latency) > self._told_latency:
-            self._told_latency = latency
+        if (latency := self.latency) > self._reported_latency:
+            self._reported_latency = latency
             within = all(each.state.latency[0] <= each.state.longest for each in self._stages)
             outcome = (
                 "Every source is delayed to match."

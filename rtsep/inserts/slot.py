@@ -1,4 +1,4 @@
-"""One insert: its copies of an effect, its bypass, and the guard against a plug-in gone wrong."""
+"""One insert: its instances of an effect, its bypass, and a guard against NaN and infinity."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -35,12 +35,12 @@ _MAX_LATENCY_SECONDS = 4
 # How far a plug-in's latency may grow, from what it was at the start, and still be made up for.
 _LATENCY_HEADROOM_SECONDS = 1
 # Far above any audio. Output that gets here is on its way to infinity.
-_WILDEST = 1e9
+_MAX_MAGNITUDE = 1e9
 # Python sets the first. The audio thread sets the second, and Python clears it.
 _BYPASSED, _FAILED = range(2)
 
 
-class _Copy(NamedTuple):
+class _InstanceState(NamedTuple):
     function: Address
     instance: Address
     inputs: Floats2
@@ -50,8 +50,8 @@ class _Copy(NamedTuple):
     collect: Floats2
 
 
-class _State(NamedTuple):
-    copies: Ints1
+class _SlotState(NamedTuple):
+    instances: Ints1
     targets: Floats1  # Any thread may store one. The plug-in sees them change only between runs.
     flags: Ints1
     wet: Floats2  # (channels, ROW)
@@ -76,11 +76,13 @@ class Slot:
         self.effect = effect
         self._parameters = effect.parameters(samplerate)
         self._initial = values
-        self._told = False
+        self._failure_reported = False
         wirings = wire(effect.inputs, effect.outputs, channels)
         self._instances = [effect.instantiate(samplerate, values[1:], live=live) for _ in wirings]
-        self._copies = [
-            Pinned(_Copy(each.function, each, each.inputs, each.outputs, each.values, *wiring))
+        self._instance_states = [
+            Pinned(
+                _InstanceState(each.function, each, each.inputs, each.outputs, each.values, *wiring)
+            )
             for each, wiring in zip(self._instances, wirings, strict=True)
         ]
         reported = self._instances[0].latency
@@ -95,8 +97,10 @@ class Slot:
         self._flags = words(2)
         self._flags[_BYPASSED] = values[0]
         self._state = Pinned(
-            _State(
-                copies=np.array([copy.address for copy in self._copies], np.int64),
+            _SlotState(
+                instances=np.array(
+                    [instance.address for instance in self._instance_states], np.int64
+                ),
                 targets=np.array(values[1:], np.float32),
                 flags=self._flags,
                 wet=zeros(channels, ROW),
@@ -130,17 +134,20 @@ class Slot:
     def has_just_failed(self) -> bool:
         for instance in self._instances:
             instance.check()
-        told, self._told = self._told, bool(observe(self._flags, _FAILED))
-        return self._told and not told
+        was_reported, self._failure_reported = (
+            self._failure_reported,
+            bool(observe(self._flags, _FAILED)),
+        )
+        return self._failure_reported and not was_reported
 
     def _set(self, index: int, value: float) -> None:
-        self._state.state.targets[index] = self._parameters[index].settle(value)
+        self._state.state.targets[index] = self._parameters[index].quantise(value)
 
     def _bypass(self, bypassed: float) -> None:
         if not bypassed and observe(self._flags, _FAILED):
             for instance in self._instances:
                 instance.restart()
-            self._told = False
+            self._failure_reported = False
             publish(self._flags, _FAILED, 0)
         publish(self._flags, _BYPASSED, int(bypassed))
 
@@ -156,12 +163,12 @@ def run_slot(address: int, rows: np.ndarray, frames: int) -> int:
 
     A bypassed plug-in keeps running, so that it comes back with no stale audio in it.
     """
-    state = view(address, _State)
+    state = view(address, _SlotState)
     wet, ramps = state.wet, view(state.ramps, Ramps)
     failed = load_acquire(state.flags, _FAILED) != 0
     if not failed:
-        _run_copies(address, rows, frames)
-        failed = not _is_sane(wet, frames)
+        _run_instances(address, rows, frames)
+        failed = not _is_in_range(wet, frames)
         store_release(state.flags, _FAILED, failed)
     for channel in range(len(wet)):
         if failed:
@@ -183,21 +190,21 @@ def run_slot(address: int, rows: np.ndarray, frames: int) -> int:
 
 @inlined
 def _whole_samples(latency: float) -> int:
-    return int(latency + 0.5) if 0 < latency < _WILDEST else 0
+    return int(latency + 0.5) if 0 < latency < _MAX_MAGNITUDE else 0
 
 
 @inlined
-def _run_copies(address: int, rows: np.ndarray, frames: int) -> None:
-    state = view(address, _State)
+def _run_instances(address: int, rows: np.ndarray, frames: int) -> None:
+    state = view(address, _SlotState)
     _clear(state.wet, frames)
-    for number in range(len(state.copies)):
-        copy = view(state.copies[number], _Copy)
-        for index in range(len(copy.values)):
-            copy.values[index] = load_acquire(state.targets, index)
-        _clear(copy.inputs, frames)
-        _add(copy.feed, rows, copy.inputs, frames)
-        call(copy.function, (copy.instance, frames))
-        _add(copy.collect, copy.outputs, state.wet, frames)
+    for number in range(len(state.instances)):
+        instance = view(state.instances[number], _InstanceState)
+        for index in range(len(instance.values)):
+            instance.values[index] = load_acquire(state.targets, index)
+        _clear(instance.inputs, frames)
+        _add(instance.feed, rows, instance.inputs, frames)
+        call(instance.function, (instance.instance, frames))
+        _add(instance.collect, instance.outputs, state.wet, frames)
 
 
 @inlined
@@ -219,10 +226,10 @@ def _add(weights: np.ndarray, source: np.ndarray, target: np.ndarray, frames: in
 
 
 @inlined
-def _is_sane(rows: np.ndarray, frames: int) -> bool:
-    sane = splat(0.0)
+def _is_in_range(rows: np.ndarray, frames: int) -> bool:
+    in_range = splat(0.0)
     for row in range(0, rows.size, ROW):
         for at in range(0, frames, LANES):
             in_block = where_less(lane_numbers(), frames - at, 1.0)
-            sane += where_less(absolute(load(rows, row + at)), _WILDEST, in_block)
-    return total(sane) == len(rows) * frames
+            in_range += where_less(absolute(load(rows, row + at)), _MAX_MAGNITUDE, in_block)
+    return total(in_range) == len(rows) * frames

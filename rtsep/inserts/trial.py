@@ -7,21 +7,21 @@ import numpy as np
 from rtsep.engine.bus import BLOCK
 from rtsep.errors import RtsepError
 from rtsep.inserts.catalogue import find
-from rtsep.inserts.child import Parent
+from rtsep.inserts.child import ParentPipe
 from rtsep.inserts.instance import Instance
-from rtsep.inserts.probe import Trial, Verdict
+from rtsep.inserts.probe import Trial, TrialResult
 
 _BLOCK_SIZES = (BLOCK, 1, 37, BLOCK, 128, BLOCK, BLOCK)
 _SECONDS = 0.5
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 
-def _judge(trial: Trial) -> Verdict:
+def _run_trial(trial: Trial) -> TrialResult:
     try:
         effect = find(trial.uri)
         instance = effect.instantiate(trial.samplerate, trial.values, live=False)
     except RtsepError as error:
-        return Verdict(str(error))
+        return TrialResult(str(error))
     random = np.random.default_rng(0)
     rounds = round(_SECONDS * trial.samplerate / sum(_BLOCK_SIZES))
     finite = [_play(instance, random) for _ in range(rounds)]
@@ -29,7 +29,7 @@ def _judge(trial: Trial) -> Verdict:
         for value in (parameter.minimum, parameter.maximum, trial.values[index]):
             instance.values[index] = value
             _play(instance, random)
-    return Verdict(finite=all(finite))
+    return TrialResult(finite=all(finite))
 
 
 def _play(instance: Instance, random: np.random.Generator) -> bool:
@@ -43,6 +43,6 @@ def _play(instance: Instance, random: np.random.Generator) -> bool:
 
 
 if __name__ == "__main__":
-    parent = Parent()
+    parent = ParentPipe()
     for trials in parent:
-        parent.answer(tuple(map(_judge, trials)))
+        parent.answer(tuple(map(_run_trial, trials)))

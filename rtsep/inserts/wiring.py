@@ -1,4 +1,4 @@
-"""How many copies of an effect a strip needs, and which channel goes to which port."""
+"""How many instances of an effect a strip needs, and which channel goes to which port."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,19 +7,19 @@ import numpy as np
 
 
 class Wiring(NamedTuple):
-    """The weights around one copy."""
+    """The weights around one instance."""
 
     feed: np.ndarray  # (inputs, channels)
     collect: np.ndarray  # (channels, outputs)
 
 
 def wire(inputs: Sequence[str], outputs: int, channels: int) -> list[Wiring]:
-    """One copy if the effect has the strip's channels, or else one for each channel or pair."""
+    """One instance if the effect has the strip's channels, or else one for each channel or pair."""
     mains = [port for port, role in enumerate(inputs) if role == "main"]
     width = min(len(mains), outputs)
     if width != channels:
         width = min(width, 2)
-    copies = []
+    wirings = []
     for first in range(0, channels, width):
         group = list(range(first, min(first + width, channels)))
         feed = np.zeros((len(inputs), channels), np.float32)
@@ -33,5 +33,5 @@ def wire(inputs: Sequence[str], outputs: int, channels: int) -> list[Wiring]:
             collect[first, first % 2] = 1
         else:
             collect[first, :2] = 0.5
-        copies.append(Wiring(feed, collect))
-    return copies
+        wirings.append(Wiring(feed, collect))
+    return wirings

@@ -1,4 +1,4 @@
-"""LV2's worker: a plug-in sends slow jobs away from the audio thread, and gets the answers back."""
+"""LV2's worker: a plug-in sends slow jobs off the audio thread, and gets responses back."""
 
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ class Worker(NamedTuple):
     end_run: Address
     post: Address
     jobs: Address
-    answers: Address
+    responses: Address
 
 
 def worker_mailbox() -> Pinned[Mailbox]:
@@ -37,18 +37,18 @@ def do_jobs(address: int) -> None:
     worker = view(address, Worker)
     for _ in range(waiting(worker.jobs)):
         size, body = oldest(worker.jobs)
-        call(worker.work, (worker.handle, worker.post, worker.answers, np.uint32(size), body))
+        call(worker.work, (worker.handle, worker.post, worker.responses, np.uint32(size), body))
         drop_oldest(worker.jobs)
 
 
 @inlined
-def deliver_answers(address: int) -> None:
+def deliver_responses(address: int) -> None:
     """For the audio thread, after each run of the plug-in."""
     worker = view(address, Worker)
-    for _ in range(waiting(worker.answers)):
-        size, body = oldest(worker.answers)
+    for _ in range(waiting(worker.responses)):
+        size, body = oldest(worker.responses)
         if worker.work_response:
             call(worker.work_response, (worker.handle, np.uint32(size), body))
-        drop_oldest(worker.answers)
+        drop_oldest(worker.responses)
     if worker.end_run:
         call(worker.end_run, (worker.handle,))

@@ -1,1 +1,1 @@
-"""Everything that meets the outside while audio runs: devices, control, plug-ins. Private."""
+"""Live sessions: audio devices, JACK, MIDI ports and recording."""

@@ -1,4 +1,4 @@
-"""The function that the audio device calls. It moves samples, runs the engine, and counts."""
+"""The function that the audio device calls. It runs the engine, and measures its load."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from rtsep.engine.bus import BLOCK, Bus
 from rtsep.engine.pipeline import process_deferred_frame
 from rtsep.engine.ramps import Ramps, new_ramps, render_ramp
-from rtsep.live.output_routing import OutputRouting, play
+from rtsep.live.output_routing import OutputRouting, render_routed
 from rtsep.native.clock import new_clock, ticks
 from rtsep.native.handover import Handover, advance, current_item
 from rtsep.native.jit import c_function, inlined
@@ -28,21 +28,21 @@ from rtsep.native.state import (
 
 FADE_SECONDS = 0.08
 # A callback that takes this share of its period is close to dropping audio.
-_TIGHT_PERCENT = 70
-_CALLBACKS, _XRUNS, _FRAMES, _BUSY_TICKS, _TIGHT = range(5)
+_NEAR_DEADLINE_PERCENT = 70
+_CALLBACKS, _XRUNS, _FRAMES, _BUSY_TICKS, _NEAR_DEADLINE = range(5)
 _XRUN_FLAGS = 0b1111  # PortAudio's underflows and overflows
 
 
-class Counters(NamedTuple):
+class CallbackCounters(NamedTuple):
     callbacks: int
     xruns: int
     audio_seconds: float
     busy_seconds: float
-    tight: int
+    near_deadline: int
 
 
-class _State(NamedTuple):
-    patches: Address
+class _CallbackState(NamedTuple):
+    routings: Address
     file: Address  # a ring that stands in for the input device, or null
     input_channels: Ints1
     fader: Address
@@ -53,29 +53,29 @@ class _State(NamedTuple):
     histogram: Ints1  # callbacks by the percentage of their period that they took
 
 
-class _Plug(NamedTuple):
+class _GateState(NamedTuple):
     state: Address
     input_width: int
     output_width: int
-    pulled_out: Ints1
+    is_closed: Ints1
 
 
-class Callback:
-    """What outlasts a stream: the engine in use, the fade, and the counts."""
+class AudioCallback:
+    """The state that survives a reconnection: the engine in use, the fade, and the counters."""
 
     def __init__(
-        self, patch: Pinned[OutputRouting], samplerate: int, source: Ring | Sequence[int]
+        self, routing: Pinned[OutputRouting], samplerate: int, source: Ring | Sequence[int]
     ) -> None:
         """`source` is a ring of audio, or the input device's channels, counted from one."""
         self._samplerate, self._fade_frames = samplerate, round(FADE_SECONDS * samplerate)
-        self._patches = Handover(patch)
+        self._routings = Handover(routing)
         self._fader, clock = new_ramps(1, self._fade_frames), new_clock()
         self._ticks_per_second = clock.state.ticks_per_second
         self._counts, self._histogram = words(5), words(101)
         file, channels = (source, ()) if isinstance(source, Ring) else (None, source)
         self._state = Pinned(
-            _State(
-                patches=self._patches,
+            _CallbackState(
+                routings=self._routings,
                 file=file,
                 input_channels=np.array(channels, np.int64) - 1,
                 fader=self._fader,
@@ -96,83 +96,85 @@ class Callback:
     def fade_out(self) -> None:
         self._fader.state.targets[0] = 0
 
-    def change_patch(self, patch: Pinned[OutputRouting], latency: int) -> None:
-        """Cross-fade to another engine, after letting it run unheard for its `latency`."""
-        self._patches.offer(patch, latency + self._fade_frames)
+    def change_routing(self, routing: Pinned[OutputRouting], latency: int) -> None:
+        """Cross-fade to another engine, which first runs silently for its `latency`."""
+        self._routings.offer(routing, latency + self._fade_frames)
 
-    def free_old_patches(self) -> None:
-        self._patches.settle()
+    def free_old_routings(self) -> None:
+        self._routings.settle()
 
-    def counters(self) -> Counters:
-        callbacks, xruns, frames, busy, tight = (observe(self._counts, i) for i in range(5))
+    def counters(self) -> CallbackCounters:
+        callbacks, xruns, frames, busy, near_deadline = (observe(self._counts, i) for i in range(5))
         seconds = frames / self._samplerate, busy / self._ticks_per_second
-        return Counters(callbacks, xruns, *seconds, tight)
+        return CallbackCounters(callbacks, xruns, *seconds, near_deadline)
 
     def time_quantile(self, share: float) -> float:
-        """The part of its period within which this share of all callbacks finished."""
+        """A quantile of the callbacks' durations, as a fraction of the period."""
         running = np.cumsum(self._histogram)
         return float(np.searchsorted(running, share * running[-1]) + 1) / 100
 
 
 class StreamGate:
-    """Connects one stream to a callback. While it is pulled out, that stream is silent."""
+    """Connects one stream to a callback. While the gate is closed, that stream is silent."""
 
-    def __init__(self, callback: Callback, input_width: int, output_width: int) -> None:
+    def __init__(self, callback: AudioCallback, input_width: int, output_width: int) -> None:
         self.widths = input_width, output_width
-        self._plug = Pinned(_Plug(callback, input_width, output_width, words(1)))
-        self.address = self._plug.address
+        self._gate = Pinned(_GateState(callback, input_width, output_width, words(1)))
+        self.address = self._gate.address
 
-    def pull_out(self) -> None:
-        publish(self._plug.state.pulled_out, 0, 1)
+    def close(self) -> None:
+        publish(self._gate.state.is_closed, 0, 1)
 
-    def push_in(self) -> None:
-        publish(self._plug.state.pulled_out, 0, 0)
+    def open(self) -> None:
+        publish(self._gate.state.is_closed, 0, 0)
 
 
 @c_function("int32(int64, int64, uint32, int64, uint32, int64)")
 def audio_callback(
-    input_at: int, output_at: int, length: int, _times: int, flags: int, plug_at: int
+    input_at: int, output_at: int, length: int, _times: int, flags: int, gate_at: int
 ) -> int:
     if length:
-        busy = fill_output(plug_at, input_at, output_at, length)
-        finish_period(plug_at, length, busy, flags & _XRUN_FLAGS != 0)
+        busy = fill_output(gate_at, input_at, output_at, length)
+        finish_period(gate_at, length, busy, flags & _XRUN_FLAGS != 0)
     return 0
 
 
 @inlined
-def fill_output(plug_at: int, input_at: int, output_at: int, length: int) -> int:
-    """The part of a period that the device waits for. Returns the ticks that it took."""
-    plug = view(plug_at, _Plug)
-    samples = floats_at(output_at, (length * plug.output_width,))
+def fill_output(gate_at: int, input_at: int, output_at: int, length: int) -> int:
+    """Compute the output that the device is waiting for. Returns the clock ticks that it took."""
+    gate = view(gate_at, _GateState)
+    samples = floats_at(output_at, (length * gate.output_width,))
     for index in range(len(samples)):
         samples[index] = 0
-    if load_acquire(plug.pulled_out, 0):
+    if load_acquire(gate.is_closed, 0):
         return 0
 
-    clock = view(plug.state, _State).clock
-    began = ticks(clock)
+    clock = view(gate.state, _CallbackState).clock
+    started = ticks(clock)
     for first in range(0, length, BLOCK):
         frames = min(BLOCK, length - first)
-        heard = floats_at(input_at + 4 * first * plug.input_width, (frames, plug.input_width))
-        output = floats_at(output_at + 4 * first * plug.output_width, (frames, plug.output_width))
-        _run_block(plug.state, heard, output)
-    return ticks(clock) - began
+        captured = floats_at(input_at + 4 * first * gate.input_width, (frames, gate.input_width))
+        output = floats_at(output_at + 4 * first * gate.output_width, (frames, gate.output_width))
+        _run_block(gate.state, captured, output)
+    return ticks(clock) - started
 
 
 @inlined
-def finish_period(plug_at: int, length: int, busy: int, after_xrun: bool) -> None:
-    """The part that can follow once the output has gone. The counts cover both parts."""
-    plug = view(plug_at, _Plug)
-    if load_acquire(plug.pulled_out, 0):
+def finish_period(gate_at: int, length: int, busy: int, after_xrun: bool) -> None:
+    """After the output is delivered: process a deferred frame, and count the whole period."""
+    gate = view(gate_at, _GateState)
+    if load_acquire(gate.is_closed, 0):
         return
 
-    state = view(plug.state, _State)
-    began, counts = ticks(state.clock), state.counts
-    process_deferred_frame(view(current_item(state.patches), OutputRouting).pipeline)
-    busy += ticks(state.clock) - began
+    state = view(gate.state, _CallbackState)
+    started, counts = ticks(state.clock), state.counts
+    process_deferred_frame(view(current_item(state.routings), OutputRouting).pipeline)
+    busy += ticks(state.clock) - started
     percent = min(int(100 * busy / (length * state.ticks_per_frame)), 100)
     state.histogram[percent] += 1
-    store_release(counts, _TIGHT, counts[_TIGHT] + (percent >= _TIGHT_PERCENT))
+    store_release(
+        counts, _NEAR_DEADLINE, counts[_NEAR_DEADLINE] + (percent >= _NEAR_DEADLINE_PERCENT)
+    )
     store_release(counts, _BUSY_TICKS, counts[_BUSY_TICKS] + busy)
     store_release(counts, _FRAMES, counts[_FRAMES] + length)
     store_release(counts, _XRUNS, counts[_XRUNS] + after_xrun)
@@ -180,24 +182,24 @@ def finish_period(plug_at: int, length: int, busy: int, after_xrun: bool) -> Non
 
 
 @inlined
-def _run_block(address: int, heard: np.ndarray, output: np.ndarray) -> None:
-    state, frames = view(address, _State), len(output)
-    current, leaving, remaining = advance(state.patches, frames)
-    fresh = view(view(current, OutputRouting).bus, Bus).input
+def _run_block(address: int, captured: np.ndarray, output: np.ndarray) -> None:
+    state, frames = view(address, _CallbackState), len(output)
+    current, outgoing, remaining = advance(state.routings, frames)
+    bus_input = view(view(current, OutputRouting).bus, Bus).input
     if state.file:
-        pull(state.file, fresh, frames)
+        pull(state.file, bus_input, frames)
     for row in range(len(state.input_channels)):
         for frame in range(frames):
-            fresh[row, frame] = heard[frame, state.input_channels[row]]
+            bus_input[row, frame] = captured[frame, state.input_channels[row]]
 
     share, slope = remaining / state.fade_frames, 1 / state.fade_frames
     if remaining:
-        copy = view(view(leaving, OutputRouting).bus, Bus).input
-        for row in range(len(fresh)):
+        outgoing_input = view(view(outgoing, OutputRouting).bus, Bus).input
+        for row in range(len(bus_input)):
             for frame in range(frames):
-                copy[row, frame] = fresh[row, frame]
-        play(leaving, output, share, -slope)
-    play(current, output, 1 - share, slope)
+                outgoing_input[row, frame] = bus_input[row, frame]
+        render_routed(outgoing, output, share, -slope)
+    render_routed(current, output, 1 - share, slope)
 
     render_ramp(state.fader, 0, frames)
     curve = view(state.fader, Ramps).curve

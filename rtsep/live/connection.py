@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Protocol, Self
 
 from rtsep.errors import RtsepError
-from rtsep.live.callback import FADE_SECONDS, Callback
+from rtsep.live.callback import FADE_SECONDS, AudioCallback
 from rtsep.live.hardware import Hardware
 
 # The fade begins with the next callback, which may be a long period away.
@@ -14,7 +14,7 @@ _STALL_SECONDS = 2.0
 
 
 class Driver(Protocol):
-    """Has an audio system call the callback, from each `start` to the next `stop`."""
+    """An audio system, which calls the callback between `start` and `stop`."""
 
     hardware: Hardware
     latency_seconds: float
@@ -29,14 +29,16 @@ class Driver(Protocol):
         """Look for the devices while stopped, and tell if they are back."""
 
 
-class Connection:
-    """Plays while it is entered."""
+class DeviceConnection:
+    """A context manager that runs the stream. Call `check` regularly to reconnect it."""
 
-    def __init__(self, driver: Driver, callback: Callback, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, driver: Driver, callback: AudioCallback, notify: Callable[[str], None]
+    ) -> None:
         self.driver, self._callback, self._notify = driver, callback, notify
         self.connected = False
         self.reconnections = 0
-        self._complaint = ""
+        self._last_error = ""
 
     def __enter__(self) -> Self:
         self._start()
@@ -74,9 +76,9 @@ class Connection:
             if self.driver.find_again():
                 self._start()
                 self.reconnections += 1
-                self._complaint = ""
+                self._last_error = ""
                 self._notify(f"The audio device {self.driver.hardware} is back.")
         except RtsepError as error:
-            if str(error) != self._complaint:
-                self._complaint = str(error)
+            if str(error) != self._last_error:
+                self._last_error = str(error)
                 self._notify(f"Still waiting: {error}")

@@ -76,11 +76,13 @@ def find_device(
     )
 
 
-def find_twin(devices: list[Device], lost: Device, direction: Direction) -> Device | None:
+def find_replugged(devices: list[Device], lost: Device, direction: Direction) -> Device | None:
     """A device that was unplugged, if it is back. ALSA may have given it another card number."""
 
     def without_card(device: Device) -> str:
         return re.sub(r"\(hw:\d+,", "", device.full_name)
 
-    twins = [d for d in devices if d.channels[direction] and without_card(d) == without_card(lost)]
-    return min(twins, key=lambda device: device.name != lost.name, default=None)
+    matches = [
+        d for d in devices if d.channels[direction] and without_card(d) == without_card(lost)
+    ]
+    return min(matches, key=lambda device: device.name != lost.name, default=None)

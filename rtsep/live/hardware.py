@@ -1,4 +1,4 @@
-"""Turns a routing's wishes into devices that this machine has."""
+"""Resolves a `Routing` to this machine's devices and channels."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,7 @@ class Hardware:
         )
 
 
-def plan(routing: Routing) -> tuple[Hardware, tuple[int, ...], tuple[int, ...]]:
+def resolve_routing(routing: Routing) -> tuple[Hardware, tuple[int, ...], tuple[int, ...]]:
     """The devices, the input's channels and the mix's channels."""
     if routing.file:
         with open_audio(routing.file) as file:

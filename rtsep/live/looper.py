@@ -1,4 +1,4 @@
-"""Plays a file round and round into a ring, in place of an input device."""
+"""Loops a file into a ring buffer, in place of an input device."""
 
 from collections.abc import Generator, Sequence
 from pathlib import Path
@@ -13,15 +13,15 @@ _AHEAD_SECONDS = 3
 _READ_FRAMES = 16_384
 
 
-class Looper:
+class FileLooper:
     def __init__(self, path: Path, channels: Sequence[int], samplerate: int) -> None:
         """`channels` are the file's, counted from one."""
         self.ring = Ring(np.arange(len(channels)), _AHEAD_SECONDS * samplerate)
-        self._blocks = _endless(path, np.array(channels) - 1, samplerate)
+        self._blocks = _looped_blocks(path, np.array(channels) - 1, samplerate)
         self._pending: np.ndarray | None = next(self._blocks)
-        self.top_up()
+        self.refill()
 
-    def top_up(self) -> None:
+    def refill(self) -> None:
         """Fill the ring. After an error it adds nothing more."""
         while self._pending is not None:
             self._pending = self._pending[self.ring.write(self._pending) :]
@@ -33,7 +33,9 @@ class Looper:
         self._blocks.close()
 
 
-def _endless(path: Path, columns: np.ndarray, samplerate: int) -> Generator[np.ndarray, None, None]:
+def _looped_blocks(
+    path: Path, columns: np.ndarray, samplerate: int
+) -> Generator[np.ndarray, None, None]:
     resampler = None
     while True:
         with open_audio(path) as file:

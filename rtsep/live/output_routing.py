@@ -1,4 +1,4 @@
-"""Wires an engine's bus to the output channels of a device."""
+"""Routes an engine's bus to the output channels of a device."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from rtsep.native.state import Address, Floats1, Ints1, Pinned, call, view
 
 
 class OutputRouting(NamedTuple):
-    """Each wire adds a row of the bus, times a weight, to a channel."""
+    """Each route adds a row of the bus, times a weight, to a channel."""
 
     pipeline: Address
     bus: Address
@@ -28,28 +28,28 @@ def new_output_routing(
     """`sends` maps a strip to its own channels. Strips and channels count from one."""
     bus = engine.bus.state
     feeds = [(bus.mix, mix_channels), *((bus.strips[n - 1], sent) for n, sent in sends.items())]
-    wires = []
+    routes = []
     for part, channels in feeds:
         rows = row_numbers(bus, part)
         # Too few channels get the mean of several rows; too many repeat them.
         count = max(len(rows), len(channels)) if channels else 0
-        for wire in range(count):
-            channel = channels[wire % len(channels)] - 1
-            wires.append((rows[wire % len(rows)], channel, len(channels) / count))
-    starts, ends, weights = map(np.array, zip(*wires, strict=True))
+        for route in range(count):
+            channel = channels[route % len(channels)] - 1
+            routes.append((rows[route % len(rows)], channel, len(channels) / count))
+    starts, ends, weights = map(np.array, zip(*routes, strict=True))
     return Pinned(
         OutputRouting(engine.pipeline, engine.bus, starts, ends, weights.astype(np.float32))
     )
 
 
 @inlined
-def play(address: int, output: np.ndarray, share: float, slope: float) -> None:
-    """Run a patch's engine on a block, and add it to (frames, channels) under a linear fade."""
-    patch = view(address, OutputRouting)
-    call(view(patch.pipeline, Pipeline).run, (patch.pipeline, len(output)))
-    rows = view(patch.bus, Bus).rows
-    for wire in range(len(patch.rows)):
-        row, channel, weight = patch.rows[wire], patch.channels[wire], patch.weights[wire]
+def render_routed(address: int, output: np.ndarray, share: float, slope: float) -> None:
+    """Run a routing's engine on a block, and add it to (frames, channels) under a linear fade."""
+    routing = view(address, OutputRouting)
+    call(view(routing.pipeline, Pipeline).run, (routing.pipeline, len(output)))
+    rows = view(routing.bus, Bus).rows
+    for route in range(len(routing.rows)):
+        row, channel, weight = routing.rows[route], routing.channels[route], routing.weights[route]
         for frame in range(len(output)):
             gain = min(max(share + slope * frame, 0.0), 1.0)
             output[frame, channel] += weight * gain * rows[row, frame]

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsep.errors import RtsepError
-from rtsep.live.jack.client import Client
+from rtsep.live.jack.client import JackClient
 
 
 class PortAudio:
@@ -32,15 +32,17 @@ class PortAudio:
         self._abandoned: list[object] = []
         # Their threads may still run as Python exits, so not even that may free them.
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._abandoned))
-        self._spoilt = False
-        self._watch: Client | None = None  # It dies with the server that PortAudio connected to.
+        self._unusable = False
+        self._watch: JackClient | None = (
+            None  # It dies with the server that PortAudio connected to.
+        )
         self._watch_jack()
         atexit.register(self.shut_down)
 
     def abandon(self, stream: object) -> None:
         """Give up on a stream that will not close, and keep what it may still point to."""
         self._abandoned += [stream, self.sd._lib]
-        self._spoilt = True
+        self._unusable = True
 
     def ask_for_real_time(self, alsa_stream: Any) -> None:
         """Unasked, ALSA's audio thread queues with all other work. A refusal does no harm."""
@@ -51,9 +53,9 @@ class PortAudio:
         """Look for devices, unless that was done since the last `shut_down`."""
         if self.sd._initialized:
             return
-        if self._spoilt:
+        if self._unusable:
             self._abandoned.append(self.sd._lib)
-            self.sd._lib, self._spoilt = self._load_copy(), False
+            self.sd._lib, self._unusable = self._load_copy(), False
         self.sd._initialize()
         self._watch_jack()
 
@@ -63,8 +65,8 @@ class PortAudio:
         if watch and watch.uuid(watch.name):
             watch.close()
         elif watch:
-            self._spoilt = True
-        if self._spoilt:
+            self._unusable = True
+        if self._unusable:
             self.sd._initialized = 0  # which keeps sounddevice from shutting it down
         while self.sd._initialized:
             self.sd._terminate()
@@ -72,9 +74,9 @@ class PortAudio:
     def _watch_jack(self) -> None:
         if any("JACK" in api["name"] for api in self.sd.query_hostapis()):
             try:
-                self._watch = Client("audio-watch")
+                self._watch = JackClient("audio-watch")
             except OSError:
-                self._spoilt = True
+                self._unusable = True
 
     def _load_copy(self) -> Any:
         with tempfile.TemporaryDirectory(prefix="rtsep-") as folder:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from rtsep.live.callback import Callback, StreamGate, audio_callback
-from rtsep.live.devices import audio_devices, find_twin
+from rtsep.live.callback import AudioCallback, StreamGate, audio_callback
+from rtsep.live.devices import audio_devices, find_replugged
 from rtsep.live.hardware import Hardware
 from rtsep.live.portaudio import portaudio
 from rtsep.util.stderr import suppress_stderr
@@ -15,16 +15,16 @@ _CLOSE_SECONDS = 3.0
 
 
 class PortAudioDriver:
-    """A `Driver`. Each stream has a plug of its own, as one that will not close may wake again."""
+    """A `Driver`. Each stream has its own gate, as one that fails to close may call again."""
 
-    def __init__(self, hardware: Hardware, callback: Callback) -> None:
+    def __init__(self, hardware: Hardware, callback: AudioCallback) -> None:
         self.hardware, self._callback = hardware, callback
         self.latency_seconds = 0.0
 
     def start(self) -> None:
         hardware = self.hardware
-        self._plug = StreamGate(self._callback, hardware.input_width, hardware.output_width)
-        entry = audio_callback.address  # Compiling has its say on standard error.
+        self._gate = StreamGate(self._callback, hardware.input_width, hardware.output_width)
+        entry = audio_callback.address  # Compile now, while its notice can reach stderr.
         try:
             with suppress_stderr():
                 self._stream = self._open(entry)
@@ -39,19 +39,19 @@ class PortAudioDriver:
         return False
 
     def stop(self) -> None:
-        self._plug.pull_out()
+        self._gate.close()
         # PortAudio can wait minutes for a device that has gone.
         closing = threading.Thread(target=_close, args=[self._stream], daemon=True)
         closing.start()
         closing.join(_CLOSE_SECONDS)
         if closing.is_alive():
-            portaudio().abandon((self._stream, self._plug, audio_callback))
+            portaudio().abandon((self._stream, self._gate, audio_callback))
 
     def find_again(self) -> bool:
         portaudio().shut_down()
         lost, present = self.hardware, audio_devices()
-        source = lost.input and find_twin(present, lost.input, "input")
-        sink = find_twin(present, lost.output, "output")
+        source = lost.input and find_replugged(present, lost.input, "input")
+        sink = find_replugged(present, lost.output, "output")
         if sink is None or (lost.input and source is None):
             return False
         self.hardware = replace(lost, input=source, output=sink)
@@ -68,7 +68,7 @@ class PortAudioDriver:
             dtype="float32",
             latency="low",
             callback=sd._ffi.cast("void *", entry),
-            userdata=sd._ffi.cast("void *", self._plug.address),
+            userdata=sd._ffi.cast("void *", self._gate.address),
         )
         if hardware.output.system == "ALSA":
             portaudio().ask_for_real_time(stream)

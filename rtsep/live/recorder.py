@@ -1,4 +1,4 @@
-"""Records a show's input, stems and remix, all in line with each other.
+"""Records a session's input, stems and remix, aligned in time.
 
 These files have their final names from the start, unlike all others that rtsep writes: after a
 crash, half a recording is far better than none.
@@ -25,7 +25,7 @@ _BUFFER_SECONDS = 10
 
 
 class Recorder:
-    """Follows what it is asked for each time that `step` is called, from one thread."""
+    """Starts, writes and ends takes. One thread calls `step` regularly."""
 
     def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
         self._folder, self._notify = folder, notify

@@ -1,4 +1,4 @@
-"""Where a show's audio comes from and goes to."""
+"""Where a session's audio comes from and goes to."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,8 +24,8 @@ class Routing:
     block: int | None = None
 
     @property
-    def may_howl(self) -> bool:
-        """Nothing was chosen, so this is probably a laptop's microphone into its own speakers."""
+    def risks_feedback(self) -> bool:
+        """No device was chosen, so this is probably a laptop's microphone into its own speakers."""
         return not (self.input or self.output or self.file or self.sends or self.output_channels)
 
     def inputs_from(self, name: str, available: int) -> tuple[int, ...]:

@@ -14,18 +14,18 @@ from rtsep.engine.core import EngineCore
 from rtsep.engine.mixer import Levels
 from rtsep.errors import RtsepError
 from rtsep.learning.adaptive import as_separator
-from rtsep.live.callback import Callback
-from rtsep.live.connection import Connection, Driver
-from rtsep.live.governor import Governor
-from rtsep.live.hardware import plan
+from rtsep.live.callback import AudioCallback
+from rtsep.live.connection import DeviceConnection, Driver
+from rtsep.live.governor import LoadGovernor
+from rtsep.live.hardware import resolve_routing
 from rtsep.live.jack.driver import JackDriver
 from rtsep.live.jack.shared_client import SharedJackClient
-from rtsep.live.looper import Looper
+from rtsep.live.looper import FileLooper
 from rtsep.live.output_routing import new_output_routing
 from rtsep.live.portaudio_driver import PortAudioDriver
 from rtsep.live.recorder import Recorder
 from rtsep.live.routing import Routing
-from rtsep.live.worker import Worker
+from rtsep.live.worker import PeriodicWorker
 
 if TYPE_CHECKING:
     from rtsep.preset import Preset
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 InsertBuilder = Callable[[EngineCore], Inserts]
 
 DEFAULT_RECORDINGS = Path("rtsep-recordings")
-_HOWL_NOTICE = (
+_FEEDBACK_NOTICE = (
     "The master is muted, since the default microphone into the default speakers can howl. "
     "Put on headphones and unmute the master, or name a device with --output to start unmuted."
 )
@@ -46,13 +46,13 @@ class Status:
     load: float  # the share of real time that the callback takes
     xruns: int
     callbacks: int
-    effort: float  # below 1 while the engine saves time
+    effort: float  # the share of the separator's usual work, below 1 under overload
     connected: bool
     recorded_seconds: float | None  # None when not recording
 
 
 class LiveSession:
-    """Plays while it is entered. Any thread may use it."""
+    """A context manager that plays until it is left. Any thread may use it."""
 
     def __init__(
         self,
@@ -67,18 +67,20 @@ class LiveSession:
         self._notices: list[str] = []
         self._load_lock = threading.Lock()
         self._cleanup = ExitStack()
-        self._governor = Governor(self.notify)
+        self._governor = LoadGovernor(self.notify)
         self._recorder = Recorder(record_to or DEFAULT_RECORDINGS, self.notify)
 
-        self.hardware, self._inputs, self._mix_channels = plan(routing)
+        self.hardware, self._inputs, self._mix_channels = resolve_routing(routing)
         self.engine = self._build(separator, inserts)
         self._learning = self.engine  # which the learner's thread last served
         self.controls = self.engine.controls
         self.controls.set("master/limiter", 1)
         sends = {self.controls.strip(source): sent for source, sent in routing.sends.items()}
         self._sends = {self.sources[strip - 1]: sent for strip, sent in sends.items()}
-        self._looper = routing.file and Looper(routing.file, self._inputs, self.hardware.samplerate)
-        self._callback = Callback(
+        self._looper = routing.file and FileLooper(
+            routing.file, self._inputs, self.hardware.samplerate
+        )
+        self._callback = AudioCallback(
             new_output_routing(self.engine, self._mix_channels, sends),
             self.hardware.samplerate,
             self._looper.ring if self._looper else self._inputs,
@@ -86,25 +88,27 @@ class LiveSession:
         self.jack = (
             SharedJackClient(self.hardware, self._callback) if self.hardware.is_on_jack else None
         )
-        self._connection = Connection(self._driver(), self._callback, self.notify)
+        self._connection = DeviceConnection(self._driver(), self._callback, self.notify)
 
     def __enter__(self) -> Self:
-        if self.routing.may_howl:
+        if self.routing.risks_feedback:
             self.controls.set("master/mute", 1)
-            self.notify(_HOWL_NOTICE)
+            self.notify(_FEEDBACK_NOTICE)
         with ExitStack() as stack:
             if self._looper:
                 stack.callback(self._looper.close)
-                stack.callback(Worker(self._looper.top_up, 0.25, self._file_failed).stop)
+                stack.callback(PeriodicWorker(self._looper.refill, 0.25, self._file_failed).stop)
             self._record()
             stack.callback(self._finish_recording)
-            stack.callback(Worker(self._record, 0.25, self._recording_failed).stop)
-            stack.callback(lambda: self._retire(self.engine))
-            stack.callback(Worker(self._learn, 0.05, self._learning_failed).stop)
+            stack.callback(PeriodicWorker(self._record, 0.25, self._recording_failed).stop)
+            stack.callback(lambda: self._close_engine(self.engine))
+            stack.callback(PeriodicWorker(self._learn, 0.05, self._learning_failed).stop)
             stack.enter_context(self.jack or nullcontext())
             stack.enter_context(self._connection)
-            stack.callback(Worker(self._connection.check, 0.5, self._upkeep_failed).stop)
-            stack.callback(Worker(self._upkeep, 0.2, self._upkeep_failed).stop)
+            stack.callback(
+                PeriodicWorker(self._connection.check, 0.5, self._housekeeping_failed).stop
+            )
+            stack.callback(PeriodicWorker(self._housekeeping, 0.2, self._housekeeping_failed).stop)
             self._cleanup = stack.pop_all()
         return self
 
@@ -117,7 +121,7 @@ class LiveSession:
         return self.engine.sources
 
     def finish(self) -> None:
-        """Ask whoever entered the show to leave it."""
+        """Set `finished`, on which the owner of the session leaves it."""
         self.finished.set()
 
     def load(self, separator: "Preset | Separator", inserts: InsertBuilder | None = None) -> None:
@@ -128,10 +132,10 @@ class LiveSession:
             sends = {strip: self._sends[name] for strip, name in strips if name in self._sends}
             if not sends and not self._mix_channels:
                 raise RtsepError("none of that preset's sources has an output in this show.")
-            patch = new_output_routing(engine, self._mix_channels, sends)
+            routing = new_output_routing(engine, self._mix_channels, sends)
             engine.share_controls(self.controls)
             self.engine = engine
-            self._callback.change_patch(patch, engine.latency)
+            self._callback.change_routing(routing, engine.latency)
 
     def status(self) -> Status:
         counters, connection, engine = self._callback.counters(), self._connection, self.engine
@@ -149,7 +153,7 @@ class LiveSession:
         )
 
     def statistics(self) -> dict[str, float]:
-        """Totals for the whole show so far."""
+        """Totals for the whole session so far."""
         counters = self._callback.counters()
         return {
             "callbacks": counters.callbacks,
@@ -164,7 +168,7 @@ class LiveSession:
         }
 
     def notify(self, text: str) -> None:
-        """Leave a notice for whatever shows the show to the user."""
+        """Queue a notice for the user interface."""
         self._notices.append(text)
 
     def notices(self, after: int = 0) -> list[str]:
@@ -188,11 +192,12 @@ class LiveSession:
         engine.controls.add([Control("record", "toggle", lambda _on: None)])
         return engine
 
-    def _upkeep(self) -> None:
-        self._governor.update(self._callback.counters())
-        self.engine.set_effort(self._governor.effort)
-        self._callback.free_old_patches()
-        self._notices += self.engine.notices()
+    def _housekeeping(self) -> None:
+        engine = self.engine
+        self._governor.update(self._callback.counters(), engine.masker.updates)
+        engine.set_effort(self._governor.effort)
+        self._callback.free_old_routings()
+        self._notices += engine.notices()
 
     def _record(self) -> None:
         self._recorder.step(self.engine if self.controls.get("record") else None)
@@ -206,10 +211,10 @@ class LiveSession:
     def _learn(self) -> None:
         last, self._learning = self._learning, self.engine
         if last is not self._learning:
-            self._retire(last)
+            self._close_engine(last)
         self._learning.learn()
 
-    def _retire(self, engine: EngineCore) -> None:
+    def _close_engine(self, engine: EngineCore) -> None:
         engine.close()
         self._notices += engine.notices()
 
@@ -223,7 +228,7 @@ class LiveSession:
     def _file_failed(self, error: Exception) -> None:
         self.notify(f"The file has stopped playing: {error}")
 
-    def _upkeep_failed(self, error: Exception) -> None:
+    def _housekeeping_failed(self, error: Exception) -> None:
         message = f"Unexpected {type(error).__name__}: {error}. The audio goes on if it can."
         if message not in self.notices():
             self.notify(message)

@@ -1,4 +1,4 @@
-"""The set-up file: everything that it takes to start the same show again."""
+"""The set-up file: everything that it takes to start the same session again."""
 
 import os
 from collections.abc import Iterator, Mapping, MutableMapping
@@ -24,7 +24,7 @@ _TOP_KEYS = ("preset", "sources", "separator", "adapt", "rest", "inserts")
 @dataclass(frozen=True)
 class Setup:
     preset: str | None = None  # a path, or the name of a shipped preset
-    sources: int | None = None  # for a blind show
+    sources: int | None = None  # for a blind session
     separator: str | None = None
     adapt: bool = False
     rest: bool = False
@@ -108,7 +108,7 @@ def levels_of(controls: "Controls") -> dict[str, float]:
         strip, _, rest = control.name.partition("/")
         if control.name == "record" or rest == "arm":
             continue
-        # A show switches the limiter on, so off is worth keeping too.
+        # A session switches the limiter on, so off is worth keeping too.
         if value != control.default or control.name == "master/limiter":
             named = f"{controls.sources[int(strip) - 1]}/{rest}" if strip.isdigit() else ""
             is_clear = named in controls and controls[named] is control

@@ -1,11 +1,11 @@
-"""The threads that do a show's slow work."""
+"""The threads that do a session's slow work."""
 
 import threading
 from collections.abc import Callable
 
 
-class Worker:
-    """Calls `step` every `period` seconds. `on_error` hears what it raises, and work goes on."""
+class PeriodicWorker:
+    """Calls `step` every `period` seconds. Its errors go to `on_error`, and work goes on."""
 
     def __init__(
         self, step: Callable[[], None], period: float, on_error: Callable[[Exception], None]

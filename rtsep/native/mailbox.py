@@ -46,8 +46,8 @@ def waiting(address: int) -> int:
 def oldest(address: int) -> tuple[int, int]:
     """The size and address of the first waiting message, which stays until `drop_oldest`."""
     bodies, sizes, counts = view(address, Mailbox)
-    place = counts[_TAKEN] % len(sizes)
-    return sizes[place], bodies[place].ctypes.data
+    slot = counts[_TAKEN] % len(sizes)
+    return sizes[slot], bodies[slot].ctypes.data
 
 
 @inlined
@@ -62,7 +62,7 @@ def take_all(mailbox: Pinned[Mailbox]) -> list[list[int]]:
     first, count = int(counts[_TAKEN]), waiting(mailbox.address)
     if not count:
         return []
-    places = [number % len(sizes) for number in range(first, first + count)]
-    messages = [bodies[place, : sizes[place]].tolist() for place in places]
+    slots = [number % len(sizes) for number in range(first, first + count)]
+    messages = [bodies[slot, : sizes[slot]].tolist() for slot in slots]
     publish(counts, _TAKEN, first + count)
     return messages

@@ -1,4 +1,4 @@
-"""Keeps the audio libraries' complaints off standard error, and ours on it."""
+"""Keeps the audio libraries' messages off standard error, and rtsep's own on it."""
 
 import os
 import sys
@@ -21,7 +21,7 @@ def suppress_stderr() -> Iterator[None]:
 
 @contextmanager
 def own_stderr() -> Iterator[None]:
-    """Give Python a descriptor of its own, so that no thread's words go out with the chatter."""
+    """Give Python a descriptor of its own, so that `suppress_stderr` drops none of its output."""
     stderr = sys.__stderr__
     if stderr is None or stderr is not sys.stderr:
         yield

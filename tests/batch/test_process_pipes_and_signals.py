@@ -11,7 +11,9 @@ import pytest
 
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import run_jobs
-from tests.support.trio import MIX, levels, listing, read, song
+from tests.support.duet import HIGH, LOW, duet, tones_in
+from tests.support.duet import RATE as DUET_RATE
+from tests.support.trio import MIX, RATE, levels, listing, read, song
 
 OUT = Path("out")
 
@@ -37,8 +39,8 @@ def start(process, trio_preset):
             child.kill()
 
 
-def endless_wav(audio):
-    data = song(Path("piped.wav"), audio, subtype="PCM_16").read_bytes()
+def endless_wav(audio, rate=RATE):
+    data = song(Path("piped.wav"), audio, rate, subtype="PCM_16").read_bytes()
     return data[:4] + b"\xff" * 4 + data[8:40] + b"\xff" * 4 + data[44:]
 
 
@@ -64,9 +66,10 @@ def test_a_pipe_flows_through_before_its_input_ends(start):
 
 
 def test_blind_separation_reads_a_pipe_twice(start):
-    child = start("-", "-o", "out", "--method", "directed")
-    child.communicate(endless_wav(MIX))
-    np.testing.assert_allclose(sum(map(read, OUT.glob("stdin/*.wav"))), MIX, atol=1e-4)
+    child = start("-", "-o", "out", "--method", "directed", "--sources", "2")
+    child.communicate(endless_wav(duet(), DUET_RATE))
+    stems = [read(path) for path in OUT.glob("stdin/*.wav")]
+    assert {frozenset(tones_in(stem)) for stem in stems} == {frozenset([LOW]), frozenset([HIGH])}
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

@@ -8,8 +8,8 @@ from rtsep.cli import control_options, live, routing_options, setup_options
 from rtsep.errors import RtsepError
 from rtsep.live.routing import Routing
 from rtsep.live.setup import Setup, load_setup
+from tests.support.control_table import control_table
 from tests.support.midi_device import MidiDevice
-from tests.support.panel import panel
 
 SETUP = Path(__file__).parents[1] / "data" / "setup-1.toml"
 
@@ -21,10 +21,14 @@ def parsed(*words):
 
 
 @pytest.fixture
-def show():
+def session():
     notices = []
     return SimpleNamespace(
-        controls=panel(), notify=notices.append, told=notices, routing=Routing(), jack=None
+        controls=control_table(),
+        notify=notices.append,
+        notices=notices,
+        routing=Routing(),
+        jack=None,
     )
 
 
@@ -36,20 +40,20 @@ def test_flags_override_the_set_up_and_it_fills_the_rest():
     assert (routing.input, routing.file, routing.block) == (None, Path("a.wav"), 128)
 
 
-def test_a_level_of_another_preset_is_skipped_and_one_out_of_range_is_refused(show):
+def test_a_level_of_another_preset_is_skipped_and_one_out_of_range_is_refused(session):
     args = parsed("--setup", "show.toml")
-    setup_options.apply_levels(args, Setup(levels={"tuba/mute": 1, "BASS/gain": -200}), show)
-    assert "levels.tuba/mute is ignored" in show.told[0]
-    assert show.controls.get("3/gain") == -90
+    setup_options.apply_levels(args, Setup(levels={"tuba/mute": 1, "BASS/gain": -200}), session)
+    assert "levels.tuba/mute is ignored" in session.notices[0]
+    assert session.controls.get("3/gain") == -90
     with pytest.raises(RtsepError, match="1/gain must be from -90 to 12, not 30"):
-        setup_options.apply_levels(args, Setup(levels={"1/gain": 30}), show)
+        setup_options.apply_levels(args, Setup(levels={"1/gain": 30}), session)
 
 
-def test_saving_with_no_name_takes_a_free_one_and_keeps_to_it(show, tmp_path, monkeypatch):
+def test_saving_with_no_name_takes_a_free_one_and_keeps_to_it(session, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("rtsep-setup.toml").write_text("# last week's")
     args = parsed("--sources", 3)
-    assert setup_options.save(args, show) == setup_options.save(args, show)
+    assert setup_options.save(args, session) == setup_options.save(args, session)
     assert load_setup(Path("rtsep-setup-2.toml")).sources == 3
     assert Path("rtsep-setup.toml").read_text() == "# last week's"
 
@@ -75,12 +79,12 @@ def test_mistakes_are_found_before_any_device_is_opened(
 
 
 def test_a_missing_port_is_an_error_but_a_set_up_waits_for_it(
-    show, jack_server, monkeypatch, tmp_path
+    session, jack_server, monkeypatch, tmp_path
 ):
     monkeypatch.setenv("JACK_DEFAULT_SERVER", jack_server.name)
     args = parsed("--midi", "Pads", "--midi-map", tmp_path / "map.toml")
     with MidiDevice(jack_server, "Keys"):
         with pytest.raises(RtsepError, match=r"no MIDI port 'Pads'.*'Keys:out'"):
-            control_options.connected(args, show).__enter__()
-        with control_options.connected(args, show, patient=True):
-            assert "waiting for Pads" in show.told[-1]
+            control_options.connected(args, session).__enter__()
+        with control_options.connected(args, session, wait_for_ports=True):
+            assert "waiting for Pads" in session.notices[-1]

@@ -2,12 +2,12 @@ import mido
 import numpy as np
 import pytest
 
-from rtsep import Engine
 from rtsep.control.maps import profiles
 from rtsep.control.midi_file import read_performance, timed_changes
+from rtsep.engine.core import EngineCore
 from rtsep.engine.offline import render_aligned
 from rtsep.errors import RtsepError
-from tests.support.panel import panel
+from tests.support.control_table import control_table
 from tools.rig.fixed_masks import Crossover, tones
 
 
@@ -22,7 +22,7 @@ def changes_of(tmp_path, controls, *tracks, division=480):
 
 
 def test_tracks_merge_under_the_tempo_map_and_toggles_start_from_the_present_mix(tmp_path):
-    controls = panel()
+    controls = control_table()
     controls.set("1/mute", 1)
     tempo = [mido.MetaMessage("set_tempo", tempo=1_000_000, time=480)]
     changes = changes_of(tmp_path, controls, tempo, [press(1), press(959)], [press(481, 33)])
@@ -32,12 +32,12 @@ def test_tracks_merge_under_the_tempo_map_and_toggles_start_from_the_present_mix
 
 def test_a_file_in_timecode_ignores_the_tempo(tmp_path):
     track = [mido.MetaMessage("set_tempo", tempo=1), press(1500)]
-    assert changes_of(tmp_path, panel(), track, division=-25 * 256 + 40)[0][0] == 72_000
+    assert changes_of(tmp_path, control_table(), track, division=-25 * 256 + 40)[0][0] == 72_000
 
 
 def test_a_mute_begins_at_its_very_sample(tmp_path):
     def remix_with(*messages):
-        engine = Engine(Crossover(), 48_000, 1)
+        engine = EngineCore(Crossover(), 48_000, 1)
         changes = changes_of(tmp_path, engine.controls, messages)
         blocks = render_aligned(engine, [tones([300], 12_000)], changes)
         return np.concatenate([mix for _, mix in blocks])

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from rtsep.control.bindings import Binding
-from rtsep.control.maps import complaints, edit_map, read_map
+from rtsep.control.maps import binding_warnings, edit_map, read_map
 from rtsep.errors import RtsepError
-from tests.support.panel import panel
+from tests.support.control_table import control_table
 
 FIRST_VERSION = Path(__file__).parents[1] / "data" / "midi-map-1.toml"
 
@@ -63,6 +63,8 @@ def test_a_mistake_is_reported_with_its_entry_and_key(tmp_path, entry, complaint
 
 def test_idle_bindings_are_pointed_out_but_spare_strips_are_not():
     names = ["1/mutee", "8/mute", "Vocals/Mute", "1/gain"]
-    first, second = complaints(Path("m"), [Binding(name, "note") for name in names], panel())
+    first, second = binding_warnings(
+        Path("m"), [Binding(name, "note") for name in names], control_table()
+    )
     assert "no control '1/mutee'" in first
     assert "a note cannot move '1/gain'" in second

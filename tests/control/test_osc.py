@@ -6,9 +6,9 @@ from pythonosc.osc_bundle_builder import OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import build_msg
 
-from rtsep.control.osc import Address, Osc, parse_address
+from rtsep.control.osc import Address, OscServer, parse_address
 from rtsep.errors import RtsepError, UsageError
-from tests.support.panel import panel
+from tests.support.control_table import control_table
 from tools.rig.jack_server import wait_until
 
 
@@ -23,10 +23,10 @@ def bound_socket():
 def osc():
     with bound_socket() as spare:
         listen = Address(*spare.getsockname())
-    controls, notices = panel(), []
+    controls, notices = control_table(), []
     with bound_socket() as peer:
 
-        def hear(address, value):
+        def receives(address, value):
             while (message := OscMessage(peer.recv(1024))).address != address or (
                 message.params != [value]
             ):
@@ -34,12 +34,12 @@ def osc():
             return True
 
         back = [Address(*peer.getsockname())]
-        with Osc(controls, notices.append, lambda: [0.5, 0, 0, 0.25], listen, back):
+        with OscServer(controls, notices.append, lambda: [0.5, 0, 0, 0.25], listen, back):
             yield SimpleNamespace(
                 controls=controls,
                 notices=notices,
                 listen=listen,
-                hear=hear,
+                receives=receives,
                 raw=lambda packet: peer.sendto(packet, listen),
                 send=lambda address, *values: peer.sendto(
                     build_msg(address, list(values)).dgram, listen
@@ -60,12 +60,12 @@ def test_messages_set_controls_by_value_by_position_and_by_toggling(osc):
 
 
 def test_names_changes_and_meters_go_out_and_sync_repeats_them(osc):
-    assert osc.hear("/rtsep/2/name", "drums")
+    assert osc.receives("/rtsep/2/name", "drums")
     osc.controls.set("1/gain", 12)
-    assert osc.hear("/rtsep/1/gain/position", 1)
-    assert osc.hear("/rtsep/master/meter", 0.25)
+    assert osc.receives("/rtsep/1/gain/position", 1)
+    assert osc.receives("/rtsep/master/meter", 0.25)
     osc.send("/rtsep/sync")
-    assert osc.hear("/rtsep/1/gain", 12)
+    assert osc.receives("/rtsep/1/gain", 12)
 
 
 def test_bad_packets_are_reported_once_each_and_change_nothing(osc, capfd):
@@ -85,7 +85,7 @@ def test_bad_packets_are_reported_once_each_and_change_nothing(osc, capfd):
 
 def test_a_port_in_use_is_an_error_with_a_cure(osc):
     with pytest.raises(RtsepError, match="Choose another port"):
-        Osc(panel(), print, list, osc.listen).__enter__()
+        OscServer(control_table(), print, list, osc.listen).__enter__()
 
 
 def test_a_bare_port_is_on_loopback():

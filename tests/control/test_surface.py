@@ -2,16 +2,18 @@ import pytest
 
 from rtsep.control.bindings import Binding, decode
 from rtsep.control.maps import NO_PROFILE, profiles
-from rtsep.control.surface import Surface
-from tests.support.panel import panel
+from rtsep.control.surface import ControlSurface
+from tests.support.control_table import control_table
 
 CC, NOTE, NOTE_OFF, BEND = 0xB0, 0x90, 0x80, 0xE0
 
 
 class Rig:
-    def __init__(self, profile="nanokontrol2", bindings=(), picks_up=True):
-        self.controls = panel("abcdefgh")
-        self.surface = Surface(self.controls, profiles()[profile], bindings, picks_up=picks_up)
+    def __init__(self, profile="nanokontrol2", bindings=(), soft_takeover=True):
+        self.controls = control_table("abcdefgh")
+        self.surface = ControlSurface(
+            self.controls, profiles()[profile], bindings, soft_takeover=soft_takeover
+        )
 
     def play(self, *messages):
         for message in messages:
@@ -32,7 +34,7 @@ class Rig:
     ],
 )
 def test_each_profile_reaches_its_last_strip_and_nothing_else(profile, fader, mute, solo, knob):
-    rig = Rig(profile, picks_up=False)
+    rig = Rig(profile, soft_takeover=False)
     before = rig.controls.values()
     after = rig.play(fader, mute, solo, knob).controls.values()
     assert after == before | {"8/gain": -90, "8/mute": 1, "8/solo": 1, "8/pan": 1}
@@ -71,7 +73,7 @@ def test_a_fader_picks_up_without_jumping_and_lets_go_when_another_moves_the_val
 
 
 def test_of_a_backlog_every_press_counts_but_only_a_faders_last_move():
-    rig, changes = Rig(picks_up=False), []
+    rig, changes = Rig(soft_takeover=False), []
     rig.controls.watch(lambda name, value: changes.append((name, value)))
     backlog = [[CC, 0, 9], [CC, 48, 127], [CC, 0, 0], [CC, 48, 127]]
     rig.surface.receive([decode(message) for message in backlog])
@@ -79,11 +81,11 @@ def test_of_a_backlog_every_press_counts_but_only_a_faders_last_move():
 
 
 def test_the_taper_gives_half_the_travel_to_the_top_eighteen_decibels():
-    assert Rig(picks_up=False).play([CC, 0, 64])["1/gain"] == pytest.approx(12 - 18, abs=0.2)
+    assert Rig(soft_takeover=False).play([CC, 0, 64])["1/gain"] == pytest.approx(12 - 18, abs=0.2)
 
 
 def test_a_knob_has_an_exact_centre_and_an_encoder_turns_both_ways():
-    assert Rig(picks_up=False).play([CC, 16, 0], [CC, 16, 64])["1/pan"] == 0
+    assert Rig(soft_takeover=False).play([CC, 16, 0], [CC, 16, 64])["1/pan"] == 0
     assert Rig("mackie").play([CC, 16, 2], [CC, 16, 69])["1/pan"] == pytest.approx(-0.06)
 
 
@@ -103,10 +105,10 @@ def test_a_binding_replaces_the_profiles_on_that_button_and_keeps_its_light():
 
 
 def test_strips_that_the_preset_lacks_and_notes_on_faders_do_nothing():
-    controls = panel()
+    controls = control_table()
     before = controls.values()
     bindings = [Binding("8/mute", "cc", 1), Binding("1/gain", "note", 1)]
-    surface = Surface(controls, NO_PROFILE, bindings, picks_up=False)
+    surface = ControlSurface(controls, NO_PROFILE, bindings, soft_takeover=False)
     for message in ([CC, 1, 127], [NOTE, 1, 127]):
         surface.receive([decode(message)])
     assert controls.values() == before

@@ -8,7 +8,7 @@ import pytest
 
 from rtsep import RtsepError
 from rtsep.inserts import external
-from tests.support.specimens import compile_library, delayed, desk, noise
+from tests.support.plugins import compile_library, delayed, mixer_with, noise
 
 pytest.importorskip("pedalboard")
 
@@ -24,7 +24,7 @@ def vst3(tmp_path_factory):
 @pytest.mark.parametrize("channels", [1, 2])
 def test_a_vst3_changes_its_source_and_leaves_both_aligned_from_any_thread(vst3, channels):
     with ThreadPoolExecutor(1) as pool:
-        mixer = pool.submit(desk, f"a={vst3},gain=0.25", channels=channels).result()
+        mixer = pool.submit(mixer_with, f"a={vst3},gain=0.25", channels=channels).result()
     stems = noise(3000, channels)
     result = np.hstack([mixer.render(part)[0] for part in np.split(stems, [7, 300, 301], axis=1)])
     wanted = delayed(stems * [[[0.25]], [[1]]], mixer.latency)
@@ -35,7 +35,7 @@ def test_a_vst3_changes_its_source_and_leaves_both_aligned_from_any_thread(vst3,
 
 
 def test_a_vst3_that_dies_ends_the_work_with_a_message(vst3):
-    mixer = desk(f"a={vst3}")
+    mixer = mixer_with(f"a={vst3}")
     mixer._inserts._chains["1"][0]._instances[0]._host._process.kill()
     with pytest.raises(RtsepError, match=r"Gain.vst3: it crashed \(SIGKILL\)"):
         mixer.render(noise(1000))
@@ -43,7 +43,7 @@ def test_a_vst3_that_dies_ends_the_work_with_a_message(vst3):
 
 def test_a_vst3_is_refused_live(vst3):
     with pytest.raises(RtsepError, match="'rtsep process' only"):
-        desk(f"a={vst3}", live=True)
+        mixer_with(f"a={vst3}", live=True)
 
 
 def test_the_plugins_command_shows_its_parameters(vst3, command):
@@ -52,13 +52,13 @@ def test_the_plugins_command_shows_its_parameters(vst3, command):
 
 def test_a_path_that_holds_no_plugin_is_refused(tmp_path):
     with pytest.raises(RtsepError, match="no plug-in at"):
-        desk(f"a={tmp_path}/x.vst3")
+        mixer_with(f"a={tmp_path}/x.vst3")
     (tmp_path / "x.vst3").mkdir()
     with pytest.raises(RtsepError, match=r"cannot use .*x\.vst3"):
-        desk(f"a={tmp_path}/x.vst3")
+        mixer_with(f"a={tmp_path}/x.vst3")
 
 
 def test_without_pedalboard_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setattr(external, "find_spec", lambda _name: None)
     with pytest.raises(RtsepError, match=r"GPL.*rtsep\[vst\]"):
-        desk("a=Reverb.component")
+        mixer_with("a=Reverb.component")

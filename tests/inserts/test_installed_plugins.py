@@ -1,17 +1,16 @@
 """Real plug-ins, through the commands."""
 
-import runpy
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
 from rtsep.inserts import lilv
-from tests.support.specimens import AMPLIFIER, RATE, desk, needs_lv2, noise
+from tests.support.plugins import AMPLIFIER, RATE, mixer_with, needs_lv2, noise
+from tools.bench.plugin_survey import survey
 from tools.rig.fixed_masks import level_at
 from tools.rig.jack_server import wait_until
 from tools.rig.stage import PITCHES, Band, Live, tone_preset
@@ -35,7 +34,7 @@ def insert_text(source, uri, settings):
 def probed():
     """Passes are remembered, so one child process here spares the tests one each."""
     compared = [insert_text("a", uri, settings) for uri, _, settings in COMPARED]
-    desk(*compared, "a=fast-lookahead-limiter", "a=dragonfly-hall-reverb,late_level=50")
+    mixer_with(*compared, "a=fast-lookahead-limiter", "a=dragonfly-hall-reverb,late_level=50")
 
 
 def test_loading_plugins_leaves_the_caller_its_denormals():
@@ -96,7 +95,9 @@ def test_an_insert_matches_lv2apply_on_the_same_stem(process, tmp_path, uri, cha
 
 def test_a_chain_runs_in_the_order_given_and_a_mono_plugin_on_each_channel(tmp_path):
     stems = noise(4000, 2)
-    ours = desk(f"b={AMPLIFIER},gain=12", "b=Valve saturation,q_p=0.4", channels=2).render(stems)[0]
+    ours = mixer_with(f"b={AMPLIFIER},gain=12", "b=Valve saturation,q_p=0.4", channels=2).render(
+        stems
+    )[0]
     for channel in range(2):
         louder = lv2apply(stems[1, :, channel], tmp_path, AMPLIFIER, gain=12)
         reference = lv2apply(louder, tmp_path, f"{SWH}valve", q_p=0.4)
@@ -105,17 +106,18 @@ def test_a_chain_runs_in_the_order_given_and_a_mono_plugin_on_each_channel(tmp_p
 
 def test_a_limiter_that_looks_ahead_leaves_the_sources_aligned(process):
     limiter = "fast-lookahead-limiter"
-    assert desk(f"a={limiter}").latency == 240
+    assert mixer_with(f"a={limiter}").latency == 240
     plain, limited = process("plain", 2), process("limited", 2, f"2={limiter}", f"master={limiter}")
     # The noise is below the limiter's threshold, so only a shift in time could change it.
     for name in PITCHES:
+        assert plain[name].std() > 1e-3
         np.testing.assert_allclose(limited[name], plain[name], atol=1e-5)
     np.testing.assert_allclose(limited["remix"], burst(2), atol=1e-5)
 
 
 def test_a_reverb_on_one_mono_source_rings_on_there_alone():
     stems = np.pad(noise(2000), ((0, 0), (0, 10_000), (0, 0)))
-    ringing, dry = desk("a=Dragonfly Hall Reverb,late_level=50").render(stems)[0]
+    ringing, dry = mixer_with("a=Dragonfly Hall Reverb,late_level=50").render(stems)[0]
     assert ringing[8000:].std() > 1e-3
     np.testing.assert_array_equal(dry, stems[1])
 
@@ -136,7 +138,6 @@ def test_a_midi_knob_changes_a_parameter_live(jack_server, preset, tmp_path):
 
 
 def test_nearly_all_effects_of_four_packages_run():
-    survey = runpy.run_path(Path(__file__).parents[2] / "tools/bench/plugin_survey.py")["survey"]
     authors = (SWH, MDA, "lv2plug.in/plugins/eg-", "dragonfly")
     effects = {
         plugin.location: reason

@@ -10,7 +10,7 @@ import pytest
 from rtsep import RtsepError, RtsepWarning
 from rtsep.engine.pipeline import run_block
 from rtsep.inserts.probe import Trial, probe
-from tests.support.specimens import RATE, build_bundle, delayed, desk, needs_lv2, noise
+from tests.support.plugins import RATE, build_bundle, delayed, mixer_with, needs_lv2, noise
 from tools.rig.jack_server import wait_until
 
 pytestmark = needs_lv2
@@ -19,11 +19,11 @@ CHAINS = ("a=late,knob=100", "a=late,knob=300", "b=late,knob=70", "master=late,k
 
 
 @pytest.fixture(scope="module", autouse=True)
-def specimens(tmp_path_factory):
+def lv2_path(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LV2_PATH", build_bundle(tmp_path_factory.mktemp("lv2")))
         # Passes are remembered, so one child here spares the tests one each.
-        desk(*CHAINS, "a=spoilt", "a=dirty", "a=fragile", "a=demanding,knob=3")
+        mixer_with(*CHAINS, "a=spoilt", "a=dirty", "a=fragile", "a=demanding,knob=3")
         yield
 
 
@@ -37,7 +37,7 @@ def largest_step(*pieces):
 
 @pytest.mark.parametrize("block", [1, 100, 257, 3000])
 def test_chains_on_sources_and_master_leave_everything_aligned(block):
-    mixer, stems = desk(*CHAINS, channels=2), noise(3000, 2)
+    mixer, stems = mixer_with(*CHAINS, channels=2), noise(3000, 2)
     assert mixer.latency == 100 + 300 + 33
     pieces = [mixer.render(stems[:, at : at + block]) for at in range(0, 3000, block)]
     late_stems, remix = (np.concatenate(part, axis=-2) for part in zip(*pieces, strict=True))
@@ -47,7 +47,7 @@ def test_chains_on_sources_and_master_leave_everything_aligned(block):
 
 @pytest.mark.parametrize("bypass", ["master/bypass", "a/late_2/bypass", "master/late/bypass"])
 def test_no_bypass_moves_the_sound_in_time(bypass):
-    mixer, stems = desk(*CHAINS), noise(3000)
+    mixer, stems = mixer_with(*CHAINS), noise(3000)
     before = mixer.render(stems[:, :1000])[1]
     mixer.controls.set(bypass, 1)
     remix = np.concatenate([before, mixer.render(stems[:, 1000:])[1]])
@@ -55,7 +55,7 @@ def test_no_bypass_moves_the_sound_in_time(bypass):
 
 
 def test_sources_realign_when_a_knob_changes_the_latency():
-    mixer, stems = desk(*CHAINS), noise(4000)
+    mixer, stems = mixer_with(*CHAINS), noise(4000)
     mixer.render(stems)
     mixer.controls.set("b/late/knob", 1000)
     with pytest.warns(RtsepWarning, match=r"grown to 21\.5 ms\. Every source is delayed"):
@@ -67,7 +67,7 @@ def test_sources_realign_when_a_knob_changes_the_latency():
 
 
 def test_a_change_of_latency_does_not_click_in_the_other_sources():
-    mixer = desk(*CHAINS)
+    mixer = mixer_with(*CHAINS)
     hum = np.sin(np.arange(8000, dtype=np.float32) / 100)[None, :, None].repeat(2, axis=0)
     before = mixer.render(hum[:, :4000])[0][0]
     mixer.controls.set("b/late/knob", 714)  # half a period more than the slowest lane's
@@ -76,7 +76,7 @@ def test_a_change_of_latency_does_not_click_in_the_other_sources():
 
 
 def test_latency_that_outgrows_the_delay_lines_is_reported():
-    mixer = desk(*CHAINS)
+    mixer = mixer_with(*CHAINS)
     mixer.controls.set("b/late/knob", 2 * RATE)
     with pytest.warns(RtsepWarning, match="too far to follow"):
         assert np.isfinite(mixer.render(noise(1000))[1]).all()
@@ -84,11 +84,11 @@ def test_latency_that_outgrows_the_delay_lines_is_reported():
 
 def test_a_latency_past_the_limit_is_refused():
     with pytest.raises(RtsepError, match=r"latency is 5\.0 s, and the limit is 4 s"):
-        desk(f"a=late,knob={5 * RATE}")
+        mixer_with(f"a=late,knob={5 * RATE}")
 
 
 def test_bypass_fades_both_ways():
-    mixer = desk("a=spoilt")
+    mixer = mixer_with("a=spoilt")
     pieces = []
     for bypassed, level in ((0, -0.5), (1, 0.5), (0, -0.5)):
         mixer.controls.set("1/spoilt/bypass", bypassed)
@@ -98,12 +98,12 @@ def test_bypass_fades_both_ways():
 
 
 def test_an_insert_can_start_bypassed():
-    assert (desk("a=spoilt,bypass=on").render(steady(10))[0] == 0.5).all()
+    assert (mixer_with("a=spoilt,bypass=on").render(steady(10))[0] == 0.5).all()
 
 
 @pytest.mark.parametrize("knob", [1, 2], ids=["NaN", "infinity"])
 def test_a_plugin_that_stops_being_finite_is_faded_out_and_can_be_tried_again(knob, recwarn):
-    mixer = desk("a=spoilt")
+    mixer = mixer_with("a=spoilt")
     good = mixer.render(steady(300))[0][0]
     mixer.controls.set("a/spoilt/knob", knob)
     guarded, later = (mixer.render(steady(1000))[0][0] for _ in range(2))
@@ -120,11 +120,11 @@ def test_a_plugin_that_stops_being_finite_is_faded_out_and_can_be_tried_again(kn
 
 
 def test_a_plugin_with_uninitialised_state_is_settled_before_it_is_heard():
-    assert (desk("a=dirty").render(steady(10))[0][0] == -0.5).all()
+    assert (mixer_with("a=dirty").render(steady(10))[0][0] == -0.5).all()
 
 
 def test_a_plugin_gets_every_feature_and_none_enters_python():
-    mixer = desk("a=demanding,knob=3")
+    mixer = mixer_with("a=demanding,knob=3")
     events = []
     run = run_block._native.ctypes
     sys.setprofile(lambda _frame, event, _argument: events.append(event))
@@ -135,7 +135,7 @@ def test_a_plugin_gets_every_feature_and_none_enters_python():
 
 
 def test_live_work_is_done_on_a_thread_that_ends_with_the_rack():
-    mixers = [desk("a=demanding,knob=3", live=True)]
+    mixers = [mixer_with("a=demanding,knob=3", live=True)]
     wait_until(lambda: mixers[0].render(steady(1))[0][0, 0] == -0.5 * 0.25 * 3)
     (worker,) = [each for each in threading.enumerate() if each.name.endswith("demanding")]
     mixers.clear()
@@ -145,23 +145,23 @@ def test_live_work_is_done_on_a_thread_that_ends_with_the_rack():
 
 def test_what_a_plugin_lacks_is_named():
     with pytest.raises(RtsepError, match=r"needs .*#fixedBlockLength, urn:rtsep:OddPort, which"):
-        desk("a=greedy")
+        mixer_with("a=greedy")
 
 
 def test_a_crash_is_blamed_on_the_plugin_that_had_it():
     with pytest.raises(RtsepError, match=r"cannot use fragile: .* it crashed \(SIGABRT\)"):
-        desk("a=late,knob=1", "b=fragile,knob=1")
+        mixer_with("a=late,knob=1", "b=fragile,knob=1")
 
 
-def test_a_plugin_that_a_knob_could_crash_serves_files_but_not_a_show():
-    assert (desk("a=fragile").render(steady(10))[0] == 0.5).all()
+def test_a_plugin_that_a_knob_could_crash_serves_files_but_not_a_session():
+    assert (mixer_with("a=fragile").render(steady(10))[0] == 0.5).all()
     with pytest.raises(RtsepError, match="turned each parameter to its ends, it crashed"):
-        desk("a=fragile", live=True)
+        mixer_with("a=fragile", live=True)
 
 
 def test_a_plugin_that_its_library_does_not_hold_is_refused():
     with pytest.raises(RtsepError, match="declined to start"):
-        desk("a=absent")
+        mixer_with("a=absent")
 
 
 def test_a_plugin_that_hangs_is_given_up(monkeypatch):

@@ -1,7 +1,7 @@
 import pytest
 
 from rtsep import RtsepError
-from rtsep.live.devices import Device, find_device, find_twin
+from rtsep.live.devices import Device, find_device, find_replugged
 from rtsep.live.routing import Routing
 
 
@@ -49,18 +49,18 @@ def test_a_name_that_picks_no_one_device_lists_the_choices(devices, wanted, mess
 
 def test_a_replugged_device_is_found_under_a_new_card_number_and_no_other_takes_its_place():
     replugged = device(7, "Scarlett 2i2 (hw:3,0)")
-    assert find_twin([*DEVICES[1:], replugged], DEVICES[0], "input") is replugged
-    assert find_twin(DEVICES[1:], DEVICES[0], "input") is None
+    assert find_replugged([*DEVICES[1:], replugged], DEVICES[0], "input") is replugged
+    assert find_replugged(DEVICES[1:], DEVICES[0], "input") is None
 
 
 def test_the_mix_gives_way_to_a_send_unless_its_channels_were_chosen():
-    assert Routing(sends={"bass": (3,)}).outputs_to("desk", 8, 2) == (1, 2)
-    assert Routing(sends={"bass": (2,)}).outputs_to("desk", 8, 2) == ()
-    assert Routing(sends={"bass": (2,)}, output_channels=(2,)).outputs_to("desk", 8, 2) == (2,)
+    assert Routing(sends={"bass": (3,)}).outputs_to("console", 8, 2) == (1, 2)
+    assert Routing(sends={"bass": (2,)}).outputs_to("console", 8, 2) == ()
+    assert Routing(sends={"bass": (2,)}, output_channels=(2,)).outputs_to("console", 8, 2) == (2,)
 
 
 def test_a_channel_that_the_device_lacks_is_refused():
-    with pytest.raises(RtsepError, match=r"desk has no output channel 9\. Choose from 1 to 8"):
-        Routing(sends={"bass": (9,)}).outputs_to("desk", 8, 2)
+    with pytest.raises(RtsepError, match=r"console has no output channel 9\. Choose from 1 to 8"):
+        Routing(sends={"bass": (9,)}).outputs_to("console", 8, 2)
     with pytest.raises(RtsepError, match="up to 8 channels"):
-        Routing(input_channels=tuple(range(1, 10))).inputs_from("desk", 16)
+        Routing(input_channels=tuple(range(1, 10))).inputs_from("console", 16)

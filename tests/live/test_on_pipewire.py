@@ -1,4 +1,4 @@
-"""Shows on PipeWire, whose JACK library answers some questions unlike JACK's own."""
+"""Sessions on PipeWire, whose JACK library answers some questions unlike JACK's own."""
 
 import multiprocessing
 import os
@@ -77,9 +77,9 @@ def preset(tmp_path):
 
 
 def test_a_device_and_a_controller_come_and_go(server, preset):
-    with ExitStack() as show:
+    with ExitStack() as stack:
         with plugged_in(Band, server) as band:
-            live = show.enter_context(Live(server, *preset, "--input", "band", "--output", "band"))
+            live = stack.enter_context(Live(server, *preset, "--input", "band", "--output", "band"))
             band.wait_for("low", "mid", "high")
         for count, (press, left) in enumerate([(MUTE_LOW, "mid high"), (MUTE_MID, "high")], 1):
             live.wait_for("Lost the audio device", count)
@@ -87,7 +87,7 @@ def test_a_device_and_a_controller_come_and_go(server, preset):
                 plugged_in(Band, server) as band,
                 plugged_in(MidiDevice, server, "nanoKONTROL2") as korg,
             ):
-                korg.send_once_heard(press)
+                korg.send_once_connected(press)
                 band.wait_for(*left.split())
                 wait_until(lambda: korg.light(*MUTE_LOW[:2]) == 127)
             live.wait_for("has gone", count)
@@ -109,7 +109,7 @@ def test_the_server_is_killed_and_the_mix_returns(server, preset):
             live.stop()
 
 
-def test_a_second_show_takes_the_first_as_its_input(server, preset):
+def test_a_second_session_takes_the_first_as_its_input(server, preset):
     first = [*preset, "--input", "band", "--output", "system", "--mute", "low"]
     second = [*preset, "--input", "rtsep", "--output", "band", "--mute", "high"]
     with plugged_in(Band, server) as band, Live(server, *first) as live:

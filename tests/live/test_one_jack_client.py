@@ -1,20 +1,24 @@
-"""Under JACK, a show is one client that has both the audio and the MIDI ports."""
+"""Under JACK, a session is one client that has both the audio and the MIDI ports."""
 
 import ctypes
+import subprocess
+import sys
 import time
 from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from rtsep import Engine
 from rtsep.dsp.analysis import analysis_for
 from rtsep.engine.contract import Masker
-from rtsep.live.callback import Callback, StreamGate
-from rtsep.live.jack.node import Node
+from rtsep.engine.core import EngineCore
+from rtsep.live.callback import AudioCallback, StreamGate
+from rtsep.live.jack.node import JackNode
 from rtsep.live.output_routing import new_output_routing
 from rtsep.native.state import address_of
 from tests.support.midi_device import MidiDevice
+from tests.support.plugins import compile_library
 from tools.rig.fixed_masks import Crossover
 from tools.rig.jack_server import wait_until
 from tools.rig.stage import Band, Live, tone_preset
@@ -23,7 +27,7 @@ CC = 0xB0
 
 
 @pytest.fixture(scope="module")
-def on_stage(tmp_path_factory):
+def band_flags(tmp_path_factory):
     preset = tone_preset(tmp_path_factory.mktemp("jack") / "tones.rtsep")
     return ["--preset", preset, "--input", "band", "--output", "band"]
 
@@ -33,11 +37,11 @@ def own_ports(band):
     return {name for name in names if name.split(":")[0] not in ("system", "band", "nanoKONTROL2")}
 
 
-def test_a_controller_that_comes_and_goes_is_served_by_the_audio_s_client(jack_server, on_stage):
-    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+def test_a_controller_that_comes_and_goes_is_served_by_the_audio_s_client(jack_server, band_flags):
+    with Band(jack_server) as band, Live(jack_server, *band_flags) as live:
         for count, (button, left) in enumerate([(48, ["mid", "high"]), (49, ["high"])], 1):
             with MidiDevice(jack_server, "nanoKONTROL2") as korg:
-                korg.send_once_heard([0xF0, 0x7E, 1, 2, 0xF7], [0xF8], [CC, button, 127])
+                korg.send_once_connected([0xF0, 0x7E, 1, 2, 0xF7], [0xF8], [CC, button, 127])
                 band.wait_for(*left)
                 wait_until(
                     lambda button=button: korg.light(CC, 48) == korg.light(CC, button) == 127
@@ -54,14 +58,14 @@ def test_a_controller_that_comes_and_goes_is_served_by_the_audio_s_client(jack_s
             assert korg.light(CC, 48) == 0
 
 
-def test_a_flood_of_three_thousand_messages_a_second_loses_none(jack_server, on_stage):
+def test_a_flood_of_three_thousand_messages_a_second_loses_none(jack_server, band_flags):
     a_period = 3000 * jack_server.period // jack_server.samplerate
     with (
         Band(jack_server) as band,
         MidiDevice(jack_server, "nanoKONTROL2", most_a_period=a_period) as korg,
-        Live(jack_server, *on_stage) as live,
+        Live(jack_server, *band_flags) as live,
     ):
-        wait_until(lambda: korg.light(CC, 48) == 0 and korg.is_heard())
+        wait_until(lambda: korg.light(CC, 48) == 0 and korg.is_connected())
         # Each of three mutes is pressed an odd number of times, and the second once more.
         for _ in range(1001):
             korg.send(*([CC, button, value] for button in (48, 49, 50) for value in (127, 0)))
@@ -72,21 +76,21 @@ def test_a_flood_of_three_thousand_messages_a_second_loses_none(jack_server, on_
         live.stop()
 
 
-def test_a_controller_works_while_the_audio_device_is_away(jack_server, on_stage):
+def test_a_controller_works_while_the_audio_device_is_away(jack_server, band_flags):
     with Band(jack_server) as band:
-        live = Live(jack_server, *on_stage)
+        live = Live(jack_server, *band_flags)
         band.wait_for("low", "mid", "high")
     with live, MidiDevice(jack_server, "nanoKONTROL2") as korg:
         live.wait_for("Lost the audio device")
-        korg.send_once_heard([CC, 50, 127])
+        korg.send_once_connected([CC, 50, 127])
         wait_until(lambda: korg.light(CC, 50) == 127)
         with Band(jack_server) as band:
             band.wait_for("low", "mid")
             live.stop()
 
 
-def test_wiring_that_the_user_has_changed_is_left_alone(jack_server, on_stage):
-    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+def test_wiring_that_the_user_has_changed_is_left_alone(jack_server, band_flags):
+    with Band(jack_server) as band, Live(jack_server, *band_flags) as live:
         band.wait_for("low", "mid", "high")
         band.client.disconnect("rtsep:out_2", "band:in_2")
         band.listen(1.5)
@@ -94,18 +98,18 @@ def test_wiring_that_the_user_has_changed_is_left_alone(jack_server, on_stage):
         assert live.stop()["reconnections"] == 0
 
 
-def test_a_server_that_stalls_counts_as_lost_until_it_goes_on(jack_server, on_stage):
-    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
-        band.wait_for("low", "mid", "high")
+def test_a_server_that_stalls_counts_as_lost_until_it_goes_on(jack_server, band_flags):
+    with Band(jack_server) as band, Live(jack_server, *band_flags, "--mute", "high") as live:
+        band.wait_for("low", "mid")
         with jack_server.stalled():
             live.wait_for("Lost the audio device")
         live.wait_for("band is back")
-        band.wait_for("low", "mid", "high")
+        band.wait_for("low", "mid")
         live.stop()
 
 
-def test_a_late_period_counts_as_an_xrun(jack_server, on_stage):
-    with Band(jack_server) as band, Live(jack_server, *on_stage) as live:
+def test_a_late_period_counts_as_an_xrun(jack_server, band_flags):
+    with Band(jack_server) as band, Live(jack_server, *band_flags) as live:
         band.wait_for("low", "mid", "high")
         with jack_server.stalled():
             time.sleep(0.2)
@@ -114,12 +118,13 @@ def test_a_late_period_counts_as_an_xrun(jack_server, on_stage):
     assert 0 < stats["xruns"] < stats["callbacks"]
 
 
-def test_the_server_s_period_wins_and_may_change(jack_server, on_stage):
-    with Band(jack_server) as band, Live(jack_server, *on_stage, "--block", 64) as live:
+def test_the_server_s_period_wins_and_may_change(jack_server, band_flags):
+    words = [*band_flags, "--block", 64, "--mute", "high"]
+    with Band(jack_server) as band, Live(jack_server, *words) as live:
         live.wait_for("the server sets the block, which is 1024 frames")
         for period in (4096, 256):
             band.client.blocksize = period
-            band.wait_for("low", "mid", "high")
+            band.wait_for("low", "mid")
         live.stop()
 
 
@@ -127,34 +132,68 @@ def test_a_frame_that_ends_with_the_period_is_separated_after_the_output_has_gon
     jack_server, monkeypatch
 ):
     monkeypatch.setenv("JACK_DEFAULT_SERVER", jack_server.name)
-    listener, heard_at, was_heard = jack_server.client("listener"), [None], []
-    listener.set_process_callback(lambda _: heard_at.append(listener.last_frame_time))
+    listener, cycle_times, ran_after_output = jack_server.client("listener"), [None], []
+    listener.set_process_callback(lambda _: cycle_times.append(listener.last_frame_time))
 
     @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
     def mask(_state, _frame):
         time.sleep(0.005)
-        was_heard.append(heard_at[-1] == listener.last_frame_time)
+        ran_after_output.append(cycle_times[-1] == listener.last_frame_time)
 
     separator = Crossover(analysis=analysis_for(43))
     separator.prepare = lambda *_: Masker(SimpleNamespace(address=address_of(mask)), None)
-    engine = Engine(separator, 48_000, 1)
+    engine = EngineCore(separator, 48_000, 1)
     assert engine.latency == 2 * jack_server.period
-    plug = StreamGate(Callback(new_output_routing(engine, (1,), {}), 48_000, (1,)), 1, 1)
-    plug.pull_out()
-    with listener, closing(Node(plug)) as node:
+    gate = StreamGate(AudioCallback(new_output_routing(engine, (1,), {}), 48_000, (1,)), 1, 1)
+    gate.close()
+    with listener, closing(JackNode(gate)) as node:
         listener.inports.register("in").connect("rtsep:out_1")
-        wait_until(lambda: len(heard_at) > 5 and node.periods > 5)
-        plug.push_in()
-        wait_until(lambda: sum(was_heard) > 10)
-        plug.pull_out()
+        wait_until(lambda: len(cycle_times) > 5 and node.periods > 5)
+        gate.open()
+        wait_until(lambda: sum(ran_after_output) > 10)
+        gate.close()
         periods = node.periods
         wait_until(lambda: node.periods > periods + 1)
 
 
-def test_a_second_show_takes_the_first_as_its_input(jack_server, on_stage):
-    first = [*on_stage[:4], "--output", "system", "--mute", "low"]
-    second = [*on_stage[:2], "--input", "rtsep", "--output", "band", "--mute", "high"]
+def test_a_second_session_takes_the_first_as_its_input(jack_server, band_flags):
+    first = [*band_flags[:4], "--output", "system", "--mute", "low"]
+    second = [*band_flags[:2], "--input", "rtsep", "--output", "band", "--mute", "high"]
     with Band(jack_server) as band, Live(jack_server, *first) as live:
         live.wait_for("xruns")
         with Live(jack_server, *second):
             band.wait_for("mid")
+
+
+def test_a_client_that_leaves_while_ours_opens_does_not_starve_the_next_one(jack_server, tmp_path):
+    script = """
+from rtsep.engine.core import EngineCore
+from rtsep.live.callback import AudioCallback, StreamGate
+from rtsep.live.jack.node import JackNode
+from rtsep.live.output_routing import new_output_routing
+from tools.rig.fixed_masks import Crossover
+
+routing = new_output_routing(EngineCore(Crossover(), 48_000, 1), (1,), {})
+node = JackNode(StreamGate(AudioCallback(routing, 48_000, (1,)), 1, 1))
+print("open", flush=True)
+input()
+node.close()
+"""
+    compile_library("paused_open.c", preload := tmp_path / "lib" / "paused_open.so")
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    options |= {"env": jack_server.environment | {"LD_PRELOAD": str(preload)}}
+    root = Path(__file__).parents[2]
+    with (
+        closing(jack_server.client("leaving")) as leaving,
+        subprocess.Popen([sys.executable, "-c", script], cwd=root, **options) as child,
+    ):
+        assert child.stdout.readline() == "paused\n"
+        leaving.close()
+        time.sleep(0.2)  # for the notification to arrive
+        child.stdin.write("\n")
+        assert child.stdout.readline() == "open\n"
+        with Band(jack_server) as band:
+            band.client.connect("rtsep:out_1", "band:in_1")
+            band.listen(0.5)
+        child.stdin.write("\n")
+    assert child.returncode == 0

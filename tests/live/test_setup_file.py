@@ -8,7 +8,7 @@ import pytest
 from rtsep.errors import RtsepError
 from rtsep.live.routing import Routing
 from rtsep.live.setup import Setup, levels_of, load_setup, save_setup
-from tests.support.panel import panel
+from tests.support.control_table import control_table
 
 FIRST_VERSION = Path(__file__).parents[1] / "data" / "setup-1.toml"
 TEXT = FIRST_VERSION.read_text("utf-8")
@@ -99,7 +99,7 @@ def test_saving_keeps_comments_and_a_new_file_reads_back(path):
 
 def test_levels_come_back_on_the_same_strips_whatever_the_sources_are_called(tmp_path):
     sources = ("master", "1", "a/b", 'Ünï "x".y')
-    played, restored = panel(sources), panel(sources)
+    played, restored = control_table(sources), control_table(sources)
     for strip in range(1, 5):
         played.set(f"{strip}/gain", -strip)
     played.set("master/limiter", 1)

@@ -31,13 +31,13 @@ def start(jack_server, tmp_path):
     return lambda *more: Live(jack_server, *words, *more, env=env)
 
 
-def test_a_show_plays_follows_midi_and_fades_out(jack_server, start):
+def test_a_session_plays_follows_midi_and_fades_out(jack_server, start):
     with Band(jack_server) as band, start() as live:
         band.wait_for("low", "mid", "high")
         band.send(0xB0, 49, 127)
         band.wait_for("low", "high")
         stats = live.stop(signal.SIGTERM)
-        audio = np.trim_zeros(np.hstack(band.heard)[0])
+        audio = np.trim_zeros(np.hstack(band.recorded)[0])
     assert abs(audio[-400:]).max() < 0.2 * abs(audio[-8000:]).max()
     assert stats["engine_latency_ms"] < stats["latency_ms"] < 250
 

@@ -25,15 +25,15 @@ class MidiDevice:
     def send(self, *messages):
         self._queue.extend(messages)
 
-    def send_once_heard(self, *messages):
-        wait_until(self.is_heard)
+    def send_once_connected(self, *messages):
+        wait_until(self.is_connected)
         self.send(*messages)
 
-    def plug_into_virtual_port(self):
+    def connect_to_virtual_port(self):
         ports = wait_until(lambda: self._client.get_ports(":rtsep$", is_midi=True, is_input=True))
         self._out.connect(ports[0])
 
-    def is_heard(self):
+    def is_connected(self):
         return bool(self._out.number_of_connections)
 
     def light(self, status, number):

@@ -22,7 +22,7 @@ import numpy as np
 from tools.rig.jack_server import JackServer
 from tools.rig.machine import Steal, cores_awake, resident_megabytes
 from tools.rig.rehearsal import clicks
-from tools.rig.sound_check_band import MUTE, ON_STAGE, RECORD, Players
+from tools.rig.sound_check_band import BAND_FLAGS, MUTE, RECORD, Players
 from tools.rig.stage import PITCHES, Live, tone_preset
 
 TAKE_SECONDS, PAUSE_SECONDS = 4, 0.2
@@ -51,19 +51,19 @@ def run(case, seconds, period, starting, together):
         with starting:
             server = stack.enter_context(JackServer(period=period))
             band = stack.enter_context(Players(server))
-            live = stack.enter_context(Live(server, *CASES[case], *ON_STAGE, cwd=folder))
+            live = stack.enter_context(Live(server, *CASES[case], *BAND_FLAGS, cwd=folder))
             band.wait_for(*PITCHES)
         band.press(MUTE)
         band.listen(0.5)
         together.wait(120)
-        first, before = len(band.heard), band.xruns
+        first, before = len(band.recorded), band.xruns
         turns = take_turns(band, seconds, arming=case == "check")
         memory = [resident_megabytes(live.process) for _ in turns]
-        last, xruns = len(band.heard), band.xruns - before
+        last, xruns = len(band.recorded), band.xruns - before
         together.wait(120)
         live.stop()
         presets = live.output.count("preset is in use")
-    clicked = clicks(np.hstack(band.heard[first:last])[0], server.samplerate)
+    clicked = clicks(np.hstack(band.recorded[first:last])[0], server.samplerate)
     return Result(
         xruns, clicked, presets, *(round(max(half)) for half in np.array_split(memory, 2))
     )

@@ -23,13 +23,13 @@ def survey(samplerate, sweep=False):
             plugin.location, samplerate, tuple(plugin.read_settings({}, samplerate)[1:]), sweep
         )
         for plugin in plugins
-        if not plugin.refusal
+        if not plugin.unusable_reason
     }
     reasons = {
-        uri: verdict.problem or ("" if verdict.finite else "it puts out NaN or infinity")
-        for uri, verdict in zip(trials, probe(*trials.values()), strict=True)
+        uri: result.problem or ("" if result.finite else "it puts out NaN or infinity")
+        for uri, result in zip(trials, probe(*trials.values()), strict=True)
     }
-    return [(plugin, plugin.refusal or reasons[plugin.location]) for plugin in plugins]
+    return [(plugin, plugin.unusable_reason or reasons[plugin.location]) for plugin in plugins]
 
 
 def family(plugin):

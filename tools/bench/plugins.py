@@ -32,10 +32,10 @@ def rack():
     stems = np.random.default_rng(0).uniform(-0.2, 0.2, (len(SOURCES), RATE // 10, 2))
     costs = {}
     for name, inserts in RACKS.items():
-        desk = StemMixer(SOURCES, RATE, 2)
+        mixer = StemMixer(SOURCES, RATE, 2)
         if inserts:
-            desk.attach_inserts(rack_builder(inserts, live=False))
-        costs[name] = min(_cpu_seconds(desk, stems.astype(np.float32)) for _ in range(3))
+            mixer.attach_inserts(rack_builder(inserts, live=False))
+        costs[name] = min(_cpu_seconds(mixer, stems.astype(np.float32)) for _ in range(3))
     rows = [
         (name, f"{100 * cost / SECONDS:.2f} %", f"{cost / costs['no inserts']:.1f}")
         for name, cost in costs.items()
@@ -43,10 +43,10 @@ def rack():
     table(("four stereo sources at 48 kHz", "of a core", "times the mixer alone"), rows)
 
 
-def _cpu_seconds(desk, stems):
+def _cpu_seconds(mixer, stems):
     start = time.thread_time()
     for _ in range(SECONDS * RATE // stems.shape[1]):
-        desk.render(stems)
+        mixer.render(stems)
     return time.thread_time() - start
 
 

@@ -1,4 +1,4 @@
-"""A long show at 48 kHz and 128 frames, with the terminal mixer, recording and adaptation on.
+"""A long session at 48 kHz and 128 frames, with the terminal mixer, recording and adaptation on.
 
 JACK's own native pass-through runs at the same time on two more servers, as the baseline for xruns.
 What those two differ by is chance.
@@ -37,27 +37,27 @@ jack.jack_port_get_buffer.restype = ctypes.c_int64
 get_buffer = jack.jack_port_get_buffer
 
 
-class Tape(NamedTuple):
+class LoopState(NamedTuple):
     played: Floats2  # (2, a whole number of periods)
-    heard: Floats2  # what came back while each sample was played
+    recorded: Floats2  # what came back while each sample was played
     ports: Ints1  # two outputs, two inputs
     position: Ints1
     fresh: Ints1  # how many periods brought something other than the last one did
 
 
 @numba.cfunc("int32(uint32, int64)")
-def run_tape(frames, address):
-    tape = view(address, Tape)
-    start, fresh = tape.position[0], False
+def run_loop(frames, address):
+    loop = view(address, LoopState)
+    start, fresh = loop.position[0], False
     for channel in range(2):
-        out = floats_at(get_buffer(tape.ports[channel], frames), (PERIOD,))
-        back = floats_at(get_buffer(tape.ports[2 + channel], frames), (PERIOD,))
+        out = floats_at(get_buffer(loop.ports[channel], frames), (PERIOD,))
+        back = floats_at(get_buffer(loop.ports[2 + channel], frames), (PERIOD,))
         for frame in range(PERIOD):
-            fresh |= back[frame] != tape.heard[channel, start + frame - PERIOD]
-            tape.heard[channel, start + frame] = back[frame]
-            out[frame] = tape.played[channel, start + frame]
-    tape.position[0] = (start + PERIOD) % tape.played.shape[1]
-    tape.fresh[0] += fresh
+            fresh |= back[frame] != loop.recorded[channel, start + frame - PERIOD]
+            loop.recorded[channel, start + frame] = back[frame]
+            out[frame] = loop.played[channel, start + frame]
+    loop.position[0] = (start + PERIOD) % loop.played.shape[1]
+    loop.fresh[0] += fresh
     return 0
 
 
@@ -72,8 +72,8 @@ class Band:
         ports += [client.inports.register(f"in_{n}") for n in (1, 2)]
         played = aligned(song[: len(song) // PERIOD * PERIOD].T)
         addresses = np.array([_address(port) for port in ports])
-        self._tape = Pinned(Tape(played, zeros(*played.shape), addresses, words(1), words(1)))
-        pointers = (_address(client), run_tape.address, self._tape.address)
+        self._loop = Pinned(LoopState(played, zeros(*played.shape), addresses, words(1), words(1)))
+        pointers = (_address(client), run_loop.address, self._loop.address)
         jack.jack_set_process_callback(*map(ctypes.c_void_p, pointers))
         client.set_xrun_callback(self._count_xrun)
         client.activate()
@@ -83,12 +83,12 @@ class Band:
 
     def count_lost(self):
         """Right to within a period. Only its changes mean anything."""
-        self._counts[1] = round(time.monotonic() * RATE / PERIOD) - int(self._tape.state.fresh[0])
+        self._counts[1] = round(time.monotonic() * RATE / PERIOD) - int(self._loop.state.fresh[0])
 
     def round_trip(self):
         """In samples, from the last time round the loop."""
-        played, heard = self._tape.state.played[0], self._tape.state.heard[0].copy()
-        return int(np.argmax(scipy.signal.correlate(heard, played))) - len(played) + 1
+        played, recorded = self._loop.state.played[0], self._loop.state.recorded[0].copy()
+        return int(np.argmax(scipy.signal.correlate(recorded, played))) - len(played) + 1
 
 
 def _address(thing):

@@ -8,6 +8,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from rtsep.live.jack.client import stale_semaphores
+
 NO_SOUND_CARD = Path(__file__).with_name("no-sound-card.conf")
 
 
@@ -73,7 +75,13 @@ class JackServer:
     def client(self, name):
         import jack
 
-        return jack.Client(name, servername=self.name, no_start_server=True)
+        while True:
+            stale_before = stale_semaphores()
+            client = jack.Client(name, servername=self.name, no_start_server=True)
+            client.get_uuid_for_client_name(client.name)  # as in JackClient
+            if stale_semaphores() <= stale_before:
+                return client
+            client.close()
 
     def __enter__(self):
         self.start()

@@ -5,7 +5,7 @@ import numpy as np
 from tools.rig.fixed_masks import tones
 from tools.rig.stage import PITCHES, Band
 
-ON_STAGE = ["--input", "band", "--output", "band", "--midi-profile", "nanokontrol2"]
+BAND_FLAGS = ["--input", "band", "--output", "band", "--midi-profile", "nanokontrol2"]
 MUTE, RECORD = 48, 64
 
 

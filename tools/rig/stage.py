@@ -31,10 +31,10 @@ class Band:
         self.client = client = server.client("band")
         self._samplerate = server.samplerate
         self._loop = tones(list(PITCHES.values()), server.samplerate, server.samplerate)[:, 0]
-        self._playing = [client.outports.register(f"out_{n}") for n in (1, 2)]
-        self._hearing = [client.inports.register(f"in_{n + 1}") for n in range(outputs)]
+        self._outputs = [client.outports.register(f"out_{n}") for n in (1, 2)]
+        self._inputs = [client.inports.register(f"in_{n + 1}") for n in range(outputs)]
         self._midi = client.midi_outports.register("midi")
-        self._position, self._messages, self.heard = 0, [], []
+        self._position, self._messages, self.recorded = 0, [], []
         self.xruns = 0
         client.set_process_callback(self._process)
         client.set_xrun_callback(self._count_xrun)
@@ -46,9 +46,9 @@ class Band:
     def _process(self, frames):
         block = self._loop.take(np.arange(self._position, self._position + frames), mode="wrap")
         self._position += frames
-        for port in self._playing:
+        for port in self._outputs:
             port.get_array()[:] = block
-        self.heard.append(np.array([port.get_array() for port in self._hearing]))
+        self.recorded.append(np.array([port.get_array() for port in self._inputs]))
         self._midi.clear_buffer()
         while self._messages:
             self._midi.write_midi_event(0, self._messages.pop(0))
@@ -65,19 +65,22 @@ class Band:
 
     def listen(self, seconds):
         """The next (channels, frames) that come back."""
-        start, count = len(self.heard), int(seconds * self._samplerate / self.client.blocksize) + 1
-        wait_until(lambda: len(self.heard) >= start + count)
-        return np.hstack(self.heard[start : start + count])
+        start, count = (
+            len(self.recorded),
+            int(seconds * self._samplerate / self.client.blocksize) + 1,
+        )
+        wait_until(lambda: len(self.recorded) >= start + count)
+        return np.hstack(self.recorded[start : start + count])
 
     def wait_for(self, *wanted, channel=0):
         """Until a channel carries these sources at full level, and the others 30 dB down."""
 
-        def so():
+        def matches():
             audio = self.listen(0.25)[channel]
             levels = {name: level_at(audio, pitch) / 0.2 for name, pitch in PITCHES.items()}
             return all(abs(level - (name in wanted)) < 0.03 for name, level in levels.items())
 
-        wait_until(so)
+        wait_until(matches)
 
     def __enter__(self):
         return self
@@ -103,15 +106,15 @@ class Live:
         return self._log.read_text()
 
     def wait_for(self, text, count=1):
-        def said():
+        def printed():
             running = self.process.poll() is None
             assert running or text in self.output, self.output
             return self.output.count(text) >= count
 
-        wait_until(said)
+        wait_until(printed)
 
     def stop(self, how=signal.SIGINT):
-        """End the show, which must end well, and return its statistics."""
+        """End the session, which must end well, and return its statistics."""
         if how:
             self.process.send_signal(how)
         assert self.process.wait(120) == 0, self.output

@@ -9,18 +9,19 @@ import time
 from ctypes import c_char_p, c_int, c_uint32, c_ulong, c_void_p
 from functools import cache
 from itertools import count, takewhile
+from pathlib import Path
 from typing import Any, NamedTuple
 
 
-class Kind(NamedTuple):
-    """What a port carries, and whether that comes out of it."""
+class PortKind(NamedTuple):
+    """A port's signal type and direction."""
 
     signal: bytes
     is_source: bool
 
 
-AUDIO_SINK, AUDIO_SOURCE = (Kind(b"32 bit float mono audio", out) for out in (False, True))
-MIDI_SINK, MIDI_SOURCE = (Kind(b"8 bit raw midi", out) for out in (False, True))
+AUDIO_SINK, AUDIO_SOURCE = (PortKind(b"32 bit float mono audio", out) for out in (False, True))
+MIDI_SINK, MIDI_SOURCE = (PortKind(b"8 bit raw midi", out) for out in (False, True))
 
 _LIBRARY = {"darwin": "libjack.0.dylib", "win32": "libjack64.dll"}.get(sys.platform, "libjack.so.0")
 _NO_START_SERVER = 1
@@ -54,7 +55,7 @@ _SIGNATURES: dict[str, list[Any]] = {
 class Port(NamedTuple):
     address: int
     name: str
-    kind: Kind
+    kind: PortKind
 
 
 @cache
@@ -65,12 +66,26 @@ def libjack() -> ctypes.CDLL:
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, f"jack_{name}")
         function.restype, function.argtypes = result, arguments
-    # Its complaints would land in the mixer. Any harmless C function will swallow them.
+    # Its messages would be printed over the mixer. Any harmless C function discards them.
     library.jack_set_error_function(library.jack_client_name_size)
     return library
 
 
-class Client:
+def stale_semaphores() -> set[str]:
+    """The semaphores of departed JACK clients that this process still holds, on Linux.
+
+    JACK 2 misses the departure of a client that leaves while ours is opening, and keeps its
+    semaphore for the next client in that slot. If we feed that one, we never wake it, and the
+    graph stalls. Closing our client and opening it again is the cure.
+    """
+    try:
+        mappings = os.fsdecode(Path("/proc/self/maps").read_bytes()).splitlines()
+    except OSError:
+        return set()
+    return {line for line in mappings if "/jack_sem." in line and line.endswith("(deleted)")}
+
+
+class JackClient:
     """Raises `OSError` if there is no server. Any thread may use it, and once closed it is inert.
 
     After a server has died, opening a client frees all older ones in the process. Close them first.
@@ -79,9 +94,8 @@ class Client:
     def __init__(self, name: str) -> None:
         self._jack = jack = libjack()
         self._lock = threading.RLock()
-        self._handle = jack.jack_client_open(name.encode(), _NO_START_SERVER, None)
-        if not self._handle:
-            raise OSError("no JACK server is running")
+        self._handle: Any = None
+        self._open(name)
         self.address: int = self._handle
         self.name = os.fsdecode(jack.jack_get_client_name(self._handle))
         self.samplerate: int = jack.jack_get_sample_rate(self._handle)
@@ -89,40 +103,40 @@ class Client:
 
     def call_on_shutdown(self, function: Any, argument: int) -> None:
         """Have JACK call a C function if the server ends."""
-        self._ask("on_shutdown", function, argument)
+        self._call("on_shutdown", function, argument)
 
     def activate(self, audio_thread: int, on_xrun: int, argument: int) -> None:
         """Have JACK call these C functions, each with `argument`."""
-        self._ask("set_process_thread", audio_thread, argument)
-        self._ask("set_xrun_callback", on_xrun, argument)
-        if self._ask("activate") != 0:
+        self._call("set_process_thread", audio_thread, argument)
+        self._call("set_xrun_callback", on_xrun, argument)
+        if self._call("activate") != 0:
             raise OSError("JACK did not start the client")
 
     def uuid(self, client: str) -> bytes | None:
         """None if the server has gone, or knows no such client."""
-        if not (found := self._ask("get_uuid_for_client_name", os.fsencode(client))):
+        if not (found := self._call("get_uuid_for_client_name", os.fsencode(client))):
             return None
         uuid = ctypes.string_at(found)
         self._jack.jack_free(found)
         return uuid
 
     def identity(self, port: str) -> object:
-        """What tells a port from an earlier one of its name.
+        """A value that differs between this port and an earlier one of the same name.
 
         It takes both parts: JACK reuses a port's address, and PipeWire a client's UUID.
         """
-        return self.uuid(port.partition(":")[0]), self._ask("port_by_name", os.fsencode(port))
+        return self.uuid(port.partition(":")[0]), self._call("port_by_name", os.fsencode(port))
 
-    def port_names(self, kind: Kind) -> list[str]:
-        """Of every client's ports."""
-        if not (found := self._ask("get_ports", None, kind.signal, _direction(kind))):
+    def port_names(self, kind: PortKind) -> list[str]:
+        """All ports of this kind, of every client."""
+        if not (found := self._call("get_ports", None, kind.signal, _direction(kind))):
             return []
         names = [os.fsdecode(name) for name in takewhile(bool, (found[at] for at in count()))]
         self._jack.jack_free(found)
         return names
 
-    def register(self, name: str, kind: Kind) -> Port:
-        address = self._ask("port_register", name.encode(), kind.signal, _direction(kind), 0)
+    def register(self, name: str, kind: PortKind) -> Port:
+        address = self._call("port_register", name.encode(), kind.signal, _direction(kind), 0)
         if not address:
             raise OSError(f"JACK has no room for the port {name}")
         return Port(address, f"{self.name}:{name}", kind)
@@ -130,7 +144,7 @@ class Client:
     def connect(self, port: Port, other: str) -> None:
         ends = (port.name, other) if port.kind.is_source else (other, port.name)
         # A patchbay may have been quicker.
-        if self._ask("connect", *map(os.fsencode, ends)) not in (0, errno.EEXIST):
+        if self._call("connect", *map(os.fsencode, ends)) not in (0, errno.EEXIST):
             raise OSError(f"JACK did not connect {other}")
         # PipeWire answers before the connection shows, and until then it would look broken.
         deadline = time.monotonic() + _LINK_SECONDS
@@ -138,34 +152,45 @@ class Client:
             time.sleep(0.001)
 
     def disconnect(self, port: Port) -> None:
-        self._ask("port_disconnect", port.address)
+        self._call("port_disconnect", port.address)
 
     def are_connected(self, name: str, other: str) -> bool:
-        """Unlike most questions, this one does not wait for a server that has stalled."""
+        """Unlike most calls, this one does not wait for a server that has stalled."""
         with self._lock:
-            address = self._ask("port_by_name", os.fsencode(name))
+            address = self._call("port_by_name", os.fsencode(name))
             return bool(address and self._jack.jack_port_connected_to(address, os.fsencode(other)))
 
-    def latency(self, name: str, kind: Kind) -> int:
-        """The frames between a port and the outside world."""
+    def latency(self, name: str, kind: PortKind) -> int:
+        """A port's capture or playback latency, in frames."""
         least_and_most = (c_uint32 * 2)()
         with self._lock:
-            if address := self._ask("port_by_name", os.fsencode(name)):
+            if address := self._call("port_by_name", os.fsencode(name)):
                 mode = _CAPTURE_LATENCY if kind.is_source else _PLAYBACK_LATENCY
                 self._jack.jack_port_get_latency_range(address, mode, least_and_most)
         return least_and_most[1]
 
     def close(self) -> None:
         with self._lock:
-            self._ask("client_close")
+            self._call("client_close")
             self._handle = None
 
-    def _ask(self, function: str, *arguments: object) -> Any:
+    def _open(self, name: str) -> None:
+        while True:
+            stale_before = stale_semaphores()
+            self._handle = self._jack.jack_client_open(name.encode(), _NO_START_SERVER, None)
+            if not self._handle:
+                raise OSError("no JACK server is running")
+            self.uuid(name)  # Once it answers, the server has finished removing any client.
+            if stale_semaphores() <= stale_before:
+                return
+            self.close()
+
+    def _call(self, function: str, *arguments: object) -> Any:
         with self._lock:
             if not self._handle:
                 return None
             return getattr(self._jack, f"jack_{function}")(self._handle, *arguments)
 
 
-def _direction(kind: Kind) -> int:
+def _direction(kind: PortKind) -> int:
     return _PORT_IS_OUTPUT if kind.is_source else _PORT_IS_INPUT

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from rtsep.live.devices import Device
 from rtsep.live.hardware import Hardware
-from rtsep.live.jack.client import AUDIO_SINK, AUDIO_SOURCE, Client, Kind
-from rtsep.live.jack.node import Node
+from rtsep.live.jack.client import AUDIO_SINK, AUDIO_SOURCE, JackClient, PortKind
+from rtsep.live.jack.node import JackNode
 from rtsep.live.jack.shared_client import SharedJackClient
 
 
@@ -13,56 +13,58 @@ class JackDriver:
     """A `Driver`. Its ports stay while a device is away, and so do the user's own connections."""
 
     def __init__(
-        self, hardware: Hardware, seat: SharedJackClient, notify: Callable[[str], None]
+        self, hardware: Hardware, shared_client: SharedJackClient, notify: Callable[[str], None]
     ) -> None:
-        self.hardware, self._seat, self._notify = hardware, seat, notify
+        self.hardware, self._shared_client, self._notify = hardware, shared_client, notify
         self.latency_seconds = 0.0
 
     def start(self) -> None:
         try:
-            self._node = node = self._seat.node()
+            self._node = node = self._shared_client.node()
             self._connect(node)
         except OSError as error:
             raise self.hardware.cannot_open(str(error)) from error
         if self.hardware.block not in (None, period := node.client.period):
             self._notify(f"Under JACK the server sets the block, which is {period} frames.")
         self._identities = self._identify_devices()
-        self._seat.plug.push_in()
+        self._shared_client.gate.open()
 
     def is_running(self) -> bool:
         client = self._node.client
-        intact = all(client.are_connected(port.name, other) for port, other in self._wires)
+        intact = all(client.are_connected(port.name, other) for port, other in self._connections)
         # With the same devices still there, it is the user who has changed the wiring.
         return self._node.alive and (intact or self._identify_devices() == self._identities)
 
     def stop(self) -> None:
-        self._seat.plug.pull_out()
+        self._shared_client.gate.close()
         self._stopped_at = self._node, self._node.periods
 
     def find_again(self) -> bool:
         try:
-            node = self._seat.node()
+            node = self._shared_client.node()
         except OSError:
             return False
         # A server that has stalled still lists its ports.
-        return (node, node.periods) != self._stopped_at and self._ends(node.client) is not None
+        return (node, node.periods) != self._stopped_at and self._device_ports(
+            node.client
+        ) is not None
 
-    def _connect(self, node: Node) -> None:
+    def _connect(self, node: JackNode) -> None:
         client = node.client
         if client.samplerate != self.hardware.samplerate:
             raise OSError(f"JACK runs at {client.samplerate} Hz")
-        if (ends := self._ends(client)) is None:
+        if (ends := self._device_ports(client)) is None:
             raise OSError("its ports have gone")
         sources, sinks = ends
         # In a loop, JACK delays the connection that was made last.
-        self._wires = list(zip(node.inputs + node.outputs, sources + sinks, strict=True))
-        for port, other in self._wires:
+        self._connections = list(zip(node.inputs + node.outputs, sources + sinks, strict=True))
+        for port, other in self._connections:
             client.connect(port, other)
         frames = sum(client.latency(name, AUDIO_SOURCE) for name in sources[:1])
         self.latency_seconds = (frames + client.latency(sinks[0], AUDIO_SINK)) / client.samplerate
 
-    def _ends(self, client: Client) -> tuple[list[str], list[str]] | None:
-        """The devices' ports to listen and to play to, if all are there."""
+    def _device_ports(self, client: JackClient) -> tuple[list[str], list[str]] | None:
+        """The devices' capture and playback ports, or None if any is missing."""
         hardware = self.hardware
         widths = hardware.input_width, hardware.output_width
         sources = _ports_of(client, hardware.input, AUDIO_SOURCE)[: widths[0]]
@@ -70,10 +72,10 @@ class JackDriver:
         return (sources, sinks) if (len(sources), len(sinks)) == widths else None
 
     def _identify_devices(self) -> list[object]:
-        return [self._node.client.identity(other) for _, other in self._wires]
+        return [self._node.client.identity(other) for _, other in self._connections]
 
 
-def _ports_of(client: Client, device: Device | None, kind: Kind) -> list[str]:
+def _ports_of(client: JackClient, device: Device | None, kind: PortKind) -> list[str]:
     if device is None or device.name == client.name:
         return []
     return [name for name in client.port_names(kind) if name.partition(":")[0] == device.name]

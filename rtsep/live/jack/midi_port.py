@@ -25,7 +25,7 @@ _SYSTEM_MESSAGES = 0xF0  # From here up are clocks and SysEx, which move no cont
 _SIZE, _BODY = 1, 2  # of a jack_midi_event_t
 
 
-class _State(NamedTuple):
+class _MidiPortState(NamedTuple):
     port: int
     is_source: int
     mailbox: Address
@@ -42,7 +42,7 @@ class MidiPort:
         self.port, jack = port, libjack()
         self._mailbox = new_mailbox(_MESSAGES, _MESSAGE_BYTES)
         self._state = Pinned(
-            _State(
+            _MidiPortState(
                 port=port.address,
                 is_source=port.kind.is_source,
                 mailbox=self._mailbox,
@@ -65,7 +65,7 @@ class MidiPort:
 
 @inlined
 def exchange_messages(address: int, frames: int) -> None:
-    state = view(address, _State)
+    state = view(address, _MidiPortState)
     buffer = call_for(np.int64, state.get_buffer, (state.port, np.uint32(frames)))
     if state.is_source:
         _write(state, buffer)
@@ -74,7 +74,7 @@ def exchange_messages(address: int, frames: int) -> None:
 
 
 @inlined
-def _read(state: _State, buffer: int) -> None:
+def _read(state: _MidiPortState, buffer: int) -> None:
     event = state.event
     for index in range(call_for(np.uint32, state.get_event_count, (buffer,))):
         failed = call_for(np.int32, state.get_event, (event.ctypes.data, buffer, np.uint32(index)))
@@ -85,7 +85,7 @@ def _read(state: _State, buffer: int) -> None:
 
 
 @inlined
-def _write(state: _State, buffer: int) -> None:
+def _write(state: _MidiPortState, buffer: int) -> None:
     call(state.clear_buffer, (buffer,))
     for _ in range(waiting(state.mailbox)):
         size, body = oldest(state.mailbox)

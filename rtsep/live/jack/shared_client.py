@@ -3,20 +3,20 @@
 import threading
 from typing import Self
 
-from rtsep.live.callback import Callback, StreamGate
+from rtsep.live.callback import AudioCallback, StreamGate
 from rtsep.live.hardware import Hardware
-from rtsep.live.jack.node import Node, compile_callbacks
+from rtsep.live.jack.node import JackNode, compile_callbacks
 from rtsep.live.portaudio import portaudio
 
 
 class SharedJackClient:
     """Audio and MIDI each enter it, in any order. The last to leave closes the node."""
 
-    def __init__(self, hardware: Hardware, callback: Callback) -> None:
+    def __init__(self, hardware: Hardware, callback: AudioCallback) -> None:
         compile_callbacks()
-        self.plug = StreamGate(callback, hardware.input_width, hardware.output_width)
-        self.plug.pull_out()
-        self._node: Node | None = None
+        self.gate = StreamGate(callback, hardware.input_width, hardware.output_width)
+        self.gate.close()
+        self._node: JackNode | None = None
         self._users = 0
         self._lock = threading.Lock()
 
@@ -31,17 +31,17 @@ class SharedJackClient:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._vacate()
+                self._close_node()
 
-    def node(self) -> Node:
+    def node(self) -> JackNode:
         """A new one if the last has lost its server. Raises `OSError` while there is no server."""
         with self._lock:
             if not (self._node and self._node.alive):
-                self._vacate()
-                self._node = Node(self.plug)
+                self._close_node()
+                self._node = JackNode(self.gate)
             return self._node
 
-    def _vacate(self) -> None:
+    def _close_node(self) -> None:
         node, self._node = self._node, None
         if node:
             node.close()

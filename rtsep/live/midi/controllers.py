@@ -1,4 +1,4 @@
-"""A show's MIDI controllers: found by name as they come and go, with lights and MIDI learn."""
+"""A session's MIDI controllers: found by name as they come and go, with lights and MIDI learn."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from rtsep.control.bindings import Binding, Element, Mode, decode, is_press
-from rtsep.control.follower import following
-from rtsep.control.maps import NO_PROFILE, complaints, default_map_path, edit_map, read_map
-from rtsep.control.port_names import is_loopback, lasting_name, output_for
-from rtsep.control.surface import Surface
+from rtsep.control.feedback import feedback_thread
+from rtsep.control.maps import NO_PROFILE, binding_warnings, default_map_path, edit_map, read_map
+from rtsep.control.port_names import is_loopback, output_for, stable_name
+from rtsep.control.surface import ControlSurface
 from rtsep.engine.controls import Controls
 from rtsep.errors import RtsepError
-from rtsep.live.midi.port_choice import Chooser, Port, Role
+from rtsep.live.midi.port_choice import Port, PortChooser, PortConfig
 from rtsep.live.midi.port_manager import VIRTUAL_PORT
 from rtsep.live.midi.systems import MidiSystem, open_systems
 
@@ -23,15 +23,15 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class _Link:
-    role: Role
-    surface: Surface
+class _Controller:
+    config: PortConfig
+    surface: ControlSurface
     output: str | None = None
     is_open: bool = False
 
 
-class Midi:
-    """A context manager. `ports` are like `NAME` or `NAME=PROFILE`; `notify` gets the news."""
+class MidiControllers:
+    """A context manager. `ports` are like `NAME` or `NAME=PROFILE`; `notify` gets the notices."""
 
     def __init__(
         self,
@@ -46,32 +46,32 @@ class Midi:
         self.learning: str | None = None  # the control that waits for a message
         self._learning_mode: Mode | None = None
         self._controls, self._notify, self._jack = controls, notify, jack
-        self._chooser = Chooser(ports, profile)
+        self._chooser = PortChooser(ports, profile)
         self._bindings = read_map(self.map_path) if self.map_path.exists() else ()
         if map_path and not map_path.exists():
             notify(f"MIDI: the map {map_path} does not exist yet. MIDI learn will make it.")
         self._systems: dict[str, MidiSystem] = {}
-        self._links: dict[Port, _Link] = {}
+        self._controllers: dict[Port, _Controller] = {}
         self._refused: set[str] = set()
         # One system's port may get messages while another system is still starting.
-        self._early: list[tuple[Any, ...]] | None = []
+        self._early_events: list[tuple[Any, ...]] | None = []
         self._lock = threading.RLock()
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
-        for complaint in complaints(self.map_path, self._bindings, self._controls):
-            self._notify(complaint)
+        for warning in binding_warnings(self.map_path, self._bindings, self._controls):
+            self._notify(warning)
         with ExitStack() as exits:
             opened = open_systems(self._handle, with_virtual_port=True, jack=self._jack)
             systems = exits.enter_context(opened)
             with self._lock:
                 self._systems = {system.name: system for system in systems}
-                self._relink()
-                early, self._early = self._early or [], None
+                self._sync_controllers()
+                early, self._early_events = self._early_events or [], None
                 for event in early:
                     self._handle(*event)
-            exits.callback(self._blackout)
-            exits.enter_context(following(self._controls, self._update_lights))
+            exits.callback(self._turn_lights_off)
+            exits.enter_context(feedback_thread(self._controls, self._update_lights))
             self._exits = exits.pop_all()
         return self
 
@@ -80,14 +80,18 @@ class Midi:
 
     @property
     def available(self) -> bool:
-        return any(not system.trouble for system in self._systems.values())
+        return any(not system.error for system in self._systems.values())
 
     def inputs(self) -> list[str]:
         return [name for system in self._systems.values() for name in system.inputs]
 
     def connected(self) -> list[str]:
         """The controllers that are being listened to."""
-        return [lasting_name(port.name) for port, link in self._links.items() if link.is_open]
+        return [
+            stable_name(port.name)
+            for port, controller in self._controllers.items()
+            if controller.is_open
+        ]
 
     def missing(self) -> list[str]:
         """The ports that were asked for and are not there."""
@@ -96,15 +100,15 @@ class Midi:
 
     def waiting(self) -> dict[str, float]:
         """The positions of hardware faders that have yet to pick up their controls."""
-        surfaces = [link.surface for link in self._links.values()]
+        surfaces = [controller.surface for controller in self._controllers.values()]
         return {name: at for surface in surfaces for name, at in surface.waiting().items()}
 
     def learn(self, control: str | None, mode: Mode | None = None) -> None:
-        """Bind the next fitting message from any port to a control. None calls that off."""
+        """Bind the next fitting message from any port to a control. None cancels that."""
         with self._lock:
             self.learning = self._controls[control].name if control else None
             self._learning_mode = mode
-            self._relink()
+            self._sync_controllers()
 
     def bound_to(self, control: str) -> list[Binding]:
         """The map's bindings for a control, under whichever name they know it."""
@@ -124,28 +128,28 @@ class Midi:
 
     def _handle(self, system: MidiSystem, kind: str, *details: Any) -> None:
         with self._lock:
-            if self._early is not None:
-                self._early.append((system, kind, *details))
+            if self._early_events is not None:
+                self._early_events.append((system, kind, *details))
             elif kind == "messages":
                 self._receive(Port(system.name, details[0]), details[1])
             elif kind == "opened":
-                self._greet(system, *details)
+                self._on_opened(system, *details)
             elif kind != "failed":
-                self._relink()
+                self._sync_controllers()
             elif details[0] not in self._refused:
                 self._refused.add(details[0])
                 self._notify(f"MIDI: cannot open {details[0]}. Close the program that is using it.")
 
     def _receive(self, port: Port, messages: list[list[int]]) -> None:
         moves = list(filter(None, map(decode, messages)))
-        while moves and self.learning and port in self._links:
+        while moves and self.learning and port in self._controllers:
             move = moves.pop(0)
-            if not self._learnt(port, *move) and port in self._links:
-                self._links[port].surface.receive([move])
-        if port in self._links:
-            self._links[port].surface.receive(moves)
+            if not self._try_to_learn(port, *move) and port in self._controllers:
+                self._controllers[port].surface.receive([move])
+        if port in self._controllers:
+            self._controllers[port].surface.receive(moves)
 
-    def _learnt(self, port: Port, element: Element, value: int) -> bool:
+    def _try_to_learn(self, port: Port, element: Element, value: int) -> bool:
         control = self.learning or ""
         try:
             is_switch = self._controls[control].kind in ("toggle", "trigger")
@@ -162,72 +166,88 @@ class Midi:
         def is_replaced(old: Binding) -> bool:
             return element in old.elements() and old in on_this_port
 
-        on_this_port, home = self._links[port].role.bindings, lasting_name(port.name)
+        on_this_port, port_name = self._controllers[port].config.bindings, stable_name(port.name)
         mode = self._learning_mode if is_switch and element.kind != "program" else None
-        new = Binding(control, element.kind, element.number, element.channel, home, mode)
+        new = Binding(control, element.kind, element.number, element.channel, port_name, mode)
         self.learning = None
-        self._rebind(f"{control} is on {element} of {home}", is_replaced, new)
+        self._rebind(f"{control} is on {element} of {port_name}", is_replaced, new)
         return True
 
-    def _rebind(self, news: str, drop: Callable[[Binding], bool], *new: Binding) -> None:
+    def _rebind(self, change: str, drop: Callable[[Binding], bool], *new: Binding) -> None:
         self._bindings = (*(old for old in self._bindings if not drop(old)), *new)
-        self._relink()
+        self._sync_controllers()
         try:
             edit_map(self.map_path, drop, new)
-            self._notify(f"MIDI: {news}. Saved in {self.map_path}.")
+            self._notify(f"MIDI: {change}. Saved in {self.map_path}.")
         except RtsepError as error:
-            self._notify(f"MIDI: {news}, but only for now: {error}")
+            self._notify(f"MIDI: {change}, but only for now: {error}")
 
     def _inputs(self) -> dict[str, list[str]]:
         return {name: system.inputs for name, system in self._systems.items()}
 
-    def _relink(self) -> None:
-        """Bring the links in line with the ports that exist and the bindings."""
-        inputs, links = self._inputs(), {}
-        roles = self._chooser.roles(inputs, self._bindings, everything=bool(self.learning))
-        for port, role in roles.items():
+    def _sync_controllers(self) -> None:
+        """Update the controllers to match the ports that exist and the bindings."""
+        inputs, controllers = self._inputs(), {}
+        configs = self._chooser.configs(inputs, self._bindings, everything=bool(self.learning))
+        for port, config in configs.items():
             is_hardware = port.name != VIRTUAL_PORT and not is_loopback(port.name)
-            link = self._links.get(port)
-            if link is None or link.role.profile is not role.profile:
-                surface = Surface(self._controls, role.profile, role.bindings, picks_up=is_hardware)
-                link = _Link(role, surface, is_open=bool(link and link.is_open))
-            elif link.role != role:
-                link.role = role
-                link.surface.bind(role.bindings)
-            shows = any(one.light or one.motor for one in role.profile.bindings + role.bindings)
-            outputs = self._systems[port.system].outputs if is_hardware and shows else []
-            link.output = output_for(port.name, inputs[port.system], outputs, role.hints)
-            links[port] = link
-        for port, link in self._links.items():
-            if link.is_open and port.name not in inputs[port.system]:
-                self._notify(f"MIDI: {lasting_name(port.name)} has gone. Waiting for it to return.")
-        self._links = links
+            controller = self._controllers.get(port)
+            if controller is None or controller.config.profile is not config.profile:
+                surface = ControlSurface(
+                    self._controls, config.profile, config.bindings, soft_takeover=is_hardware
+                )
+                controller = _Controller(
+                    config, surface, is_open=bool(controller and controller.is_open)
+                )
+            elif controller.config != config:
+                controller.config = config
+                controller.surface.bind(config.bindings)
+            has_feedback = any(
+                one.light or one.motor for one in config.profile.bindings + config.bindings
+            )
+            outputs = self._systems[port.system].outputs if is_hardware and has_feedback else []
+            controller.output = output_for(port.name, inputs[port.system], outputs, config.hints)
+            controllers[port] = controller
+        for port, controller in self._controllers.items():
+            if controller.is_open and port.name not in inputs[port.system]:
+                self._notify(f"MIDI: {stable_name(port.name)} has gone. Waiting for it to return.")
+        self._controllers = controllers
         for name, system in self._systems.items():
-            own = {port.name: link for port, link in links.items() if port.system == name}
+            own = {
+                port.name: controller
+                for port, controller in controllers.items()
+                if port.system == name
+            }
             own.pop(VIRTUAL_PORT, None)
-            system.use(list(own), [link.output for link in own.values() if link.output])
+            system.use(
+                list(own), [controller.output for controller in own.values() if controller.output]
+            )
         self._update_lights()
 
-    def _greet(self, system: MidiSystem, name: str, is_output: bool) -> None:
+    def _on_opened(self, system: MidiSystem, name: str, is_output: bool) -> None:
         self._refused.discard(name)
-        for port, link in self._links.items():
-            if is_output and (port.system, link.output) == (system.name, name):
-                system.send(name, link.surface.feedback(afresh=True))
+        for port, controller in self._controllers.items():
+            if is_output and (port.system, controller.output) == (system.name, name):
+                system.send(name, controller.surface.feedback(resend_all=True))
             elif not is_output and port == (system.name, name):
-                link.is_open = True
-                profile = link.role.profile
+                controller.is_open = True
+                profile = controller.config.profile
                 how = "" if profile is NO_PROFILE else f", as {profile.name}"
                 if not self.learning:
-                    self._notify(f"MIDI: listening to {lasting_name(name)}{how}.")
+                    self._notify(f"MIDI: listening to {stable_name(name)}{how}.")
 
     def _update_lights(self) -> None:
         with self._lock:
-            for port, link in self._links.items():
-                if link.output:
-                    self._systems[port.system].send(link.output, link.surface.feedback())
+            for port, controller in self._controllers.items():
+                if controller.output:
+                    self._systems[port.system].send(
+                        controller.output, controller.surface.feedback()
+                    )
 
-    def _blackout(self) -> None:
+    def _turn_lights_off(self) -> None:
         with self._lock:
-            for port, link in self._links.items():
-                if link.output:
-                    self._systems[port.system].send(link.output, link.surface.blackout())
+            for port, controller in self._controllers.items():
+                if controller.output:
+                    self._systems[port.system].send(
+                        controller.output, controller.surface.lights_off()
+                    )

@@ -8,21 +8,21 @@ import time
 from collections.abc import Sequence
 from itertools import count
 
-from rtsep.live.jack.client import MIDI_SINK, MIDI_SOURCE, Client
+from rtsep.live.jack.client import MIDI_SINK, MIDI_SOURCE, JackClient
 from rtsep.live.jack.midi_port import MidiPort
-from rtsep.live.jack.node import Node
+from rtsep.live.jack.node import JackNode
 from rtsep.live.midi.port_manager import VIRTUAL_PORT, MidiConnection
 
 _DRAIN_SECONDS = 0.1
 
 
 class _Connection:
-    def __init__(self, client: Client, own: MidiPort) -> None:
+    def __init__(self, client: JackClient, own: MidiPort) -> None:
         self._client, self._own = client, own
-        self.other = ""  # the port that it is plugged into
+        self.other = ""  # the port that it is connected to
 
-    def plug_into(self, name: str) -> None:
-        self._own.receive()  # what its last controller left
+    def connect(self, name: str) -> None:
+        self._own.receive()  # Discard what its last controller left.
         self._client.connect(self._own.port, name)
         self.other = name
 
@@ -32,7 +32,7 @@ class _Connection:
     def send(self, message: Sequence[int]) -> None:
         self._own.send(message)
 
-    def is_plugged_in(self) -> bool:
+    def is_connected(self) -> bool:
         return self._client.are_connected(self._own.port.name, self.other)
 
     def close(self) -> None:
@@ -43,11 +43,11 @@ class _Connection:
 
 
 class JackMidiBackend:
-    """A node cannot drop a port, so those of controllers that have gone serve the next ones."""
+    """A node never removes a port, so an unplugged controller's ports are reused."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: JackNode) -> None:
         self._node = node
-        self._cables: dict[str, _Connection] = {}
+        self._connections: dict[str, _Connection] = {}
         self.virtual: MidiConnection | None = _Connection(
             node.client, node.midi_port(VIRTUAL_PORT, MIDI_SINK)
         )
@@ -57,14 +57,16 @@ class JackMidiBackend:
             raise ConnectionError("the server has gone")
         return self._node.client.port_names(MIDI_SINK if is_output else MIDI_SOURCE)
 
-    def plug_into(self, name: str, is_output: bool) -> MidiConnection:
+    def connect(self, name: str, is_output: bool) -> MidiConnection:
         stem, kind = ("lights", MIDI_SOURCE) if is_output else ("controller", MIDI_SINK)
         numbered = (f"{stem}_{number}" for number in count(1))
-        busy = {own for own, cable in self._cables.items() if cable.other}
+        busy = {own for own, connection in self._connections.items() if connection.other}
         own = next(one for one in numbered if one not in busy)
-        self._cables[own] = cable = _Connection(self._node.client, self._node.midi_port(own, kind))
-        cable.plug_into(name)
-        return cable
+        self._connections[own] = connection = _Connection(
+            self._node.client, self._node.midi_port(own, kind)
+        )
+        connection.connect(name)
+        return connection
 
     def close(self) -> None:
         """The ports go with the node."""

@@ -18,13 +18,13 @@ class Port(NamedTuple):
     name: str
 
 
-class Role(NamedTuple):
+class PortConfig(NamedTuple):
     profile: Profile
     bindings: tuple[Binding, ...]
     hints: tuple[str, ...]  # parts of the device's name
 
 
-class Chooser:
+class PortChooser:
     """`requests` are like `NAME` or `NAME=PROFILE`. With none, known controllers are taken."""
 
     def __init__(self, requests: Sequence[str], profile: str | None) -> None:
@@ -41,49 +41,51 @@ class Chooser:
     def missing(self, inputs: Inputs) -> list[str]:
         return [name for name in self._requests if not self._find(name, inputs)]
 
-    def roles(
+    def configs(
         self, inputs: Inputs, bindings: Sequence[Binding], *, everything: bool
-    ) -> dict[Port, Role]:
+    ) -> dict[Port, PortConfig]:
         wanted = {binding.port for binding in bindings if binding.port}
-        homes = {name: self._find(name, inputs) for name in wanted - {VIRTUAL_PORT}}
-        homes[VIRTUAL_PORT] = [Port(system, VIRTUAL_PORT) for system in inputs]
-        ports = [port for found in homes.values() for port in found]
+        ports_by_name = {name: self._find(name, inputs) for name in wanted - {VIRTUAL_PORT}}
+        ports_by_name[VIRTUAL_PORT] = [Port(system, VIRTUAL_PORT) for system in inputs]
+        ports = [port for found in ports_by_name.values() for port in found]
         if everything or (self._is_automatic and not all(one.port for one in bindings)):
-            ports += _first(inputs, lambda names: [n for n in names if not is_loopback(n)])
+            ports += _from_first_system(
+                inputs, lambda names: [n for n in names if not is_loopback(n)]
+            )
         if self._is_automatic:
             for profile in profiles().values():
                 if profile.ports:
-                    ports += _first(inputs, partial(_suited, profile))
+                    ports += _from_first_system(inputs, partial(_ports_of_profile, profile))
 
         chosen = {port: (profile_for(port.name), "") for port in ports}
-        chosen |= dict.fromkeys(homes[VIRTUAL_PORT], (self._virtual_profile, ""))
+        chosen |= dict.fromkeys(ports_by_name[VIRTUAL_PORT], (self._virtual_profile, ""))
         for name, asked in self._requests.items():
             for port in self._find(name, inputs):
                 chosen[port] = asked or profile_for(port.name), name
         return {
-            port: Role(
+            port: PortConfig(
                 profile,
-                tuple(one for one in bindings if not one.port or port in homes[one.port]),
+                tuple(one for one in bindings if not one.port or port in ports_by_name[one.port]),
                 tuple(filter(None, (*profile.ports, request))),
             )
             for port, (profile, request) in chosen.items()
         }
 
     def _find(self, wanted: str, inputs: Inputs) -> list[Port]:
-        if exact := _first(inputs, partial(named_exactly, wanted)):
+        if exact := _from_first_system(inputs, partial(named_exactly, wanted)):
             self._seen_exactly.add(wanted)
         # While "Deck" is unplugged, "Deck 2" does not stand in for it.
         if wanted in self._seen_exactly:
             return exact
-        return _first(inputs, partial(named_partly, wanted))
+        return _from_first_system(inputs, partial(named_partly, wanted))
 
 
-def _suited(profile: Profile, names: Sequence[str]) -> list[str]:
+def _ports_of_profile(profile: Profile, names: Sequence[str]) -> list[str]:
     return [name for name in names if profile_for(name) is profile]
 
 
-def _first(inputs: Inputs, pick: Callable[[Sequence[str]], list[str]]) -> list[Port]:
-    """A bridge shows one device in two systems, and heard twice each press would undo itself."""
+def _from_first_system(inputs: Inputs, pick: Callable[[Sequence[str]], list[str]]) -> list[Port]:
+    """A bridge lists one device in two systems. Received twice, each press would undo itself."""
     for system, names in inputs.items():
         if picked := pick(names):
             return [Port(system, name) for name in picked]

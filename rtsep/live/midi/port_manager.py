@@ -1,8 +1,8 @@
-"""Keeps open those of a MIDI system's wanted ports that exist, and passes their messages on.
+"""Opens a MIDI system's wanted ports whenever they exist, and passes their messages on.
 
-    orders:  ["use", inputs, outputs]   ["send", output, messages]   ["end"]
-    events:  ["ports", inputs, outputs]   ["opened", name, is_output]   ["failed", name]
-             ["messages", input, messages]   ["down", reason]
+    commands: ["use", inputs, outputs]   ["send", output, messages]   ["end"]
+    events:   ["ports", inputs, outputs]   ["opened", name, is_output]   ["failed", name]
+              ["messages", input, messages]   ["down", reason]
 
 Messages are fetched every millisecond. A callback would save half of that, but under JACK it would
 run Python in the audio graph.
@@ -22,19 +22,19 @@ _FETCH_SECONDS = 0.001
 _SCAN_SECONDS = 0.4  # No system tells RtMidi of a new port.
 _OWN_PORT = re.compile(r"rtsep(-\d+)*:")
 
-Orders = queue.SimpleQueue[list[Any]]
+Commands = queue.SimpleQueue[list[Any]]
 # Reports an event, given as its kind and its details.
 Report = Callable[..., None]
 
 
 class MidiConnection(Protocol):
-    """Runs between rtsep and one port."""
+    """A connection between rtsep and one port."""
 
     def receive(self) -> list[list[int]]: ...
 
     def send(self, message: Sequence[int]) -> None: ...
 
-    def is_plugged_in(self) -> bool: ...
+    def is_connected(self) -> bool: ...
 
     def close(self) -> None: ...
 
@@ -47,15 +47,15 @@ class MidiBackend(Protocol):
     def names(self, is_output: bool) -> list[str]:
         """Raises `ConnectionError` once the system has gone."""
 
-    def plug_into(self, name: str, is_output: bool) -> MidiConnection: ...
+    def connect(self, name: str, is_output: bool) -> MidiConnection: ...
 
     def close(self) -> None: ...
 
 
-def wait_for_sockets(
+def wait_for_backend(
     find: Callable[[], MidiBackend], report: Report, ended: threading.Event, *, may_start: bool
 ) -> MidiBackend | None:
-    """None once `ended` is set. A system that `may_start` later is tried every second."""
+    """Open a backend, retrying every second if it `may_start` later. None once `ended` is set."""
     while True:
         try:
             return find()
@@ -66,14 +66,14 @@ def wait_for_sockets(
 
 
 class MidiPortManager:
-    def __init__(self, sockets: MidiBackend, report: Report) -> None:
-        self._sockets, self._report = sockets, report
+    def __init__(self, backend: MidiBackend, report: Report) -> None:
+        self._backend, self._report = backend, report
         self._wanted: Sequence[list[str]] = [], []  # inputs, outputs
         self._listed: list[list[str]] = []
-        self._cables: dict[tuple[str, bool], MidiConnection] = {}
+        self._connections: dict[tuple[str, bool], MidiConnection] = {}
 
-    def serve(self, orders: Orders) -> None:
-        """Until told to end."""
+    def serve(self, commands: Commands) -> None:
+        """Run until the command "end"."""
         with closing(self):
             next_scan = 0.0
             while True:
@@ -81,10 +81,10 @@ class MidiPortManager:
                     self._scan()
                     next_scan = time.monotonic() + _SCAN_SECONDS
                 self._fetch()
-                if orders.empty():
+                if commands.empty():
                     time.sleep(_FETCH_SECONDS)
                     continue
-                match orders.get():
+                match commands.get():
                     case ["use", inputs, outputs]:
                         self._wanted, next_scan = (inputs, outputs), 0.0
                     case ["send", output, messages]:
@@ -93,20 +93,22 @@ class MidiPortManager:
                         return
 
     def close(self) -> None:
-        for cable in self._cables.values():
-            cable.close()
-        self._sockets.close()
+        for connection in self._connections.values():
+            connection.close()
+        self._backend.close()
 
     def _send(self, name: str, messages: list[list[int]]) -> None:
-        if cable := self._cables.get((name, True)):
+        if connection := self._connections.get((name, True)):
             with suppress(Exception):  # The next scan finds that it was unplugged.
                 for message in messages:
-                    cable.send(message)
+                    connection.send(message)
 
     def _fetch(self) -> None:
-        inputs = [(name, cable) for (name, out), cable in self._cables.items() if not out]
-        for name, cable in [(VIRTUAL_PORT, self._sockets.virtual), *inputs]:
-            if cable and (messages := cable.receive()):
+        inputs = [
+            (name, connection) for (name, out), connection in self._connections.items() if not out
+        ]
+        for name, connection in [(VIRTUAL_PORT, self._backend.virtual), *inputs]:
+            if connection and (messages := connection.receive()):
                 self._report("messages", name, messages)
 
     def _scan(self) -> None:
@@ -117,17 +119,17 @@ class MidiPortManager:
             self._report("ports", *listed)
         sides = (False, True)
         due = {(name, out) for out in sides for name in self._wanted[out] if name in listed[out]}
-        for key, cable in list(self._cables.items()):
+        for key, connection in list(self._connections.items()):
             # A port that left and came back between two scans has its name but not its link.
-            if key not in due or not cable.is_plugged_in():
-                self._cables.pop(key).close()
-        for name, is_output in sorted(due - self._cables.keys()):
+            if key not in due or not connection.is_connected():
+                self._connections.pop(key).close()
+        for name, is_output in sorted(due - self._connections.keys()):
             try:
-                self._cables[name, is_output] = self._sockets.plug_into(name, is_output)
+                self._connections[name, is_output] = self._backend.connect(name, is_output)
             except Exception:
                 self._report("failed", name)
             else:
                 self._report("opened", name, is_output)
 
     def _names(self, is_output: bool) -> list[str]:
-        return [name for name in self._sockets.names(is_output) if not _OWN_PORT.match(name)]
+        return [name for name in self._backend.names(is_output) if not _OWN_PORT.match(name)]

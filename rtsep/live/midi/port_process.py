@@ -1,7 +1,7 @@
 """A child process that holds one MIDI system's ports through RtMidi, and talks in lines of JSON.
 
-RtMidi runs apart from the show for three reasons. It can crash or hang when a port closes. Its
-libraries chatter on stderr. And once a JACK server has died, opening a client frees every older
+RtMidi runs apart from the session for three reasons. It can crash or hang when a port closes. Its
+libraries print on stderr. And once a JACK server has died, opening a client frees every older
 one in the process, PortAudio's included.
 """
 
@@ -15,18 +15,18 @@ from contextlib import suppress
 from functools import partial
 from typing import TextIO
 
-from rtsep.live.midi.port_manager import MidiPortManager, Orders, wait_for_sockets
+from rtsep.live.midi.port_manager import Commands, MidiPortManager, wait_for_backend
 from rtsep.live.midi.rtmidi_backend import RtMidiBackend
 
 
-def _read_orders(orders: Orders, ended: threading.Event) -> None:
+def _read_commands(commands: Commands, ended: threading.Event) -> None:
     """The pipe closes when the parent ends, however it ends."""
     with suppress(OSError, ValueError):
         for line in sys.stdin.buffer:
-            orders.put(json.loads(line))
+            commands.put(json.loads(line))
     # This timer needs no interpreter lock, so it ends even a close that hangs.
     faulthandler.dump_traceback_later(2, exit=True)
-    orders.put(["end"])
+    commands.put(["end"])
     ended.set()
 
 
@@ -34,12 +34,12 @@ def _serve(system: str, with_virtual_port: bool, out: TextIO) -> None:
     def report(*event: object) -> None:
         print(json.dumps(event), file=out, flush=True)
 
-    orders, ended = Orders(), threading.Event()
-    threading.Thread(target=_read_orders, args=[orders, ended], daemon=True).start()
+    commands, ended = Commands(), threading.Event()
+    threading.Thread(target=_read_commands, args=[commands, ended], daemon=True).start()
     find = partial(RtMidiBackend, system, with_virtual_port)
-    if sockets := wait_for_sockets(find, report, ended, may_start=system == "JACK"):
+    if backend := wait_for_backend(find, report, ended, may_start=system == "JACK"):
         _ask_for_priority()
-        MidiPortManager(sockets, report).serve(orders)
+        MidiPortManager(backend, report).serve(commands)
 
 
 def _ask_for_priority() -> None:

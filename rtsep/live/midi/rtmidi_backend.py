@@ -7,7 +7,7 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from rtsep.live.jack.client import Client
+from rtsep.live.jack.client import JackClient
 from rtsep.live.midi.port_manager import VIRTUAL_PORT, MidiConnection
 
 # The values of RtMidi::Api.
@@ -16,8 +16,8 @@ _QUEUE_MESSAGES = 8192
 
 
 class _Connection:
-    def __init__(self, port: Any, is_plugged_in: Callable[[], bool] = lambda: True) -> None:
-        self._port, self.is_plugged_in = port, is_plugged_in
+    def __init__(self, port: Any, is_connected: Callable[[], bool] = lambda: True) -> None:
+        self._port, self.is_connected = port, is_connected
 
     def receive(self) -> list[list[int]]:
         return [message for message, _time in iter(self._port.get_message, None)]
@@ -32,9 +32,9 @@ class _Connection:
 class RtMidiBackend:
     def __init__(self, system: str, with_virtual_port: bool) -> None:
         self._jack = _watch_jack() if system == "JACK" else None
-        self._makers = _makers(_APIS[system])
+        self._port_factories = _port_factories(_APIS[system])
         self._client_names = (f"rtsep-{os.getpid()}-{serial}" for serial in count())
-        first = self._makers[False](VIRTUAL_PORT)
+        first = self._port_factories[False](VIRTUAL_PORT)
         first.get_ports()
         self._listers = {False: first}
         self.virtual: MidiConnection | None = None
@@ -44,12 +44,12 @@ class RtMidiBackend:
 
     def names(self, is_output: bool) -> list[str]:
         if is_output not in self._listers:
-            self._listers[is_output] = self._makers[is_output](next(self._client_names))
+            self._listers[is_output] = self._port_factories[is_output](next(self._client_names))
         return self._listers[is_output].get_ports()
 
-    def plug_into(self, name: str, is_output: bool) -> MidiConnection:
+    def connect(self, name: str, is_output: bool) -> MidiConnection:
         client, own_port = next(self._client_names), "lights" if is_output else "controller"
-        port = self._makers[is_output](client)
+        port = self._port_factories[is_output](client)
         try:
             port.open_port(port.get_ports().index(name), own_port)
         except Exception:
@@ -68,14 +68,14 @@ class RtMidiBackend:
             self._jack.close()
 
 
-def _watch_jack() -> Client:
+def _watch_jack() -> JackClient:
     """For what RtMidi cannot tell: that the server has gone, or that a link has broken."""
-    watch = Client("midi-watch")
+    watch = JackClient("midi-watch")
     watch.call_on_shutdown(ctypes.CDLL(None)._exit, 0)
     return watch
 
 
-def _makers(api: int) -> list[Callable[[str], Any]]:
+def _port_factories(api: int) -> list[Callable[[str], Any]]:
     """Functions from a client's name to an input and to an output."""
     try:
         import rtmidi as binding

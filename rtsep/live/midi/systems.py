@@ -1,4 +1,4 @@
-"""The machine's MIDI systems. Each has a keeper, which is started again if it ends."""
+"""The machine's MIDI systems. Each has a port manager, which is started again if it ends."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from rtsep.errors import warn
-from rtsep.live.midi.port_manager import MidiPortManager, Orders, wait_for_sockets
+from rtsep.live.midi.port_manager import Commands, MidiPortManager, wait_for_backend
 from rtsep.util.child_process import start_module
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _PORT_PROCESS = "rtsep.live.midi.port_process"
 _START_SECONDS = 15
 _RESTART_SECONDS = 0.5
 
-# Gets the system, then the kind and details of an event of its keeper.
+# Gets the system, then the kind and details of an event of its port manager.
 Listener = Callable[..., None]
 
 
@@ -32,7 +32,7 @@ class MidiSystem(ABC):
         self.name = name
         self.inputs: list[str] = []
         self.outputs: list[str] = []
-        self.trouble: str | None = "it did not answer"  # None while it works
+        self.error: str | None = "it did not answer"  # None while it works
         self.answered = threading.Event()
         self._listener = listener
         self._used: list[Any] = []
@@ -43,62 +43,62 @@ class MidiSystem(ABC):
 
     def use(self, inputs: Sequence[str], outputs: Sequence[str]) -> None:
         """Keep these ports open, and no others."""
-        order = ["use", sorted(inputs), sorted(outputs)]
+        command = ["use", sorted(inputs), sorted(outputs)]
         with self._lock:
-            if order != self._used:
-                self._used = order
-                self._order(order)
+            if command != self._used:
+                self._used = command
+                self._command(command)
 
     def send(self, output: str, messages: Sequence[Sequence[int]]) -> None:
         if messages:
-            self._order(["send", output, messages])
+            self._command(["send", output, messages])
 
     def close(self) -> None:
         with self._lock:
             self._closing.set()
-            self._hang_up()
+            self._stop_manager()
         self._thread.join(3)
 
     @abstractmethod
-    def _run_keeper(self) -> None:
-        """Start one, and handle its events until it ends."""
+    def _run_manager(self) -> None:
+        """Start a port manager, and handle its events until it ends."""
 
     @abstractmethod
-    def _order(self, order: list[Any]) -> None: ...
+    def _command(self, command: list[Any]) -> None: ...
 
     @abstractmethod
-    def _hang_up(self) -> None:
-        """Have the keeper end."""
+    def _stop_manager(self) -> None:
+        """Ask the port manager to end."""
 
     def _supervise(self) -> None:
         pause = _RESTART_SECONDS
         while True:
             try:
-                self._run_keeper()
+                self._run_manager()
             except Exception as error:  # Whatever it was, the controllers must come back.
-                self.trouble = str(error)
+                self.error = str(error)
             # One that never gets going is tried less and less often.
-            pause = min(2 * pause, 30) if self.trouble else _RESTART_SECONDS
-            self._handle("down", self.trouble or "it stopped")
+            pause = min(2 * pause, 30) if self.error else _RESTART_SECONDS
+            self._handle("down", self.error or "it stopped")
             if self._closing.wait(pause):
                 return
 
     def _handle(self, kind: str, *details: Any) -> None:
         if kind == "ports":
-            (self.inputs, self.outputs), self.trouble = details, None
+            (self.inputs, self.outputs), self.error = details, None
         elif kind == "down":
-            self.inputs, self.outputs, self.trouble = [], [], details[0]
+            self.inputs, self.outputs, self.error = [], [], details[0]
         if not self._closing.is_set():
             self._listener(self, kind, *details)
         if not self.answered.is_set():
             self.answered.set()
 
 
-class _InChild(MidiSystem):
-    """Its keeper has RtMidi, in a process of its own."""
+class _RtMidiSystem(MidiSystem):
+    """A system reached through RtMidi, whose port manager runs in a child process."""
 
     def __init__(self, name: str, listener: Listener, *, with_virtual_port: bool) -> None:
-        self._words = [name, "--virtual"] if with_virtual_port else [name]
+        self._arguments = [name, "--virtual"] if with_virtual_port else [name]
         self._child: subprocess.Popen[bytes] | None = None
         super().__init__(name, listener)
 
@@ -107,12 +107,12 @@ class _InChild(MidiSystem):
         if self._child:
             self._child.kill()
 
-    def _run_keeper(self) -> None:
+    def _run_manager(self) -> None:
         with self._lock:
             if self._closing.is_set():
                 return
-            # In a session of its own it does not get the Ctrl-C, and can still dim the lights.
-            child = start_module(_PORT_PROCESS, *self._words, start_new_session=True)
+            # In its own process group it does not get the Ctrl-C, and can still dim the lights.
+            child = start_module(_PORT_PROCESS, *self._arguments, start_new_session=True)
             self._child, self._used = child, []
         assert child.stdout
         try:
@@ -120,45 +120,45 @@ class _InChild(MidiSystem):
                 for event in _events(pipe.fileno()):
                     self._handle(*event)
         finally:
-            self._hang_up()
+            self._stop_manager()
             child.wait()
 
-    def _order(self, order: list[Any]) -> None:
+    def _command(self, command: list[Any]) -> None:
         with self._lock, suppress(OSError, ValueError):  # A child that ended is being replaced.
             if self._child and self._child.stdin:
-                self._child.stdin.write(json.dumps(order).encode() + b"\n")
+                self._child.stdin.write(json.dumps(command).encode() + b"\n")
                 self._child.stdin.flush()
 
-    def _hang_up(self) -> None:
+    def _stop_manager(self) -> None:
         with self._lock, suppress(OSError):
             if self._child and self._child.stdin:
                 self._child.stdin.close()
 
 
-class _BesideAudio(MidiSystem):
-    """JACK, when the audio is there too. Its keeper has ports on the audio's client."""
+class _SharedJackSystem(MidiSystem):
+    """JACK MIDI on the client that carries the audio."""
 
-    def __init__(self, seat: "SharedJackClient", listener: Listener) -> None:
-        self._seat, self._orders = seat, Orders()
+    def __init__(self, shared_client: "SharedJackClient", listener: Listener) -> None:
+        self._shared_client, self._commands = shared_client, Commands()
         super().__init__("JACK", listener)
 
-    def _run_keeper(self) -> None:
+    def _run_manager(self) -> None:
         from rtsep.live.midi.jack_backend import JackMidiBackend
 
         def find() -> JackMidiBackend:
-            return JackMidiBackend(self._seat.node())
+            return JackMidiBackend(self._shared_client.node())
 
         with self._lock:
             self._used = []
-        if sockets := wait_for_sockets(find, self._handle, self._closing, may_start=True):
+        if backend := wait_for_backend(find, self._handle, self._closing, may_start=True):
             with suppress(ConnectionError):
-                MidiPortManager(sockets, self._handle).serve(self._orders)
+                MidiPortManager(backend, self._handle).serve(self._commands)
 
-    def _order(self, order: list[Any]) -> None:
-        self._orders.put(order)
+    def _command(self, command: list[Any]) -> None:
+        self._commands.put(command)
 
-    def _hang_up(self) -> None:
-        self._order(["end"])
+    def _stop_manager(self) -> None:
+        self._command(["end"])
 
 
 def _events(pipe: int) -> Iterator[list[Any]]:
@@ -179,20 +179,20 @@ def open_systems(
 ) -> Iterator[list[MidiSystem]]:
     """Yield the systems once each has answered. Warns if none works.
 
-    `jack` is the audio's seat, if that plays through JACK.
+    `jack` is the audio's client, if that plays through JACK.
     """
     with ExitStack() as stack:
         systems: list[MidiSystem] = []
         for name in _NAMES:
             if jack and name == "JACK":
-                systems.append(_BesideAudio(stack.enter_context(jack), listener))
+                systems.append(_SharedJackSystem(stack.enter_context(jack), listener))
             else:
-                systems.append(_InChild(name, listener, with_virtual_port=with_virtual_port))
+                systems.append(_RtMidiSystem(name, listener, with_virtual_port=with_virtual_port))
             stack.enter_context(closing(systems[-1]))
         for system in systems:
             system.answered.wait(_START_SECONDS)
-        if all(system.trouble for system in systems):
-            warn(_why_no_midi([system.trouble or "" for system in systems]))
+        if all(system.error for system in systems):
+            warn(_no_midi_warning([system.error or "" for system in systems]))
         yield systems
 
 
@@ -202,13 +202,13 @@ def midi_inputs() -> list[tuple[str, str]]:
         return [(system.name, name) for system in systems for name in system.inputs]
 
 
-def _why_no_midi(troubles: list[str]) -> str:
-    if any("No module" in trouble for trouble in troubles):
+def _no_midi_warning(errors: list[str]) -> str:
+    if any("No module" in error for error in errors):
         cure = "RtMidi is not installed. Run 'pip install supriya-midi'"
-    elif any("libasound" in trouble for trouble in troubles):
+    elif any("libasound" in error for error in errors):
         cure = "ALSA's library is missing. Install it (libasound2 on Debian)"
     elif "ALSA" in _NAMES:
         cure = "neither ALSA's sequencer nor JACK answers. Run 'modprobe snd-seq', or start JACK"
     else:
-        cure = f"{troubles[0].rstrip('.')}. Check the system's MIDI settings"
+        cure = f"{errors[0].rstrip('.')}. Check the system's MIDI settings"
     return f"there is no MIDI system, so controllers will not work: {cure}."

@@ -1,4 +1,4 @@
-"""Every control of the show in a list, to be set by keys or bound by MIDI learn."""
+"""Every control of the session in a list, to be set by keys or bound by MIDI learn."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -15,12 +15,12 @@ from rtsep.engine.controls import Control
 from rtsep.errors import RtsepError
 from rtsep.ui.terminal import paint
 from rtsep.ui.terminal.dialog import Dialog
-from rtsep.ui.terminal.wording import reading
+from rtsep.ui.terminal.formatting import reading
 from rtsep.util.limits import MAX_SOURCES
 from rtsep.util.text import printable
 
 if TYPE_CHECKING:
-    from rtsep.live.midi.controllers import Midi
+    from rtsep.live.midi.controllers import MidiControllers
     from rtsep.live.session import LiveSession
 
 _REFRESH_SECONDS = 0.1
@@ -28,7 +28,7 @@ _STEP = 0.025
 _NAME_CELLS, _BAR_CELLS = 30, 10
 
 
-def _place(control: Control) -> int:
+def _sort_key(control: Control) -> int:
     """Each strip's controls stand together, then the master's, then the rest."""
     strip = control.name.partition("/")[0]
     return int(strip) if strip.isdigit() else MAX_SOURCES + (1 if strip == "master" else 2)
@@ -59,13 +59,15 @@ class ControlsDialog(Dialog):
         ("esc", "back"),
     )
 
-    def __init__(self, show: "LiveSession", midi: "Midi", first: str, *, learning: bool) -> None:
+    def __init__(
+        self, session: "LiveSession", midi: "MidiControllers", first: str, *, learning: bool
+    ) -> None:
         super().__init__()
-        self._show, self._midi = show, midi
-        self._listed = sorted(show.controls, key=_place)
+        self._session, self._midi = session, midi
+        self._listed = sorted(session.controls, key=_sort_key)
         self._first, self._starts_learning = first, learning
         self._mode: Mode | None = None
-        self._notices_before = len(show.notices())
+        self._notices_before = len(session.notices())
         self._rows = [self._row(control) for control in self._listed]
         self._list, self._prompt = OptionList(*self._rows), Static(id="prompt")
 
@@ -77,8 +79,8 @@ class ControlsDialog(Dialog):
         self._list.highlighted = names.index(self._first) if self._first in names else 0
         if self._starts_learning:
             self.action_learn(None)
-        self._follow()
-        self.set_interval(_REFRESH_SECONDS, self._follow)
+        self._refresh_rows()
+        self.set_interval(_REFRESH_SECONDS, self._refresh_rows)
 
     def on_unmount(self) -> None:
         self._midi.learn(None)
@@ -89,7 +91,7 @@ class ControlsDialog(Dialog):
                 self._midi.learn(self._chosen.name, self._mode)
 
     def action_nudge(self, direction: int) -> None:
-        controls, control = self._show.controls, self._chosen
+        controls, control = self._session.controls, self._chosen
         with suppress(RtsepError):  # The control has just gone with a preset.
             if control.kind == "toggle":
                 controls.set(control.name, direction > 0)
@@ -100,20 +102,20 @@ class ControlsDialog(Dialog):
     def action_press(self) -> None:
         if self._chosen.kind in ("toggle", "trigger"):
             with suppress(RtsepError):
-                self._show.controls.toggle(self._chosen.name)
+                self._session.controls.toggle(self._chosen.name)
 
     def action_reset(self) -> None:
         with suppress(RtsepError):
-            self._show.controls.set(self._chosen.name, self._chosen.default)
+            self._session.controls.set(self._chosen.name, self._chosen.default)
 
     def action_learn(self, mode: Mode | None) -> None:
         if not self._midi.available:
-            self._show.notify("There is no MIDI system to learn from.")
+            self._session.notify("There is no MIDI system to learn from.")
             return
-        calls_off = self._midi.learning and mode == self._mode
+        cancels = self._midi.learning and mode == self._mode
         self._mode = mode
         with suppress(RtsepError):
-            self._midi.learn(None if calls_off else self._chosen.name, mode)
+            self._midi.learn(None if cancels else self._chosen.name, mode)
 
     def action_forget(self) -> None:
         with suppress(RtsepError):
@@ -124,7 +126,7 @@ class ControlsDialog(Dialog):
     def _chosen(self) -> Control:
         return self._listed[self._list.highlighted or 0]
 
-    def _follow(self) -> None:
+    def _refresh_rows(self) -> None:
         for index, control in enumerate(self._listed):
             if (row := self._row(control)) != self._rows[index]:
                 self._rows[index] = row
@@ -136,19 +138,19 @@ class ControlsDialog(Dialog):
             ask = f"{what} for {self._title(self._chosen)}{held}. Or choose another with ↑↓."
             prompt = Text(printable(ask), f"bold {paint.AMBER}")
         else:
-            prompt = Text(printable("".join(self._show.notices(self._notices_before)[-1:])))
+            prompt = Text(printable("".join(self._session.notices(self._notices_before)[-1:])))
         self._prompt.update(prompt, layout=False)
 
     def _title(self, control: Control) -> str:
         strip, _, rest = control.name.partition("/")
-        names = {str(number): name for number, name in enumerate(self._show.sources, 1)}
+        names = {str(number): name for number, name in enumerate(self._session.sources, 1)}
         owner = names.get(strip, strip)
         if control.label.casefold() in ("", rest):
             return f"{owner} {rest}".strip()
         return f"{owner}: {control.label}"
 
     def _row(self, control: Control) -> Text:
-        value = self._show.controls.values().get(control.name, control.default)
+        value = self._session.controls.values().get(control.name, control.default)
         strip = control.name.partition("/")[0]
         colour = paint.SOURCES[int(strip) - 1] if strip.isdigit() else paint.TEXT
         if control.kind in ("fader", "knob"):

@@ -20,13 +20,13 @@ from rtsep.ui.terminal.plain import run_plain
 from rtsep.ui.terminal.preset_dialog import PresetDialog
 
 if TYPE_CHECKING:
-    from rtsep.live.midi.controllers import Midi
+    from rtsep.live.midi.controllers import MidiControllers
     from rtsep.live.session import LiveSession
 
 _FRAMES_A_SECOND = 15
 
 
-class Mixer(App[None]):
+class TerminalMixer(App[None]):
     """`load_preset` and `save_setup` may block: they run in threads of their own."""
 
     ENABLE_COMMAND_PALETTE = False
@@ -34,8 +34,8 @@ class Mixer(App[None]):
 
     def __init__(
         self,
-        show: "LiveSession",
-        midi: "Midi",
+        session: "LiveSession",
+        midi: "MidiControllers",
         *,
         title: str,
         load_preset: Callable[[str], None],
@@ -43,23 +43,23 @@ class Mixer(App[None]):
     ) -> None:
         super().__init__()
         self.animation_level = "none"
-        self.desk = MixerView(show, midi, title)
-        self._show, self._midi = show, midi
+        self.view = MixerView(session, midi, title)
+        self._session, self._midi = session, midi
         self._load_preset, self._save_setup = load_preset, save_setup
-        self._chores = threading.Lock()
+        self._task_lock = threading.Lock()
 
     def compose(self) -> ComposeResult:
-        yield self.desk
+        yield self.view
 
     def on_mount(self) -> None:
         self.set_interval(1 / _FRAMES_A_SECOND, self._tick)
 
     def action_controls(self, learning: bool) -> None:
-        first = f"{self.desk.selected}/gain"
-        self.push_screen(ControlsDialog(self._show, self._midi, first, learning=learning))
+        first = f"{self.view.selected}/gain"
+        self.push_screen(ControlsDialog(self._session, self._midi, first, learning=learning))
 
     def action_help(self) -> None:
-        self.push_screen(HelpDialog(self.desk.notices))
+        self.push_screen(HelpDialog(self.view.notices))
 
     def action_presets(self) -> None:
         self.push_screen(PresetDialog(), self._change_preset)
@@ -69,56 +69,58 @@ class Mixer(App[None]):
 
     def _change_preset(self, name: str | None) -> None:
         if name:
-            self._show.notify(f"Loading {name}.")
+            self._session.notify(f"Loading {name}.")
             self._in_background(partial(self._load, name))
 
     def _load(self, name: str) -> str:
         self._load_preset(str(Path(name).expanduser()) if name.startswith("~/") else name)
-        self.desk.title = Path(name).name
+        self.view.title = Path(name).name
         return f"Now playing {name}."
 
-    def _in_background(self, chore: Callable[[], str]) -> None:
+    def _in_background(self, task: Callable[[], str]) -> None:
         def run() -> None:
-            with self._chores:
+            with self._task_lock:
                 try:
-                    self._show.notify(chore())
-                except Exception as error:  # Nothing that fails here may end the show.
+                    self._session.notify(task())
+                except Exception as error:  # Nothing that fails here may end the session.
                     kind = "" if isinstance(error, RtsepError) else f"{type(error).__name__}: "
-                    self._show.notify(f"Nothing has changed: {kind}{error}")
+                    self._session.notify(f"Nothing has changed: {kind}{error}")
 
         self.run_worker(run, thread=True)
 
     def _tick(self) -> None:
-        if self._show.finished.is_set():
+        if self._session.finished.is_set():
             self.exit()
-        elif self.desk.is_attached and self.desk.screen.is_active:
-            self.desk.redraw()
+        elif self.view.is_attached and self.view.screen.is_active:
+            self.view.redraw()
 
 
 def run_mixer(
-    show: "LiveSession",
-    midi: "Midi",
+    session: "LiveSession",
+    midi: "MidiControllers",
     *,
     title: str,
     load_preset: Callable[[str], None],
     save_setup: Callable[[], Path],
 ) -> int:
-    """Run until the user quits or the show is finished. Returns how many notices were shown."""
-    mixer = Mixer(show, midi, title=title, load_preset=load_preset, save_setup=save_setup)
+    """Run until the user quits or the session is finished. Returns how many notices were shown."""
+    mixer = TerminalMixer(
+        session, midi, title=title, load_preset=load_preset, save_setup=save_setup
+    )
     # Drawing makes garbage, and a full collection over all that numba has loaded would keep a
     # MIDI message waiting for a tenth of a second.
     gc.freeze()
-    # Textual draws on stderr, which is shut off now and then against the audio libraries' chatter.
+    # Textual draws on stderr, which `suppress_stderr` redirects whenever a device is opened.
     stderr, sys.__stderr__ = sys.__stderr__, sys.__stdout__  # type: ignore[misc]
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: show.notify(str(message))
+            warnings.showwarning = lambda message, *_, **__: session.notify(str(message))
             mixer.run()
     finally:
         sys.__stderr__ = stderr  # type: ignore[misc]
-    shown = len(mixer.desk.notices)
+    shown = len(mixer.view.notices)
     if mixer.return_code:
-        show.notify("The mixer has failed, and the show goes on without it. Ctrl-C ends it.")
-        return run_plain(show, shown)
-    show.finish()
+        session.notify("The mixer has failed, and the show goes on without it. Ctrl-C ends it.")
+        return run_plain(session, shown)
+    session.finish()
     return shown

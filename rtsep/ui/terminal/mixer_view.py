@@ -15,13 +15,13 @@ from rtsep.ui.terminal.paint import Line, filled, span
 from rtsep.ui.terminal.strip import StripLayout, StripState
 
 if TYPE_CHECKING:
-    from rtsep.live.midi.controllers import Midi
+    from rtsep.live.midi.controllers import MidiControllers
     from rtsep.live.session import LiveSession
 
 _WIDEST_STRIP = 20
 # Below this a key takes the fader straight to silence and back.
 _LOWEST_STEP_DB = -60.0
-_NOT_HERE = {
+_WHY_UNAVAILABLE = {
     "arm": "Only a source of a preset or of a sound check can be armed.",
     "solo": "The master has no solo. Choose a source with the arrow keys.",
     "pan": "The master has no pan. Choose a source with the arrow keys.",
@@ -58,28 +58,30 @@ class MixerView(Widget, can_focus=True):
         Binding("q,Q", "app.quit"),
     ]
 
-    def __init__(self, show: "LiveSession", midi: "Midi", title: str) -> None:
+    def __init__(self, session: "LiveSession", midi: "MidiControllers", title: str) -> None:
         super().__init__()
         self.title = title
         self.selected = "1"
         self.notices: list[str] = []
-        self._show, self._midi = show, midi
+        self._session, self._midi = session, midi
         self._lines: list[Line] = []
         self._states: dict[str, StripState] = {}
         self._strip_layout = StripLayout(1, 1)
         self._margin = 0
-        self._grip: tuple[int, float] | None = None  # the row and the position where a drag began
+        self._drag_start: tuple[int, float] | None = (
+            None  # the row and the position where a drag began
+        )
 
     def redraw(self) -> None:
-        """Read the show, and repaint only the rows that changed."""
-        (width, height), status = self.size, self._show.status()
-        if news := self._show.notices(len(self.notices)):
-            self.notices += news
+        """Read the session, and repaint only the rows that changed."""
+        (width, height), status = self.size, self._session.status()
+        if unseen := self._session.notices(len(self.notices)):
+            self.notices += unseen
             self.refresh()  # Trouble may have made a library print over the screen.
         if self.selected not in self._strips():
             self.selected = "1"
-        self._states = view_state.strip_states(self._show, self._midi, status, self.selected)
-        above = view_state.header(self._show, self._midi, status, self.title, width)
+        self._states = view_state.strip_states(self._session, self._midi, status, self.selected)
+        above = view_state.header(self._session, self._midi, status, self.title, width)
         below = view_state.notices(
             tuple(self.notices[-view_state.NOTICE_ROWS :]), width
         ) + view_state.keys(width)
@@ -110,22 +112,26 @@ class MixerView(Widget, can_focus=True):
 
     def action_gain(self, step: float) -> None:
         with suppress(RtsepError):  # The strip has just gone with a preset.
-            fader = self._show.controls[f"{self.selected}/gain"]
-            gain = round(max(self._show.controls.get(fader.name), _LOWEST_STEP_DB - 1)) + step
-            self._show.controls.set(fader.name, fader.minimum if gain < _LOWEST_STEP_DB else gain)
+            fader = self._session.controls[f"{self.selected}/gain"]
+            gain = round(max(self._session.controls.get(fader.name), _LOWEST_STEP_DB - 1)) + step
+            self._session.controls.set(
+                fader.name, fader.minimum if gain < _LOWEST_STEP_DB else gain
+            )
 
     def action_pan(self, step: float) -> None:
         if self._has(name := f"{self.selected}/pan"):
-            self._show.controls.set(name, (round(self._show.controls.get(name) / step) + 1) * step)
+            self._session.controls.set(
+                name, (round(self._session.controls.get(name) / step) + 1) * step
+            )
 
     def action_reset(self) -> None:
         for key in ("gain", "pan"):
             with suppress(RtsepError):
-                self._show.controls.set(f"{self.selected}/{key}", 0)
+                self._session.controls.set(f"{self.selected}/{key}", 0)
 
     def action_switch(self, pattern: str) -> None:
         if self._has(name := pattern.format(self.selected)):
-            self._show.controls.toggle(name)
+            self._session.controls.toggle(name)
 
     def action_mute(self, number: int) -> None:
         if str(number) in self._strips():
@@ -141,18 +147,18 @@ class MixerView(Widget, can_focus=True):
             self.action_switch(f"{{}}/{key}")
         elif 0 <= self._strip_layout.position_at(y) <= 1:
             # A click alone moves nothing: a stray one must not add 12 dB.
-            self._grip = y, state.fader
+            self._drag_start = y, state.fader
             self.capture_mouse()
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
-        if self._grip:
-            (row, position), at = self._grip, self._strip_layout.position_at
+        if self._drag_start:
+            (row, position), at = self._drag_start, self._strip_layout.position_at
             moved = at(event.y - view_state.HEADER_ROWS) - at(row)
             with suppress(RtsepError):
-                self._show.controls.set_position(f"{self.selected}/gain", position + moved)
+                self._session.controls.set_position(f"{self.selected}/gain", position + moved)
 
     def on_mouse_up(self) -> None:
-        self._grip = None
+        self._drag_start = None
         self.release_mouse()
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
@@ -173,10 +179,12 @@ class MixerView(Widget, can_focus=True):
         return x
 
     def _strips(self) -> list[str]:
-        return [*map(str, range(1, len(self._show.sources) + 1)), "master"]
+        return [*map(str, range(1, len(self._session.sources) + 1)), "master"]
 
     def _has(self, name: str) -> bool:
         """A key that can do nothing here says why."""
-        if name not in self._show.controls and (why := _NOT_HERE.get(name.rpartition("/")[2])):
-            self._show.notify(why)
-        return name in self._show.controls
+        if name not in self._session.controls and (
+            why := _WHY_UNAVAILABLE.get(name.rpartition("/")[2])
+        ):
+            self._session.notify(why)
+        return name in self._session.controls

@@ -27,12 +27,14 @@ Line = list[Segment]
 
 
 @cache
-def _style(colour: str, behind: str, bold: bool, reverse: bool) -> Style:
-    return Style(color=colour, bgcolor=behind, bold=bold, reverse=reverse)
+def _style(colour: str, background: str, bold: bool, reverse: bool) -> Style:
+    return Style(color=colour, bgcolor=background, bold=bold, reverse=reverse)
 
 
-def span(text: str, colour: str = TEXT, behind: str = BACKGROUND, *, bold: bool = False) -> Segment:
-    return Segment(text, _style(colour, behind, bold, False))
+def span(
+    text: str, colour: str = TEXT, background: str = BACKGROUND, *, bold: bool = False
+) -> Segment:
+    return Segment(text, _style(colour, background, bold, False))
 
 
 def lit(text: str, colour: str) -> Segment:
@@ -50,23 +52,28 @@ def width_of(line: Iterable[Segment]) -> int:
     return sum(segment.cell_length for segment in line)
 
 
-def filled(line: Line, width: int, behind: str = BACKGROUND) -> Line:
-    return Segment.adjust_line_length(line, width, span("", TEXT, behind).style)
+def filled(line: Line, width: int, background: str = BACKGROUND) -> Line:
+    return Segment.adjust_line_length(line, width, span("", TEXT, background).style)
 
 
-def centred(line: Line, width: int, behind: str = BACKGROUND) -> Line:
-    margin = span(" " * ((width - width_of(line)) // 2), TEXT, behind)
-    return filled([margin, *line], width, behind)
+def centred(line: Line, width: int, background: str = BACKGROUND) -> Line:
+    margin = span(" " * ((width - width_of(line)) // 2), TEXT, background)
+    return filled([margin, *line], width, background)
 
 
-def spread(left: Line, right: Line, width: int, behind: str = BACKGROUND) -> Line:
+def spread(left: Line, right: Line, width: int, background: str = BACKGROUND) -> Line:
     """Where the two do not fit, the left one gives way."""
-    return filled(filled(left, max(width - width_of(right), 0), behind) + right, width, behind)
+    return filled(
+        filled(left, max(width - width_of(right), 0), background) + right, width, background
+    )
 
 
-def key_hints(hints: Iterable[tuple[str, str]], behind: str = PANEL) -> Line:
+def key_hints(hints: Iterable[tuple[str, str]], background: str = PANEL) -> Line:
     return [
         part
         for key, action in hints
-        for part in (span(f" {key}", ACCENT, behind, bold=True), span(f" {action} ", DIM, behind))
+        for part in (
+            span(f" {key}", ACCENT, background, bold=True),
+            span(f" {action} ", DIM, background),
+        )
     ]

@@ -1,4 +1,4 @@
-"""A show without the mixer: a line of status every second, and each notice as it comes."""
+"""A session without the mixer: a line of status every second, and each notice as it comes."""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
 from rtsep.learning.status import status_of
-from rtsep.ui.terminal.wording import clock, decibels
+from rtsep.ui.terminal.formatting import clock, decibels
 from rtsep.util.text import printable
 
 if TYPE_CHECKING:
@@ -30,30 +30,30 @@ def has_terminal() -> bool:
     return os.environ.get("TERM") != "dumb"
 
 
-def run_plain(show: "LiveSession", shown: int = 0) -> int:
-    """Report until the show is finished. Returns how many notices have been shown by then."""
+def run_plain(session: "LiveSession", shown: int = 0) -> int:
+    """Report until the session is finished. Returns how many notices have been shown by then."""
     start = time.monotonic()
     next_line = _POLL_SECONDS
     while True:
-        is_over = show.finished.wait(_POLL_SECONDS)
-        for notice in show.notices(shown):
+        is_over = session.finished.wait(_POLL_SECONDS)
+        for notice in session.notices(shown):
             _print(notice, sys.stderr)
             shown += 1
         if is_over:
             return shown
         if (elapsed := time.monotonic() - start) >= next_line:
-            _print(f"{clock(elapsed)}  {status_line(show)}", sys.stdout)
+            _print(f"{clock(elapsed)}  {status_line(session)}", sys.stdout)
             next_line = (elapsed // _LINE_SECONDS + 1) * _LINE_SECONDS
 
 
-def status_line(show: "LiveSession") -> str:
-    status, values = show.status(), show.controls.values()
+def status_line(session: "LiveSession") -> str:
+    status, values = session.status(), session.controls.values()
 
     def meter(name: str, strip: object, peak: float) -> str:
         marks = [key for key in ("mute", "solo", "arm", "bypass") if values.get(f"{strip}/{key}")]
         return f"{name} {decibels(peak):z3.0f} dB" + (f" ({', '.join(marks)})" if marks else "")
 
-    sources = enumerate(zip(show.sources, status.levels.sources, strict=False), 1)
+    sources = enumerate(zip(session.sources, status.levels.sources, strict=False), 1)
     parts = [meter(name, strip, peak) for strip, (name, peak) in sources]
     parts += [
         meter("master", "master", status.levels.master),
@@ -62,12 +62,12 @@ def status_line(show: "LiveSession") -> str:
         f"xruns {status.xruns}",
         f"effort {status.effort:.0%}" if status.effort < 1 else "",
         "" if status.recorded_seconds is None else f"recording {clock(status.recorded_seconds)}",
-        status_of(show.engine).summary,
+        status_of(session.engine).summary,
         "" if status.connected else "NO AUDIO DEVICE",
     ]
     return "  ".join(filter(None, parts))
 
 
 def _print(text: str, stream: TextIO) -> None:
-    with suppress(OSError):  # The show goes on when whoever read these lines has gone.
+    with suppress(OSError):  # The session goes on when whoever read these lines has gone.
         print(printable(text), file=stream, flush=True)

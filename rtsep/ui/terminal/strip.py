@@ -7,10 +7,10 @@ from rich.cells import cell_len
 from rich.segment import Segment
 
 from rtsep.ui.terminal import paint
+from rtsep.ui.terminal.formatting import METER_FLOOR_DB
 from rtsep.ui.terminal.paint import Line, centred, clipped, lit, span
-from rtsep.ui.terminal.wording import METER_FLOOR_DB
 
-_ROWS_ABOVE = 2  # the name and the remark
+_ROWS_ABOVE = 2  # the name and the label
 _ROWS_BELOW = 3  # the gain, the pan and the buttons
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _WARM_DB, _HOT_DB = -9.0, -3.0
@@ -28,9 +28,9 @@ class StripState:
 
     name: str
     colour: str
-    remark: tuple[str, str]  # a few letters and their colour
+    label: tuple[str, str]  # a few letters and their colour
     level_db: float
-    is_heard: bool
+    is_audible: bool
     gain: str
     fader: float
     unity: float
@@ -54,20 +54,27 @@ class StripLayout:
         return self.width >= 11
 
     def draw(self, state: StripState) -> list[Line]:
-        behind = paint.SELECTED if state.is_selected else paint.PANEL
+        background = paint.SELECTED if state.is_selected else paint.PANEL
         unit = " dB" if self._is_wide else ""
         rows = [
-            [self._title(state, behind)],
-            [span(clipped(state.remark[0], self.width), state.remark[1], behind)],
+            [self._title(state, background)],
+            [span(clipped(state.label[0], self.width), state.label[1], background)],
             *(
-                [self._meter(state, row), span(" ", behind=behind), self._fader(state, row, behind)]
+                [
+                    self._meter(state, row),
+                    span(" ", background=background),
+                    self._fader(state, row, background),
+                ]
                 for row in reversed(range(self.travel))
             ),
-            [span(state.gain, paint.TEXT, behind, bold=True), span(unit, paint.DIM, behind)],
-            [] if state.pan is None else self._pan(state.pan, state.colour, behind),
-            self._buttons(state, behind),
+            [
+                span(state.gain, paint.TEXT, background, bold=True),
+                span(unit, paint.DIM, background),
+            ],
+            [] if state.pan is None else self._pan(state.pan, state.colour, background),
+            self._buttons(state, background),
         ]
-        return [centred(row, self.width, behind) for row in rows]
+        return [centred(row, self.width, background) for row in rows]
 
     def position_at(self, y: int) -> float:
         """The fader's position for a row. It is outside 0 to 1 beyond the fader's ends."""
@@ -79,10 +86,10 @@ class StripLayout:
         is_on_row = y == self.travel + _ROWS_ABOVE + _ROWS_BELOW - 1
         return state.buttons[index].key if is_on_row and 0 <= index < len(state.buttons) else None
 
-    def _title(self, state: StripState, behind: str) -> Segment:
+    def _title(self, state: StripState, background: str) -> Segment:
         name = clipped(state.name, self.width)
         if not state.is_selected:
-            return span(name, state.colour, behind, bold=True)
+            return span(name, state.colour, background, bold=True)
         spare = self.width - cell_len(name)
         return lit(" " * (spare // 2) + name + " " * (spare - spare // 2), state.colour)
 
@@ -91,36 +98,39 @@ class StripLayout:
         eighths = min(max(round(8 * (rows_lit - row)), 0), 8)
         row_db = METER_FLOOR_DB * (1 - (row + 0.5) / self.travel)
         colour = paint.RED if row_db > _HOT_DB else paint.AMBER if row_db > _WARM_DB else None
-        colour = (colour or state.colour) if state.is_heard else paint.RULE
+        colour = (colour or state.colour) if state.is_audible else paint.RULE
         return span(_EIGHTHS[eighths] * (3 if self._is_wide else 2), colour, paint.WELL)
 
-    def _fader(self, state: StripState, row: int, behind: str) -> Segment:
+    def _fader(self, state: StripState, row: int, background: str) -> Segment:
         def is_at(position: float | None) -> bool:
             return position is not None and round(position * (self.travel - 1)) == row
 
         if is_at(state.fader):
             return lit("───", paint.TEXT)
         if is_at(state.hardware_fader):
-            return span("▸│◂", paint.AMBER, behind)
+            return span("▸│◂", paint.AMBER, background)
         is_below = row < state.fader * (self.travel - 1)
         track = ("╶╂╴", " ┃ ") if is_below else ("╶┼╴", " │ ")
-        colour = state.colour if is_below and state.is_heard else paint.RULE
-        return span(track[not is_at(state.unity)], colour, behind)
+        colour = state.colour if is_below and state.is_audible else paint.RULE
+        return span(track[not is_at(state.unity)], colour, background)
 
-    def _pan(self, pan: float, colour: str, behind: str) -> Line:
+    def _pan(self, pan: float, colour: str, background: str) -> Line:
         reach = 4 if self._is_wide else 2
         # The dot leaves the middle as soon as the pan does.
         offset = max(round(abs(pan) * reach), pan != 0) * (1 if pan > 0 else -1)
         return [
-            span("─" * (reach + offset), paint.RULE, behind),
-            span("●", colour if offset else paint.DIM, behind),
-            span("─" * (reach - offset), paint.RULE, behind),
+            span("─" * (reach + offset), paint.RULE, background),
+            span("●", colour if offset else paint.DIM, background),
+            span("─" * (reach - offset), paint.RULE, background),
         ]
 
-    def _buttons(self, state: StripState, behind: str) -> Line:
+    def _buttons(self, state: StripState, background: str) -> Line:
         line = []
         for button in state.buttons:
             face = button.key[0].upper().center(3 if self._is_wide else 1)
-            off = span(face, paint.DIM, paint.WELL if self._is_wide else behind)
-            line += [lit(face, button.colour) if button.is_on else off, span(" ", behind=behind)]
+            off = span(face, paint.DIM, paint.WELL if self._is_wide else background)
+            line += [
+                lit(face, button.colour) if button.is_on else off,
+                span(" ", background=background),
+            ]
         return line[:-1]

@@ -1,4 +1,4 @@
-"""Turns the state of a show into what the mixer draws: strips, and the bars above and below."""
+"""Turns the state of a session into what the mixer draws: strips, and the bars above and below."""
 
 import textwrap
 from collections.abc import Sequence
@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from rtsep.learning.status import Take, status_of
 from rtsep.ui.terminal import paint
+from rtsep.ui.terminal.formatting import METER_FLOOR_DB, clock, decibels, reading
 from rtsep.ui.terminal.paint import Line, clipped, filled, key_hints, lit, span, spread
 from rtsep.ui.terminal.strip import Button, StripState
-from rtsep.ui.terminal.wording import METER_FLOOR_DB, clock, decibels, reading
 from rtsep.util.text import printable
 
 if TYPE_CHECKING:
-    from rtsep.live.midi.controllers import Midi
+    from rtsep.live.midi.controllers import MidiControllers
     from rtsep.live.session import LiveSession, Status
 
 HEADER_ROWS = 3
@@ -52,32 +52,34 @@ _KEYS = (
 
 
 def strip_states(
-    show: "LiveSession", midi: "Midi", status: "Status", selected: str
+    session: "LiveSession", midi: "MidiControllers", status: "Status", selected: str
 ) -> dict[str, StripState]:
     """By the strips' names in the table of controls: "1", "2" and so on, then "master"."""
-    values, waiting = show.controls.values(), midi.waiting()
-    fader = show.controls["master/gain"]  # Every strip's has this range.
-    takes = status_of(show.engine).takes
+    values, waiting = session.controls.values(), midi.waiting()
+    fader = session.controls["master/gain"]  # Every strip's has this range.
+    takes = status_of(session.engine).takes
     # While a preset changes, these may be of different engines for a moment.
     rows = [
-        (str(index + 1), name, paint.SOURCES[index], peak, _remark(index, takes))
-        for index, (name, peak) in enumerate(zip(show.sources, status.levels.sources, strict=False))
+        (str(index + 1), name, paint.SOURCES[index], peak, _label(index, takes))
+        for index, (name, peak) in enumerate(
+            zip(session.sources, status.levels.sources, strict=False)
+        )
     ]
-    remark = ("limit", paint.RED) if status.levels.limiting else ("", paint.DIM)
-    remark = ("bypass", paint.AMBER) if values["master/bypass"] else remark
-    rows.append(("master", "master", paint.TEXT, status.levels.master, remark))
+    label = ("limit", paint.RED) if status.levels.limiting else ("", paint.DIM)
+    label = ("bypass", paint.AMBER) if values["master/bypass"] else label
+    rows.append(("master", "master", paint.TEXT, status.levels.master, label))
     soloed = {strip for strip, *_ in rows if values.get(f"{strip}/solo")}
 
     states = {}
-    for strip, name, colour, peak, remark in rows:
+    for strip, name, colour, peak, label in rows:
         gain = values.get(f"{strip}/gain", 0.0)
-        is_passed_over = bool(soloed) and strip not in {*soloed, "master"}
+        is_solo_muted = bool(soloed) and strip not in {*soloed, "master"}
         states[strip] = StripState(
             name=name,
             colour=colour,
-            remark=remark,
+            label=label,
             level_db=decibels(peak if status.connected else 0),
-            is_heard=not (values.get(f"{strip}/mute") or is_passed_over),
+            is_audible=not (values.get(f"{strip}/mute") or is_solo_muted),
             gain=reading(fader, gain),
             fader=fader.position_of(gain),
             unity=fader.position_of(0),
@@ -94,7 +96,7 @@ def strip_states(
 
 
 def header(
-    show: "LiveSession", midi: "Midi", status: "Status", title: str, width: int
+    session: "LiveSession", midi: "MidiControllers", status: "Status", title: str, width: int
 ) -> list[Line]:
     def figure(label: str, value: str, is_bad: bool = False) -> Line:
         colour = paint.AMBER if is_bad else paint.TEXT
@@ -118,7 +120,7 @@ def header(
     ]
     return [
         spread(name, figures, width, paint.PANEL),
-        spread(inputs, _lamps(show, status), width),
+        spread(inputs, _indicators(session, status), width),
         filled([], width),
     ]
 
@@ -142,17 +144,17 @@ def keys(width: int) -> list[Line]:
     return [filled(key_hints(row), width, paint.PANEL) for row in _KEYS]
 
 
-def _lamps(show: "LiveSession", status: "Status") -> Line:
-    summary = status_of(show.engine).summary
-    lamps = [lit(f" {printable(summary)} ", paint.ACCENT)] if summary else []
+def _indicators(session: "LiveSession", status: "Status") -> Line:
+    summary = status_of(session.engine).summary
+    indicators = [lit(f" {printable(summary)} ", paint.ACCENT)] if summary else []
     if status.recorded_seconds is not None:
-        lamps.append(lit(f" ● REC {clock(status.recorded_seconds)} ", paint.RED))
+        indicators.append(lit(f" ● REC {clock(status.recorded_seconds)} ", paint.RED))
     if not status.connected:
-        lamps.append(lit(" NO AUDIO DEVICE ", paint.RED))
-    return [part for lamp in lamps for part in (lamp, span(" "))]
+        indicators.append(lit(" NO AUDIO DEVICE ", paint.RED))
+    return [part for indicator in indicators for part in (indicator, span(" "))]
 
 
-def _remark(index: int, takes: Sequence[Take]) -> tuple[str, str]:
+def _label(index: int, takes: Sequence[Take]) -> tuple[str, str]:
     """How far a source's sound check has come, or else the number that mutes it."""
     take = takes[index] if index < len(takes) else None
     if take is None or take.state == "learnt":

@@ -25,7 +25,7 @@ _HEARTBEAT_SECONDS = 20
 
 
 class Channel:
-    """`view` builds the state anew, as JSON. `act` obeys a page, or raises `RtsepError`."""
+    """`view` builds the state, as JSON. `act` applies a page's request, or raises `RtsepError`."""
 
     def __init__(self, view: Callable[[], State], act: Callable[[Any], None]) -> None:
         self._view, self._act = view, act
@@ -56,7 +56,7 @@ class Channel:
             async for message in page:
                 if message.data == "next":
                     ready.set()
-                elif message.type is WSMsgType.TEXT and (refusal := self._obey(message.data)):
+                elif message.type is WSMsgType.TEXT and (refusal := self._apply(message.data)):
                     await page.send_json({"refused": refusal})
         except ConnectionError:
             pass
@@ -65,7 +65,7 @@ class Channel:
             del self._pages[page]
         return page
 
-    def _obey(self, text: str) -> str | None:
+    def _apply(self, text: str) -> str | None:
         try:
             self._act(_parse(text))
         except Exception as error:
@@ -82,15 +82,15 @@ class Channel:
             while await ready.wait() and await stale.wait():
                 stale.clear()
                 state = self._view()
-                news = {key: part for key, part in state.items() if sent.get(key, ...) != part}
-                if news:
+                changes = {key: part for key, part in state.items() if sent.get(key, ...) != part}
+                if changes:
                     sent = state
                     ready.clear()
-                    await page.send_json({"state": news})
+                    await page.send_json({"state": changes})
 
     async def _close(self, _app: web.Application) -> None:
-        farewells = [asyncio.wait_for(page.close(), 1) for page in self._pages]
-        await asyncio.gather(*farewells, return_exceptions=True)
+        closings = [asyncio.wait_for(page.close(), 1) for page in self._pages]
+        await asyncio.gather(*closings, return_exceptions=True)
 
 
 def not_understood() -> RtsepError:

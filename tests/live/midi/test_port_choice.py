@@ -3,7 +3,7 @@ import pytest
 from rtsep.control.bindings import Binding
 from rtsep.control.port_names import output_for
 from rtsep.errors import UsageError
-from rtsep.live.midi.port_choice import Chooser
+from rtsep.live.midi.port_choice import PortChooser
 
 KORG = "nanoKONTROL2:nanoKONTROL2 MIDI 1 20:0"
 KEYS = "Keystation 49:Keystation 49 MIDI 1 24:0"
@@ -12,8 +12,8 @@ THROUGH = "Midi Through:Midi Through Port-0 14:0"
 
 def chosen(inputs, *requests, profile=None, bindings=()):
     inputs = inputs if isinstance(inputs, dict) else {"ALSA": inputs}
-    roles = Chooser(requests, profile).roles(inputs, bindings, everything=False)
-    return {port.name: role.profile.name for port, role in roles.items()}
+    configs = PortChooser(requests, profile).configs(inputs, bindings, everything=False)
+    return {port.name: config.profile.name for port, config in configs.items()}
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_a_map_opens_the_ports_that_it_names_or_else_all_hardware():
 
 def test_an_unknown_profile_lists_the_known_ones():
     with pytest.raises(UsageError, match=r"'nano'.*midimix, nanokontrol2, none"):
-        Chooser([], "nano")
+        PortChooser([], "nano")
 
 
 def test_lights_go_to_the_output_of_the_same_device():

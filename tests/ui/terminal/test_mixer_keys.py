@@ -10,19 +10,19 @@ import pytest
 from rtsep.engine.controls import Control
 from rtsep.engine.mixer import Levels
 from rtsep.errors import RtsepError
-from rtsep.live.midi.controllers import Midi
+from rtsep.live.midi.controllers import MidiControllers
 from rtsep.live.session import Status
-from rtsep.ui.terminal.mixer import Mixer
+from rtsep.ui.terminal.mixer import TerminalMixer
 from rtsep.ui.terminal.plain import run_plain, status_line
-from tests.support.panel import panel
+from tests.support.control_table import control_table
 
 
-class SilentShow:
-    """A show with no device."""
+class SilentSession:
+    """A session with no device."""
 
     def __init__(self, sources=("vocals", "drums", "bass")):
-        self.controls = panel(sources)
-        self.engine = SimpleNamespace(_separator=None, _learner=None)
+        self.controls = control_table(sources)
+        self.engine = SimpleNamespace(separator=None)
         self.finished = threading.Event()
         self.connected = True
         self._notices = []
@@ -43,7 +43,7 @@ class SilentShow:
     def load_preset(self, name):
         if name != "duo":
             raise RtsepError(f"there is no preset {name}.")
-        self.controls.adopt(panel(("piano", "vocals")))
+        self.controls.adopt(control_table(("piano", "vocals")))
 
 
 @pytest.fixture
@@ -51,34 +51,38 @@ def drive(tmp_path, monkeypatch):
     """Runs `await script(user)` on a mixer of 80 by 24."""
     monkeypatch.chdir(tmp_path)
 
-    def run(show, script, size=(80, 24)):
-        midi = Midi(show.controls, show.notify, map_path=tmp_path / "map.toml")
-        show._notices.clear()
-        mixer = Mixer(
-            show, midi, title="band", load_preset=show.load_preset, save_setup=lambda: Path("s")
+    def run(session, script, size=(80, 24)):
+        midi = MidiControllers(session.controls, session.notify, map_path=tmp_path / "map.toml")
+        session._notices.clear()
+        mixer = TerminalMixer(
+            session,
+            midi,
+            title="band",
+            load_preset=session.load_preset,
+            save_setup=lambda: Path("s"),
         )
 
-        async def session():
+        async def run_script():
             async with mixer.run_test(size=size) as pilot:
 
                 async def screen():
                     await pilot.pause()
                     await mixer.workers.wait_for_complete()
-                    mixer.desk.redraw()
+                    mixer.view.redraw()
                     await pilot.pause()
                     return [strip.text for strip in mixer.screen._compositor.render_strips()]
 
                 await screen()
                 await script(SimpleNamespace(press=pilot.press, pilot=pilot, screen=screen))
 
-        asyncio.run(session())
+        asyncio.run(run_script())
 
     return run
 
 
 def test_keys_work_the_strips_and_the_master(drive):
-    show = SilentShow()
-    before = show.controls.values()
+    session = SilentSession()
+    before = session.controls.values()
 
     async def script(user):
         await user.press("m", "right", "s", "down", "pagedown", "comma", "3", "a", "full_stop", "0")
@@ -88,37 +92,37 @@ def test_keys_work_the_strips_and_the_master(drive):
         assert "-7.0 dB" in text
         assert "The master has no solo" in text
 
-    drive(show, script)
+    drive(session, script)
     switched = ["1/mute", "2/solo", "3/mute", "3/arm", "master/bypass", "record"]
     moved = {"2/gain": -7, "2/pan": -0.25, "master/gain": 1}
-    assert show.controls.values() == before | dict.fromkeys(switched, 1) | moved
+    assert session.controls.values() == before | dict.fromkeys(switched, 1) | moved
 
 
 @pytest.mark.parametrize("count", [2, 5, 8])
 def test_everything_fits_eighty_by_twenty_four_and_the_mouse_hits_what_it_sees(drive, count):
-    show = SilentShow([f"part {number}" for number in range(1, count + 1)])
+    session = SilentSession([f"part {number}" for number in range(1, count + 1)])
 
     async def script(user):
         lines = await user.screen()
-        for text in (*show.sources, "master", "29 ms", "12%", "xruns 7", "r record", "q quit"):
+        for text in (*session.sources, "master", "29 ms", "12%", "xruns 7", "r record", "q quit"):
             assert text in "\n".join(lines)
         y = next(y for y, line in enumerate(lines) if line.count("S") == count)
         await user.pilot.click(offset=(lines[y].rindex("S"), y))
         await user.pilot.click(offset=(lines[y].index("M"), y))
         await user.pilot.mouse_down(offset=(lines[y].index("M"), 5))
-        assert show.controls.get("1/gain") == 0
+        assert session.controls.get("1/gain") == 0
         await user.pilot.hover(offset=(lines[y].index("M"), 22))
 
-    drive(show, script)
-    assert show.controls.get(f"{count}/solo") == show.controls.get("1/mute") == 1
-    assert show.controls.get("1/gain") == -90
+    drive(session, script)
+    assert session.controls.get(f"{count}/solo") == session.controls.get("1/mute") == 1
+    assert session.controls.get("1/gain") == -90
 
 
 def test_names_stay_text_and_a_tiny_window_still_works(drive):
-    show = SilentShow(["[b]x[/b]", "ボーカルボーカルボーカル"])
+    session = SilentSession(["[b]x[/b]", "ボーカルボーカルボーカル"])
 
     async def script(user):
-        show.notify("[red]\x1b[2J")
+        session.notify("[red]\x1b[2J")
         text = "\n".join(await user.screen())
         assert "[b]x[/b]" in text
         assert "[red]\N{REPLACEMENT CHARACTER}[2J" in text
@@ -131,25 +135,25 @@ def test_names_stay_text_and_a_tiny_window_still_works(drive):
         await user.screen()
         await user.press("m")
 
-    drive(show, script)
-    assert show.controls.get("1/mute") == 1
+    drive(session, script)
+    assert session.controls.get("1/mute") == 1
 
 
 def test_the_list_of_controls_reaches_those_with_no_key(drive):
-    show, resets = SilentShow(), []
-    show.controls.add([Control("learning/reset", "trigger", resets.append)])
+    session, resets = SilentSession(), []
+    session.controls.add([Control("learning/reset", "trigger", resets.append)])
 
     async def script(user):
         await user.press("c", "end", "enter", "up", "up", "right", "m", "escape")
 
-    drive(show, script)
+    drive(session, script)
     assert resets == [1]
-    assert show.controls.get("sharpness") > 1
-    assert show.controls.get("1/mute") == 0
+    assert session.controls.get("sharpness") > 1
+    assert session.controls.get("1/mute") == 0
 
 
 def test_a_preset_change_redraws_the_strips_and_a_failed_one_is_only_a_notice(drive):
-    show = SilentShow()
+    session = SilentSession()
 
     async def script(user):
         await user.press("m", "3", "p", "z", "q", "enter")
@@ -159,24 +163,24 @@ def test_a_preset_change_redraws_the_strips_and_a_failed_one_is_only_a_notice(dr
         assert lines[3].split() == ["piano", "vocals", "master"]
         assert "duo" in lines[0]
 
-    drive(show, script)
-    assert (show.controls.get("1/mute"), show.controls.get("2/mute")) == (0, 1)
+    drive(session, script)
+    assert (session.controls.get("1/mute"), session.controls.get("2/mute")) == (0, 1)
 
 
 def test_the_plain_line_has_levels_switches_and_health():
-    show = SilentShow(("a", "b"))
-    show.controls.set("2/mute", 1)
-    show.connected = False
-    assert status_line(show) == (
+    session = SilentSession(("a", "b"))
+    session.controls.set("2/mute", 1)
+    session.connected = False
+    assert status_line(session) == (
         "a -20 dB  b -20 dB (mute)  master   4 dB  "
         "latency 29 ms  load 12%  xruns 7  NO AUDIO DEVICE"
     )
 
 
 def test_plain_notices_go_to_stderr_once(capsys):
-    show = SilentShow()
-    show.notify("old")
-    show.notify("new")
-    show.finished.set()
-    assert run_plain(show, 1) == 2
+    session = SilentSession()
+    session.notify("old")
+    session.notify("new")
+    session.finished.set()
+    assert run_plain(session, 1) == 2
     assert capsys.readouterr() == ("", "new\n")

@@ -76,14 +76,14 @@ def test_only_the_pages_assets_can_be_read(studio):
     assert (
         fetch(f"{studio.link}shared/dom.js").headers["Content-Type"].startswith("text/javascript")
     )
-    for path in ("../_guards.py", "shared/../../_guards.py", "shared/%2e%2e/%2e%2e/_guards.py"):
+    for path in ("../guards.py", "shared/../../guards.py", "shared/%2e%2e/%2e%2e/guards.py"):
         assert fetch(studio.link + path).status == 404
 
 
 def test_an_address_open_to_the_network_brings_a_warning_and_a_code_for_phones(studio, monkeypatch):
-    with socket.socket() as unheard:
-        unheard.bind(("0.0.0.0", 0))
-        assert not server._site(unheard, Guard("0.0.0.0")).private
+    with socket.socket() as unconnected:
+        unconnected.bind(("0.0.0.0", 0))
+        assert not server._site(unconnected, Guard("0.0.0.0")).private
 
     describe = server._site
     monkeypatch.setattr(server, "_site", lambda *given: replace(describe(*given), private=False))

@@ -26,8 +26,8 @@ NEWEST = """() => {
 }"""
 
 
-class Rehearsal:
-    """A show whose engine is fed by the test."""
+class OfflineSession:
+    """A session whose engine is fed by the test."""
 
     def __init__(self):
         self.engine = self._build(Crossover())
@@ -56,16 +56,16 @@ class Rehearsal:
 
 @pytest.fixture
 def mixer():
-    show = Rehearsal()
-    with serve("mixer", mixer_app(show), "127.0.0.1", 0) as site:
-        yield SimpleNamespace(show=show, controls=show.controls, link=site.link)
+    session = OfflineSession()
+    with serve("mixer", mixer_app(session), "127.0.0.1", 0) as site:
+        yield SimpleNamespace(session=session, controls=session.controls, link=site.link)
 
 
-def wait_for_colour(page, show, pitch, strongest):
+def wait_for_colour(page, session, pitch, strongest):
     """Until the spectrogram shows that pitch with this channel (0 red, 2 blue) well ahead."""
 
     def shown():
-        show.play(pitch)
+        session.play(pitch)
         pixel = page.evaluate(NEWEST)
         return pixel[strongest] > pixel[2 - strongest] + 100
 
@@ -84,7 +84,7 @@ def test_the_page_and_the_table_of_controls_follow_each_other(visit, mixer):
     fader.press("Enter")
     wait_until(lambda: mixer.controls.get("mid/gain") == 0)
 
-    mixer.show.messages.append("<b>a notice</b>")
+    mixer.session.messages.append("<b>a notice</b>")
     expect(page.locator("#toasts")).to_have_text("<b>a notice</b>")
     page.get_by_label("Open on a phone").first.click()
     expect(page.get_by_text("Only this computer")).to_be_visible()
@@ -92,15 +92,15 @@ def test_the_page_and_the_table_of_controls_follow_each_other(visit, mixer):
 
 def test_the_spectrogram_is_coloured_by_source_also_after_a_change_of_preset(visit, mixer):
     page = visit(mixer.link)
-    wait_for_colour(page, mixer.show, 220, 0)
-    wait_for_colour(page, mixer.show, 1100, 2)
+    wait_for_colour(page, mixer.session, 220, 0)
+    wait_for_colour(page, mixer.session, 1100, 2)
     meters = page.locator(".meter i")
     assert float(meters.nth(1).evaluate("bar => bar.style.getPropertyValue('--level')")) > 0.3
 
-    mixer.show.load(Crossover(("<i>under", "over"), (2000,)))
+    mixer.session.load(Crossover(("<i>under", "over"), (2000,)))
     expect(page.locator(".strip h2")).to_have_text(["<i>under", "over", "Master"])
-    wait_for_colour(page, mixer.show, 1100, 0)
-    assert len(mixer.show.engine._taps) == 1
+    wait_for_colour(page, mixer.session, 1100, 0)
+    assert len(mixer.session.engine._taps) == 1
 
 
 def test_a_finger_moves_faders_and_parameters_from_where_they_are(visit, mixer):

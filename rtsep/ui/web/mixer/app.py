@@ -1,6 +1,6 @@
-"""Shows a running show to pages, and lets them set its controls.
+"""Shows a running session to pages, and lets them set its controls.
 
-Nothing here is ever called by the show: a timer reads it, so no page can hold it up.
+Nothing here is ever called by the session: a timer reads it, so no page can hold it up.
 """
 
 import asyncio
@@ -11,7 +11,7 @@ from aiohttp import web
 
 from rtsep.engine.controls import Control
 from rtsep.learning.status import status_of
-from rtsep.ui.terminal.wording import METER_FLOOR_DB, decibels, reading
+from rtsep.ui.terminal.formatting import METER_FLOOR_DB, decibels, reading
 from rtsep.ui.web.channel import Channel, State, not_understood
 from rtsep.ui.web.mixer.waterfall import COLUMNS_A_SECOND, Waterfall
 
@@ -22,8 +22,8 @@ _FADER_MARKS_DB = (12, 6, 0, -6, -12, -24, -48)
 _KEPT_NOTICES = 20
 
 
-def mixer_app(show: "LiveSession") -> web.Application:
-    mixer = _Mixer(show)
+def mixer_app(session: "LiveSession") -> web.Application:
+    mixer = _Mixer(session)
     app = web.Application()
     mixer.channel.mount(app)
     app.cleanup_ctx.append(mixer.following)
@@ -31,10 +31,10 @@ def mixer_app(show: "LiveSession") -> web.Application:
 
 
 class _Mixer:
-    def __init__(self, show: "LiveSession") -> None:
+    def __init__(self, session: "LiveSession") -> None:
         self.channel = Channel(self._view, self._act)
-        self._show = show
-        self._waterfall = Waterfall(show.engine)
+        self._session = session
+        self._waterfall = Waterfall(session.engine)
 
     async def following(self, _app: web.Application) -> AsyncIterator[None]:
         task = asyncio.create_task(self._follow())
@@ -43,26 +43,30 @@ class _Mixer:
 
     async def _follow(self) -> None:
         while True:
-            if self._waterfall.engine is not self._show.engine:
-                self._waterfall.rest()
-                self._waterfall = Waterfall(self._show.engine)
+            if self._waterfall.engine is not self._session.engine:
+                self._waterfall.pause()
+                self._waterfall = Waterfall(self._session.engine)
             if self.channel.watched:
                 self._waterfall.advance()
                 self.channel.changed()
             else:
-                self._waterfall.rest()
+                self._waterfall.pause()
             await asyncio.sleep(1 / COLUMNS_A_SECOND)
 
     def _view(self) -> State:
-        show, status, learning = self._show, self._show.status(), status_of(self._show.engine)
-        values, notices = show.controls.values(), show.notices()
+        session, status, learning = (
+            self._session,
+            self._session.status(),
+            status_of(self._session.engine),
+        )
+        values, notices = session.controls.values(), session.notices()
         # A change of preset may come between the two readings.
-        controls = [control for control in show.controls if control.name in values]
-        fader = show.controls["master/gain"]
+        controls = [control for control in session.controls if control.name in values]
+        fader = session.controls["master/gain"]
         peaks = (*status.levels.sources, status.levels.master)
         return {
             "layout": {
-                "sources": show.controls.sources,
+                "sources": session.controls.sources,
                 "controls": [{"name": c.name, "kind": c.kind, "label": c.label} for c in controls],
                 "faderMarks": [(db, fader.position_of(db)) for db in _FADER_MARKS_DB],
                 "ticks": self._waterfall.rows.ticks(),
@@ -86,7 +90,7 @@ class _Mixer:
         }
 
     def _act(self, message: Any) -> None:
-        controls = self._show.controls
+        controls = self._session.controls
         match message:
             case {"do": "set", "name": str(name), "position": int(position) | float(position)}:
                 controls.set_position(name, position)

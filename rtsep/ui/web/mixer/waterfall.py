@@ -46,7 +46,7 @@ class Waterfall:
             self._columns.append(packed(brightness(levels, self._full)))
             self._count += 1
 
-    def rest(self) -> None:
+    def pause(self) -> None:
         """Spare the audio thread the copying while nobody looks."""
         self._ring.close()
         self._ring.read()

@@ -1,4 +1,4 @@
-// The line that says how the show is doing.
+// The line that says how the session is doing.
 
 import { byId, clock, element, setText } from "../shared/dom.js";
 

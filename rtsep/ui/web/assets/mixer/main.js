@@ -1,38 +1,38 @@
-// Connects to the show, and hands each part of its state to what shows it.
+// Connects to the session, and hands each part of its state to what shows it.
 
 import { connect } from "../shared/channel.js";
 import { byId, drawIcons, element, frequencyLabels } from "../shared/dom.js";
 import { toastNotices } from "../shared/toasts.js";
-import { buildDesk, showMeters, showSilenced, showTakes } from "./desk.js";
+import { buildLayout, showMeters, showSilenced, showTakes } from "./layout.js";
 import { showHealth } from "./health.js";
 import { scroll } from "./waterfall.js";
 import { showValues } from "./widgets.js";
 
 const state = {};
 
-function receive(news) {
-  Object.assign(state, news);
+function receive(changes) {
+  Object.assign(state, changes);
   const { layout, values, meters, status, columns, notices } = state;
-  if (news.layout) {
-    buildDesk(layout);
+  if (changes.layout) {
+    buildLayout(layout);
     byId("frequencies").replaceChildren(...frequencyLabels(layout.ticks));
-    byId("desk").hidden = false;
+    byId("mixer").hidden = false;
   }
-  if (news.layout || news.values) {
+  if (changes.layout || changes.values) {
     showValues(values);
-    showSilenced(heard());
+    showSilenced(audible());
   }
-  if (news.layout || news.status) {
+  if (changes.layout || changes.status) {
     showHealth(status);
     showTakes(status);
   }
-  if (news.layout || news.meters) showMeters(meters);
-  if (news.columns) scroll(columns, heard());
-  if (news.notices) showNotices(notices);
+  if (changes.layout || changes.meters) showMeters(meters);
+  if (changes.columns) scroll(columns, audible());
+  if (changes.notices) showNotices(notices);
 }
 
 /** Whether each source gets past the mutes and solos. */
-function heard() {
+function audible() {
   const isOn = (index, name) => state.values[`${index + 1}/${name}`]?.[0] === 1;
   const indices = [...state.layout.sources.keys()];
   const soloing = indices.some((index) => isOn(index, "solo"));

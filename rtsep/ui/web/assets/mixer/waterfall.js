@@ -11,11 +11,11 @@ const PIXELS_A_COLUMN = 3;
 const WEIGHTS = Float64Array.from({ length: 256 }, (_, light) => 1.07 ** light);
 let drawn = 0;
 
-export function scroll({ count, rows, latest }, heard) {
+export function scroll({ count, rows, latest }, audible) {
   // A count that has fallen is that of a new engine.
   const fresh = count < drawn ? latest.length : Math.min(count - drawn, latest.length);
   drawn = count;
-  const tints = heard.map((isHeard, index) => (isHeard ? rgbOf(index) : SILENCED));
+  const tints = audible.map((isAudible, index) => (isAudible ? rgbOf(index) : SILENCED));
   for (const column of latest.slice(latest.length - fresh)) add(unpack(column), rows, tints);
 }
 

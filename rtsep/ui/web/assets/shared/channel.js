@@ -6,8 +6,8 @@ import { toast } from "./toasts.js";
 const RETRY_MS = 1000;
 let socket = null;
 
-/** Calls `onNews` with the parts of the state that have changed, and `onLost` at a break. */
-export function connect(onNews, onLost = () => {}) {
+/** Calls `onChanges` with the parts of the state that have changed, and `onLost` at a break. */
+export function connect(onChanges, onLost = () => {}) {
   socket = new WebSocket(new URL("channel", location.href.replace(/^http/, "ws")));
   socket.onopen = () => {
     showLost(false);
@@ -17,7 +17,7 @@ export function connect(onNews, onLost = () => {}) {
     const { state, refused } = JSON.parse(data);
     if (refused) return toast(refused, { problem: true });
     try {
-      onNews(state);
+      onChanges(state);
     } finally {
       socket.send("next");
     }
@@ -25,7 +25,7 @@ export function connect(onNews, onLost = () => {}) {
   socket.onclose = () => {
     showLost(true);
     onLost();
-    setTimeout(connect, RETRY_MS, onNews, onLost);
+    setTimeout(connect, RETRY_MS, onChanges, onLost);
   };
 }
 

@@ -1,4 +1,4 @@
-// Lays the table of controls out as a desk: a strip for each source, then panels for the rest.
+// Lays the table of controls out as a mixer: a strip for each source, then panels for the rest.
 
 import { cssOf } from "../shared/colours.js";
 import { byId, element, sentence, setText } from "../shared/dom.js";
@@ -15,7 +15,7 @@ let learningNote = null;
 
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-export function buildDesk({ sources, controls, faderMarks }) {
+export function buildLayout({ sources, controls, faderMarks }) {
   forgetWidgets();
   const unplaced = new Map(controls.map((control) => [control.name, control]));
   const take = (name) => {
@@ -112,8 +112,8 @@ export function showMeters(meters) {
   });
 }
 
-export function showSilenced(heard) {
-  heard.forEach((isHeard, index) => strips[index].root.classList.toggle("silent", !isHeard));
+export function showSilenced(audible) {
+  audible.forEach((isAudible, index) => strips[index].root.classList.toggle("silent", !isAudible));
 }
 
 export function showTakes({ takes, learning, limiting }) {

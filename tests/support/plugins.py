@@ -30,7 +30,7 @@ _PREFIXES = """
 @prefix xsd: <http://www.w3.org/2001/XMLSchema#> .
 """
 _PLUGIN = """
-<urn:rtsep:{name}> a lv2:Plugin ; lv2:binary <specimens.so> ; doap:name "{name}" ;
+<urn:rtsep:{name}> a lv2:Plugin ; lv2:binary <plugins.so> ; doap:name "{name}" ;
   lv2:port [ a lv2:InputPort, lv2:AudioPort ; lv2:index 0 ; lv2:symbol "in" ] ,
     [ a lv2:OutputPort, lv2:AudioPort ; lv2:index 1 ; lv2:symbol "out" ] ,
     [ a lv2:InputPort, lv2:ControlPort ; lv2:index 2 ; lv2:symbol "Knob" ; lv2:name "Knob" ;
@@ -44,7 +44,7 @@ _DEMANDS = """,
       <http://lv2plug.in/ns/ext/resize-port#minimumSize> 20000 ] ;
   lv2:requiredFeature state:loadDefaultState, <http://lv2plug.in/ns/ext/worker#schedule> ;
   state:state [ <urn:rtsep:level> "0.25"^^xsd:float ]"""
-_SPECIMENS = {
+_PLUGINS = {
     "late": _LATENCY,
     "spoilt": "",
     "dirty": "",
@@ -66,17 +66,17 @@ def compile_library(source, target):
 
 
 def build_bundle(folder):
-    """Make the LV2 specimens in a folder, and return an LV2_PATH with them and the system's."""
+    """Build the LV2 plug-ins in a folder, and return an LV2_PATH with them and the system's."""
     if not Path("/usr/include/lv2").is_dir():
         pytest.skip("no LV2 headers: install lv2-dev")
-    bundle = folder / "specimens.lv2"
-    compile_library("specimens.c", bundle / "specimens.so")
-    plugins = [_PLUGIN.format(name=name, more=more) for name, more in _SPECIMENS.items()]
+    bundle = folder / "test-plugins.lv2"
+    compile_library("lv2_plugins.c", bundle / "plugins.so")
+    plugins = [_PLUGIN.format(name=name, more=more) for name, more in _PLUGINS.items()]
     (bundle / "manifest.ttl").write_text(_PREFIXES + "".join(plugins))
     return f"{folder}:{SYSTEM_LV2}"
 
 
-def desk(*inserts, channels=1, live=False):
+def mixer_with(*inserts, channels=1, live=False):
     """A mixer of the sources `a` and `b`, with these inserts."""
     mixer = StemMixer(("a", "b"), RATE, channels)
     mixer.attach_inserts(rack_builder(inserts, live=live))
@@ -84,7 +84,7 @@ def desk(*inserts, channels=1, live=False):
 
 
 def noise(frames, channels=1):
-    """(2, frames, channels): a stem for each source of a `desk`."""
+    """(2, frames, channels): a stem for each source of `mixer_with`."""
     return np.random.default_rng(0).uniform(-0.2, 0.2, (2, frames, channels)).astype(np.float32)
 
 

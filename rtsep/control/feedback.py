@@ -1,4 +1,4 @@
-"""Passing changes of the controls on to something slower, without holding up whoever made them."""
+"""Sends control changes back to controllers from a thread, so that no change waits for I/O."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -6,19 +6,19 @@ from contextlib import contextmanager
 
 from rtsep.engine.controls import Controls
 
-# However fast the changes come, a cable or a network gets fifty updates a second.
-_REST_SECONDS = 0.02
+# However fast the changes come, a controller gets at most fifty updates a second.
+_MIN_INTERVAL_SECONDS = 0.02
 
 
 @contextmanager
-def following(controls: Controls, update: Callable[[], None]) -> Iterator[None]:
+def feedback_thread(controls: Controls, update: Callable[[], None]) -> Iterator[None]:
     """Call `update` in a thread: once at the start, and then soon after any change."""
     changed, ended = threading.Event(), threading.Event()
 
     def follow() -> None:
         while not ended.is_set():
             update()
-            ended.wait(_REST_SECONDS)
+            ended.wait(_MIN_INTERVAL_SECONDS)
             changed.wait()
             changed.clear()
 

@@ -1,4 +1,4 @@
-"""Numbers as the mixer and the plain lines put them."""
+"""Formats levels, times and control values for display."""
 
 import math
 

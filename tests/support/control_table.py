@@ -1,9 +1,9 @@
-"""A table of controls like a show's, with no engine behind it."""
+"""A table of controls like a session's, with no engine behind it."""
 
 from rtsep.engine.controls import SILENT_DB, Control, Controls
 
 
-def panel(sources=("vocals", "drums", "bass")):
+def control_table(sources=("vocals", "drums", "bass")):
     def idle(_value):
         pass
 
