@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 class Lv2Effect(Effect):
     category: str
     ports: tuple[Port, ...]
-    unsupported: tuple[
-        str, ...
-    ]  # the URIs of the features and kinds of port that we do not provide
+    unsupported: tuple[str, ...]  # URIs of the features and kinds of port that we do not provide
 
     @property
     def is_effect(self) -> bool:

@@ -42,7 +42,7 @@ _BYPASSED, _FAILED = range(2)
 
 class _InstanceState(NamedTuple):
     function: Address
-    instance: Address
+    handle: Address
     inputs: Floats2
     outputs: Floats2
     values: Floats1
@@ -98,9 +98,7 @@ class Slot:
         self._flags[_BYPASSED] = values[0]
         self._state = Pinned(
             _SlotState(
-                instances=np.array(
-                    [instance.address for instance in self._instance_states], np.int64
-                ),
+                instances=np.array([each.address for each in self._instance_states], np.int64),
                 targets=np.array(values[1:], np.float32),
                 flags=self._flags,
                 wet=zeros(channels, ROW),
@@ -134,10 +132,8 @@ class Slot:
     def has_just_failed(self) -> bool:
         for instance in self._instances:
             instance.check()
-        was_reported, self._failure_reported = (
-            self._failure_reported,
-            bool(observe(self._flags, _FAILED)),
-        )
+        was_reported = self._failure_reported
+        self._failure_reported = bool(observe(self._flags, _FAILED))
         return self._failure_reported and not was_reported
 
     def _set(self, index: int, value: float) -> None:
@@ -203,7 +199,7 @@ def _run_instances(address: int, rows: np.ndarray, frames: int) -> None:
             instance.values[index] = load_acquire(state.targets, index)
         _clear(instance.inputs, frames)
         _add(instance.feed, rows, instance.inputs, frames)
-        call(instance.function, (instance.instance, frames))
+        call(instance.function, (instance.handle, frames))
         _add(instance.collect, instance.outputs, state.wet, frames)
 
 

@@ -11,8 +11,7 @@ import pytest
 
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import run_jobs
-from tests.support.duet import HIGH, LOW, duet, tones_in
-from tests.support.duet import RATE as DUET_RATE
+from tests.support import duet
 from tests.support.trio import MIX, RATE, levels, listing, read, song
 
 OUT = Path("out")
@@ -23,8 +22,8 @@ def start(process, trio_preset):
     """Start the command in a process of its own, with pipes."""
     children = []
 
-    def run(*words, **options):
-        command = [sys.executable, "-m", "rtsep", "process", "--preset", trio_preset, *words]
+    def run(*words, separation=("--preset", trio_preset), **options):
+        command = [sys.executable, "-m", "rtsep", "process", *separation, *words]
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         children.append(subprocess.Popen(command, **pipes, **options))
         # A deadlock then fails the test, in place of hanging it.
@@ -66,10 +65,10 @@ def test_a_pipe_flows_through_before_its_input_ends(start):
 
 
 def test_blind_separation_reads_a_pipe_twice(start):
-    child = start("-", "-o", "out", "--method", "directed", "--sources", "2")
-    child.communicate(endless_wav(duet(), DUET_RATE))
-    stems = [read(path) for path in OUT.glob("stdin/*.wav")]
-    assert {frozenset(tones_in(stem)) for stem in stems} == {frozenset([LOW]), frozenset([HIGH])}
+    child = start("-", "-o", "out", separation=("--sources", "2"))
+    child.communicate(endless_wav(duet.duet(), duet.RATE))
+    found = [duet.tones_in(read(path)) for path in OUT.glob("stdin/*.wav")]
+    assert sorted(map(sorted, found)) == [[duet.LOW], [duet.HIGH]]
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

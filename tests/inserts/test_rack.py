@@ -165,5 +165,5 @@ def test_a_plugin_that_its_library_does_not_hold_is_refused():
 
 
 def test_a_plugin_that_hangs_is_given_up(monkeypatch):
-    monkeypatch.setattr("rtsep.inserts.probe.PATIENCE_SECONDS", 2)
+    monkeypatch.setattr("rtsep.inserts.probe.TIMEOUT_SECONDS", 2)
     assert probe(Trial("urn:rtsep:stuck", RATE, (0,)))[0].problem == "it hung"

@@ -94,9 +94,9 @@ class JackClient:
     def __init__(self, name: str) -> None:
         self._jack = jack = libjack()
         self._lock = threading.RLock()
-        self._handle: Any = None
+        self._handle: int | None = None
         self._open(name)
-        self.address: int = self._handle
+        self.address: int = self._handle or 0
         self.name = os.fsdecode(jack.jack_get_client_name(self._handle))
         self.samplerate: int = jack.jack_get_sample_rate(self._handle)
         self.period: int = jack.jack_get_buffer_size(self._handle)

@@ -1,5 +1,5 @@
 // Buttons and sliders, each tied to one name in the session's table of controls.
-// They show what the session says and nothing else, so they stay in step with MIDI and the terminal.
+// They show only the session's state, so they stay in step with MIDI and the terminal.
 
 import { ask } from "../shared/channel.js";
 import { clamp, element, setText } from "../shared/dom.js";
