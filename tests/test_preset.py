@@ -15,12 +15,13 @@ from hypothesis import strategies as st
 import rtsep
 from rtsep import Preset, RtsepError
 from rtsep.dsp.analysis import Analysis, band_values
-from rtsep.dsp.stft import istft, stft
+from rtsep.dsp.stft import stft
 from rtsep.engine.directed import DirectedSeparator
 from rtsep.nmf.model import Model
 from rtsep.nmf.unfolded import CONTEXTS, ForwardPass, running_spectra
 from rtsep.preset import check_source_names
 from rtsep.util.archive import MANIFEST, MAX_BYTES, Archive, pack
+from tests.support.resynthesis import istft
 
 BANDS = 16
 NOISE = np.random.default_rng(0).uniform(-1, 1, 1000)

@@ -15,7 +15,7 @@ from rtsep.audiofile.decoder import Audio, DecodeError, Decoder
 from rtsep.audiofile.padded import LowPaddedDecoder
 from rtsep.audiofile.sndfile import SndfileDecoder
 from rtsep.audiofile.wav import WavHeader, WavTags, read_wav_header
-from rtsep.dsp.blocks import recut
+from rtsep.dsp.blocks import reblock
 from rtsep.errors import RtsepError, UsageError, warn
 
 _PIPE_HEAD_BYTES = 4096
@@ -48,7 +48,7 @@ class AudioReader:
     def blocks(self, size: int, progress: Callable[[float], None] | None = None) -> Iterator[Audio]:
         """Yield (size, channels) blocks of finite samples. The last may be shorter."""
         count, all_finite = 0, True
-        for block in filter(len, recut(self._chunks(), size)):
+        for block in filter(len, reblock(self._chunks(), size)):
             if not np.isfinite(block).all():
                 all_finite = False
                 np.nan_to_num(block, copy=False, posinf=0, neginf=0)

@@ -11,7 +11,7 @@ from rtsep.audiofile.decoder import Audio
 from rtsep.audiofile.reader import AudioReader
 from rtsep.batch.job import RenderFunction
 from rtsep.batch.pool import Progress
-from rtsep.blind.separation import Groups, learn, numbered
+from rtsep.blind.separation import Groups, learn, numbered_sources
 from rtsep.blind.settings import Settings
 from rtsep.engine.contract import Separator, close_separator
 from rtsep.engine.controls import Controls
@@ -104,7 +104,7 @@ class BlindRenderer:
         preset: Preset | None,
         groups: Groups | None,
     ) -> None:
-        self.sources = preset.sources if preset else numbered(sources)
+        self.sources = preset.sources if preset else numbered_sources(sources)
         self._settings = settings
         self._mix = mix
         self._save_preset = save_preset

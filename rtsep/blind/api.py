@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rtsep.blind.components import Components, Grouping
 from rtsep.blind.features import features
 from rtsep.blind.grouping import check_counts, group_components
-from rtsep.blind.separation import Progress, Separation, decompose_audio, learn, numbered
+from rtsep.blind.separation import Progress, Separation, decompose_audio, learn, numbered_sources
 from rtsep.blind.settings import settings_for
 from rtsep.blind.transform import Audio, cleaned
 from rtsep.errors import RtsepError
@@ -123,7 +123,7 @@ def _separation(
     if names is not None and len(names) != sources:
         raise RtsepError(f"the grouping has {sources} sources: give as many names")
     settings = settings_for(components._method, **options)
-    return Separation(components, grouping, settings, tuple(names or numbered(sources)))
+    return Separation(components, grouping, settings, tuple(names or numbered_sources(sources)))
 
 
 def _as_frames(audio: ArrayLike) -> Audio:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsep.blind.scales import Floats
-from rtsep.blind.transform import Audio, Spectra, Transform
+from rtsep.blind.transform import Audio, BlindStft, Spectra
 from rtsep.errors import UsageError
 from rtsep.nmf.beta import Matrix
 
@@ -28,7 +28,7 @@ class Components:
 
     spectra: Matrix
     envelopes: Matrix
-    _transform: Transform = field(repr=False)
+    _transform: BlindStft = field(repr=False)
     _audio: Audio = field(repr=False)
     _runs: int = field(default=1, repr=False)
     _method: str = field(default="auto", repr=False)

@@ -9,8 +9,8 @@ import numpy as np
 
 from rtsep.blind.components import TINY, Components, centroids
 from rtsep.blind.settings import Settings
-from rtsep.blind.transform import Audio, Transform
-from rtsep.nmf.beta import Cost, Matrix, factorise, fit_gains, random_start
+from rtsep.blind.transform import Audio, BlindStft
+from rtsep.nmf.beta import Cost, Matrix, factorise, fit_activations, random_start
 
 # The continuity weight only has a meaning beside a level, which its paper leaves open.
 # It is read as if the spectrogram had this mean, so that results do not depend on the volume.
@@ -24,7 +24,7 @@ _STARTING_UPDATES = 100
 
 def decompose_by_nmf(
     audio: Audio,
-    transform: Transform,
+    transform: BlindStft,
     settings: Settings,
     sources: int,
     progress: Callable[[float], None],
@@ -57,11 +57,11 @@ def default_rank(seconds: float, sources: int) -> int:
     return round((16 + 4 * sources) * max(1, seconds / 10) ** 0.3)
 
 
-def fit_activations(components: Components, magnitudes: Matrix, beta: float) -> Matrix:
+def fit_component_activations(components: Components, magnitudes: Matrix, beta: float) -> Matrix:
     """Return H (components, frames) for new magnitudes (frames, bands), with W held fixed."""
     data, level = _mean_normalised(magnitudes, beta)
     runs = np.split(components._bases, components._runs)
-    activations = [fit_gains(data, bases, _ACTIVATION_UPDATES, Cost(beta)) for bases in runs]
+    activations = [fit_activations(data, bases, _ACTIVATION_UPDATES, Cost(beta)) for bases in runs]
     return np.hstack(activations).T * (level / len(runs))
 
 

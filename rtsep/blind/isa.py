@@ -10,7 +10,7 @@ import numpy as np
 from rtsep.blind.components import TINY, Components
 from rtsep.blind.jade import jade
 from rtsep.blind.settings import Settings
-from rtsep.blind.transform import Audio, Transform
+from rtsep.blind.transform import Audio, BlindStft
 from rtsep.nmf.beta import Matrix
 
 # JADE's work grows with the sixth power of this.
@@ -19,7 +19,7 @@ _MAX_SEGMENT_COMPONENTS = 20
 
 def decompose_by_isa(
     audio: Audio,
-    transform: Transform,
+    transform: BlindStft,
     settings: Settings,
     sources: int,
     progress: Callable[[float], None],

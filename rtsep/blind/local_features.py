@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsep.blind.components import TINY
-from rtsep.blind.transform import Spectra, Transform
+from rtsep.blind.transform import BlindStft, Spectra
 from rtsep.nmf.beta import Matrix
 
 _FLOOR = 1e-7
 
 
-def local_features(spectra: Spectra, transform: Transform) -> Matrix:
+def local_features(spectra: Spectra, transform: BlindStft) -> Matrix:
     """Turn (channels, frames, bins) into (features, frames, bands), independent of level."""
     sums, totals = [], []
     for spectrum in spectra / (np.abs(spectra).max() + TINY):

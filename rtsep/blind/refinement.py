@@ -15,7 +15,7 @@ import numpy as np
 from rtsep.blind.components import TINY, octaves
 from rtsep.blind.local_features import local_features, shifted, smooth
 from rtsep.blind.network import Network, predict, softmax
-from rtsep.blind.transform import Spectra, Transform
+from rtsep.blind.transform import BlindStft, Spectra
 from rtsep.nmf.beta import Matrix
 
 # Relative to the mean magnitude.
@@ -28,7 +28,7 @@ _HARMONIC_RATIOS = (1 / 2, 2 / 3, 3 / 2, 2)
 class MaskFeatures:
     """The network's inputs for every frame and band of one chunk."""
 
-    def __init__(self, spectra: Spectra, levels: Matrix, transform: Transform) -> None:
+    def __init__(self, spectra: Spectra, levels: Matrix, transform: BlindStft) -> None:
         """`levels` (sources, frames, bands) are modelled for spectra (channels, frames, bins)."""
         magnitudes = transform.magnitudes(spectra)
         scale = magnitudes.mean() + TINY
@@ -64,7 +64,7 @@ class MaskFeatures:
         return np.stack(columns).transpose(0, 2, 1)
 
 
-def refine(spectra: Spectra, levels: Matrix, transform: Transform, network: Network) -> Matrix:
+def refine(spectra: Spectra, levels: Matrix, transform: BlindStft, network: Network) -> Matrix:
     """Return masks (sources, frames, bands) for the sources' modelled levels of that shape."""
     cells = MaskFeatures(spectra, levels, transform)
     corrections = [
@@ -80,7 +80,7 @@ def corrected_masks(shares: Matrix, corrections: Matrix) -> Matrix:
 
 
 def _mixture_context(
-    magnitudes: Matrix, log_ratio: Matrix, transform: Transform
+    magnitudes: Matrix, log_ratio: Matrix, transform: BlindStft
 ) -> Iterator[Matrix]:
     level = np.log(magnitudes)
     yield level
@@ -94,7 +94,7 @@ def _mixture_context(
 
 
 def _source_context(
-    share: Matrix, level: Matrix, magnitudes: Matrix, transform: Transform
+    share: Matrix, level: Matrix, magnitudes: Matrix, transform: BlindStft
 ) -> Iterator[Matrix]:
     """How much of a source there is here, nearby, and at harmonically related frequencies."""
     estimate = share * magnitudes

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtsep.blind.transform import Audio, cleaned
-from rtsep.dsp.blocks import recut
+from rtsep.dsp.blocks import reblock
 
 SAMPLE_SECONDS = 45
 # Long enough to hold whole notes and a bar of rhythm.
@@ -24,7 +24,7 @@ def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
     opening: list[Audio] = []
     kept: list[_Excerpt] = []
     length, loudest, sounding, stride = 0, 0.0, 0, 1
-    for excerpt in map(cleaned, recut(blocks, _EXCERPT_SECONDS * samplerate)):
+    for excerpt in map(cleaned, reblock(blocks, _EXCERPT_SECONDS * samplerate)):
         length += len(excerpt)
         opening = [*opening, excerpt] if length <= SAMPLE_SECONDS * samplerate else opening[:1]
         energy = float(np.square(excerpt).sum())
@@ -44,14 +44,14 @@ def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
     audible = [each for each in kept if each[0] > _PAUSE * loudest] or [(0.0, opening[0])]
     edges = np.linspace(0, len(audible), min(wanted, len(audible)) + 1).round().astype(int)
     picks = [_louder(audible[start], audible[stop - 1])[1] for start, stop in pairwise(edges)]
-    return np.concatenate([faded(pick, samplerate) for pick in picks]), False
+    return np.concatenate([fade_ends(pick, samplerate) for pick in picks]), False
 
 
 def _louder(first: _Excerpt, second: _Excerpt) -> _Excerpt:
     return first if first[0] >= second[0] else second
 
 
-def faded(excerpt: Audio, samplerate: int) -> Audio:
+def fade_ends(excerpt: Audio, samplerate: int) -> Audio:
     """Fade both ends, since a bare cut would be learnt as a click."""
     rise = np.minimum(np.arange(len(excerpt), dtype=np.float32) / (_FADE_SECONDS * samplerate), 1)
     return excerpt * (rise * rise[::-1])[:, None]

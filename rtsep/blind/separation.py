@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from rtsep.blind.clustering import centres, distributions, symmetric_kl
 from rtsep.blind.components import TINY, Components, Grouping
-from rtsep.blind.decomposition import decompose_by_nmf, fit_activations
+from rtsep.blind.decomposition import decompose_by_nmf, fit_component_activations
 from rtsep.blind.grouping import check_counts, check_preset, group_components
 from rtsep.blind.isa import decompose_by_isa, independent_components
 from rtsep.blind.network import load_network
@@ -19,7 +19,7 @@ from rtsep.blind.refinement import refine
 from rtsep.blind.sample import take_sample
 from rtsep.blind.settings import Settings
 from rtsep.blind.stereo import apply_wiener, estimate_spatial_covariances, mixture_covariances
-from rtsep.blind.transform import Audio, Spectra, Transform
+from rtsep.blind.transform import Audio, BlindStft, Spectra
 from rtsep.errors import RtsepError, UsageError, warn
 from rtsep.nmf.beta import Matrix
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_SAMPLERATE, MIN_SAMPLERATE
@@ -85,7 +85,7 @@ class Separation:
         magnitudes = self.components._transform.magnitudes(spectra)
         if self.settings.decomposition == "nmf":
             return (
-                fit_activations(self.components, magnitudes, self.settings.beta).T
+                fit_component_activations(self.components, magnitudes, self.settings.beta).T
                 @ self._source_bases
             )
         bases, activations = independent_components(magnitudes, len(self.sources), self.settings)
@@ -151,7 +151,7 @@ def learn(
         grouping = group_components(components, sources, settings, preset)
     else:
         grouping = _grouping_from_lists(groups, sources, len(components))
-    names = numbered(sources) if preset is None else preset.sources
+    names = numbered_sources(sources) if preset is None else preset.sources
     return Separation(components, grouping, settings, names, covers_input)
 
 
@@ -174,14 +174,14 @@ def decompose_audio(
     audio: Audio, samplerate: int, sources: int, settings: Settings, progress: Progress | None
 ) -> Components:
     _check_samplerate(samplerate)
-    transform = Transform(samplerate, settings.window / 1000, settings.overlap, settings.bands)
+    transform = BlindStft(samplerate, settings.window / 1000, settings.overlap, settings.bands)
     method = decompose_by_isa if settings.decomposition == "isa" else decompose_by_nmf
     # Thousands of small products lose more to threads than they gain.
     with threadpool_limits(1, "blas"):
         return method(audio, transform, settings, sources, progress or (lambda _done: None))
 
 
-def numbered(sources: int) -> tuple[str, ...]:
+def numbered_sources(sources: int) -> tuple[str, ...]:
     return tuple(f"source-{number + 1}" for number in range(sources))
 
 

@@ -16,7 +16,14 @@ from rtsep.blind.features import constant_q_filters
 from rtsep.blind.matching import best_order
 from rtsep.blind.scales import Floats
 from rtsep.blind.settings import Settings
-from rtsep.nmf.beta import Cost, Matrix, bases_pulls, floored, random_start, update_gains
+from rtsep.nmf.beta import (
+    Cost,
+    Matrix,
+    bases_update_terms,
+    floored,
+    random_start,
+    update_activations,
+)
 
 SHIFT_COUNTS = range(5, 13)
 _UPDATES = 50
@@ -72,8 +79,8 @@ def shifted_nmf(
 
     for _ in range(iterations):
         bases = shifted()
-        update_gains(data, activations, bases, model, cost)
-        numerator, denominator = bases_pulls(data, activations, bases, model, cost)
+        update_activations(data, activations, bases, model, cost)
+        numerator, denominator = bases_update_terms(data, activations, bases, model, cost)
         cost.step(templates, unshifted(numerator), unshifted(denominator))
     return activations, shifted()
 

@@ -6,7 +6,7 @@ Arrays of 2 by 2 matrices keep the matrix axes first, (2, 2, ...).
 import numpy as np
 
 from rtsep.blind.components import TINY, Components
-from rtsep.blind.transform import Spectra, Transform
+from rtsep.blind.transform import BlindStft, Spectra
 from rtsep.nmf.beta import Matrix
 
 # Keeps each covariance of full rank, or the filter would amplify diffuse sound.
@@ -28,7 +28,7 @@ def spatial_distances(components: Components) -> Matrix:
     return np.linalg.norm(positions[:, None] - positions, axis=2) / 2
 
 
-def mixture_covariances(spectra: Spectra, transform: Transform) -> Spectra:
+def mixture_covariances(spectra: Spectra, transform: BlindStft) -> Spectra:
     """Turn x (2, frames, bins) into xxᴴ summed over each band, (2, 2, frames, bands)."""
     left, right = spectra
     pairs = ((left, left), (left, right), (right, right))
@@ -57,7 +57,7 @@ def estimate_spatial_covariances(mixture: Spectra, masks: Matrix) -> Spectra:
 
 
 def apply_wiener(
-    spectra: Spectra, masks: Matrix, spatial_covariances: Spectra, transform: Transform
+    spectra: Spectra, masks: Matrix, spatial_covariances: Spectra, transform: BlindStft
 ) -> Spectra:
     """Split x (2, frames, bins) into (sources, 2, frames, bins) by a multichannel Wiener filter.
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsep.blind.scales import MEL, triangles
-from rtsep.dsp.blocks import recut
+from rtsep.dsp.blocks import reblock
 from rtsep.dsp.stft import frame_signal
 from rtsep.nmf.beta import Matrix
 
@@ -24,7 +24,7 @@ _TOP_HZ = 22050.0
 _LARGEST_SAMPLE = 1e10
 
 
-class Transform:
+class BlindStft:
     """An STFT with frames of `window` seconds and a hop of 1 / `overlap` of a frame.
 
     Magnitudes are reduced to `bands` mel bands. With 0 bands, each bin is a band.
@@ -80,7 +80,7 @@ class Transform:
 
         lead_in, step = self.size - self.hop, self.chunk_frames * self.hop
         past = None
-        for piece in map(cleaned, recut(blocks, step)):
+        for piece in map(cleaned, reblock(blocks, step)):
             if past is None:
                 past = np.zeros((piece.shape[1], lead_in), np.float32)
             frames = self.chunk_frames if len(piece) == step else self.frame_count(len(piece))

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from rtsep.errors import RtsepError
 from rtsep.live.routing import Routing
 from rtsep.live.setup import Setup, levels_of, load_setup, save_setup
+from rtsep.util.files import unused_path
 
 if TYPE_CHECKING:
     from rtsep.live.session import LiveSession
 
-_DEFAULT_NAME = "rtsep-setup{}.toml"
 # Each field of a Setup, and the flag that gives the same.
 _SEPARATION = {name: name for name in ("preset", "sources", "separator", "adapt", "rest")}
 _FLAGS = _SEPARATION | {
@@ -70,8 +70,7 @@ def apply_levels(args: argparse.Namespace, setup: Setup, session: "LiveSession")
 def save(args: argparse.Namespace, session: "LiveSession") -> Path:
     """Write the session as it stands to --save-setup, or else --setup, or else a new file here."""
     if not (args.save_setup or args.setup):
-        names = (Path(_DEFAULT_NAME.format(f"-{n}" if n > 1 else "")) for n in range(1, 1 << 31))
-        args.setup = next(name for name in names if not name.exists())
+        args.setup = unused_path(Path(), "rtsep-setup", ".toml")
     path: Path = args.save_setup or args.setup
     values = {name: getattr(args, flag) for name, flag in _FLAGS.items()}
     if args.sound_check and not args.preset and args.save_preset:

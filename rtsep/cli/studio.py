@@ -43,13 +43,13 @@ def run(args: argparse.Namespace) -> None:
     check_installed()
 
     from rtsep.studio.library import Library
-    from rtsep.studio.sorting import Sorting
+    from rtsep.studio.sorting import SortOptions
     from rtsep.ui.web.studio.app import studio_app
     from rtsep.ui.web.studio.studio import Studio
 
     asked = {"method": args.method, "sources": args.sources}
     asked = {name: value for name, value in asked.items() if value is not None}
-    sorting = Sorting(**asked)
+    sorting = SortOptions(**asked)
     if args.recording:
         _check_recording(args.recording)
     studio = Studio(Library(args.output), sorting)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 
-def recut(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
+def reblock(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
     """Cut blocks anew into pieces of `length` and a shorter last one, which may be empty."""
     pending: list[np.ndarray] = []
     count = 0

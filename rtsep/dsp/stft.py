@@ -31,14 +31,3 @@ def stft(audio: np.ndarray, grid: "Grid") -> np.ndarray:
     padding = (grid.fft_size - grid.hop, grid.latency)
     frames = frame_signal(audio.T.astype(np.float32, copy=False), grid.fft_size, grid.hop, padding)
     return scipy.fft.rfft(frames.swapaxes(0, 1) * grid.analysis_window)
-
-
-def istft(spectra: np.ndarray, grid: "Grid", length: int) -> np.ndarray:
-    """(frames, channels, bins) -> (length, channels), with no delay."""
-    import scipy.fft
-
-    tails = scipy.fft.irfft(spectra)[..., -grid.latency :] * grid.synthesis_window
-    audio = np.zeros((spectra.shape[1], len(spectra) * grid.hop + grid.latency), np.float32)
-    for index, tail in enumerate(tails):
-        audio[:, index * grid.hop :][:, : grid.latency] += tail
-    return audio[:, grid.latency - grid.hop :][:, :length].T

@@ -100,7 +100,7 @@ class Adaptive(BaseLearner):
             frames = self._rest.update(frames)
         if self._adapting:
             self._curves = self._curves or self._new_curves()
-            self._curves.hear(frames)
+            self._curves.update(frames)
         return True
 
     def _reset_model(self) -> None:

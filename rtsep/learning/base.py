@@ -4,7 +4,6 @@ import os
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from rtsep.errors import RtsepError
 from rtsep.learning.features import INTERVAL, PauseDetector
 from rtsep.learning.status import LearningStatus
 from rtsep.preset import SUFFIX, Preset
+from rtsep.util.files import unused_path
 
 PathLike = str | os.PathLike[str]
 
@@ -112,7 +112,7 @@ class BaseLearner(ABC):
 
     def _save_if_requested(self) -> None:
         if _consume(self._save_requested):
-            self._save(self._save_to or unused_path(Path(f"learnt{SUFFIX}")))
+            self._save(self._save_to or unused_path(Path(), "learnt", SUFFIX))
 
     def _save(self, path: Path) -> None:
         try:
@@ -121,12 +121,6 @@ class BaseLearner(ABC):
             self._notices.append(f"No preset was saved: {error}")
         else:
             self._notices.append(f"Saved what has been learnt as {path}.")
-
-
-def unused_path(wanted: Path) -> Path:
-    """`wanted`, numbered from 2 if there is such a file."""
-    numbered = (wanted.with_stem(f"{wanted.stem}-{n}") if n > 1 else wanted for n in count(1))
-    return next(path for path in numbered if not os.path.lexists(path))
 
 
 def _consume(request: threading.Event) -> bool:

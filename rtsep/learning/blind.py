@@ -11,9 +11,9 @@ import numpy as np
 from rtsep.blind.components import Components, Grouping
 from rtsep.blind.grouping import check_counts, group_components
 from rtsep.blind.matching import best_order
-from rtsep.blind.separation import Separation, numbered
+from rtsep.blind.separation import Separation, numbered_sources
 from rtsep.blind.settings import settings_for
-from rtsep.blind.transform import Transform
+from rtsep.blind.transform import BlindStft
 from rtsep.dsp.analysis import analysis_for
 from rtsep.dsp.blocks import at_most_stereo
 from rtsep.engine.contract import Masker
@@ -53,7 +53,7 @@ class BlindOnline(BaseLearner):
         save_to: PathLike | None = None,
     ) -> None:
         check_request(sources, method)
-        super().__init__(numbered(sources), analysis_for(latency_ms), save_to)
+        super().__init__(numbered_sources(sources), analysis_for(latency_ms), save_to)
         self._method = method
         self._settings = settings_for(method, seed=seed)
         self._distiller: OnlineDistiller | None = None
@@ -69,7 +69,7 @@ class BlindOnline(BaseLearner):
         # The frames on which the affinity of `auto` was fitted serve the other methods as well.
         auto = settings_for("auto")
         samplerate = self._grid.samplerate
-        self._transform = Transform(samplerate, auto.window / 1000, auto.overlap, auto.bands)
+        self._transform = BlindStft(samplerate, auto.window / 1000, auto.overlap, auto.bands)
         self._history = History(samplerate)
         self._bases = OnlineBases(_RUNS, 24 + 4 * len(self.sources), self._settings.seed)
         self._shares: np.ndarray | None = None  # (sources, components)

@@ -1,9 +1,9 @@
 """A learner's input features: frames of band values, and pause detection."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.dsp.analysis import Grid, band_values
+from rtsep.dsp.stft import frame_signal
 
 INTERVAL = 0.5  # seconds between two steps of learning
 FRAMES_PER_INTERVAL = 10  # Frames closer than this would be nearly the same.
@@ -19,8 +19,8 @@ def band_frames(audio: np.ndarray, grid: Grid) -> np.ndarray:
     """(samples, channels) -> (FRAMES_PER_INTERVAL, bands), evenly spread over the audio."""
     import scipy.fft
 
-    audio = np.pad(audio, ((max(grid.fft_size - len(audio), 0), 0), (0, 0)))
-    frames = sliding_window_view(audio, grid.fft_size, axis=0)
+    padding = (max(grid.fft_size - len(audio), 0), 0)
+    frames = frame_signal(audio.T, grid.fft_size, 1, padding).swapaxes(0, 1)
     chosen = np.linspace(0, len(frames) - 1, FRAMES_PER_INTERVAL).astype(int)
     return band_values(scipy.fft.rfft(frames[chosen] * grid.analysis_window), grid)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsep.blind.sample import faded
+from rtsep.blind.sample import fade_ends
 
 _EXCERPT_SECONDS = 3
 _EXCERPTS = 5
@@ -36,7 +36,7 @@ class History:
             if position - 1 not in self._excerpts:
                 runs.append([])
             runs[-1].append(excerpt)
-        return np.concatenate([faded(np.concatenate(run), self._samplerate) for run in runs])
+        return np.concatenate([fade_ends(np.concatenate(run), self._samplerate) for run in runs])
 
     def _least_needed(self) -> int:
         """One that is too old, or else the one that leaves the smallest gap for its age."""

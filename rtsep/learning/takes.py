@@ -12,9 +12,8 @@ from rtsep.audiofile.names import distinct_names, folded
 from rtsep.audiofile.reader import open_audio
 from rtsep.audiofile.writer import write_audio
 from rtsep.errors import RtsepError
-from rtsep.learning.base import unused_path
 from rtsep.preset import SUFFIX, Preset
-from rtsep.util.files import cannot_write
+from rtsep.util.files import cannot_write, unused_path
 
 PRESET_NAME = f"preset{SUFFIX}"
 # Hidden, so that `rtsep train` on the folder does not take it for a source.
@@ -111,6 +110,6 @@ def _set_aside(path: Path) -> None:
     try:
         if path.is_file():
             target.parent.mkdir(exist_ok=True)
-            path.rename(unused_path(target))
+            path.rename(unused_path(target.parent, target.stem, target.suffix))
     except OSError as error:
         raise cannot_write(target, error) from error

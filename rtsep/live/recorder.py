@@ -4,7 +4,6 @@ These files have their final names from the start, unlike all others that rtsep 
 crash, half a recording is far better than none.
 """
 
-import itertools
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -18,7 +17,7 @@ from rtsep.audiofile.writer import AudioWriter
 from rtsep.engine.core import EngineCore
 from rtsep.errors import RtsepError
 from rtsep.native.ring import Ring
-from rtsep.util.files import cannot_write
+from rtsep.util.files import cannot_write, unused_path
 
 # How long the disk may stall before audio is left out.
 _BUFFER_SECONDS = 10
@@ -120,7 +119,6 @@ class _Take:
 def _new_folder(parent: Path) -> Path:
     parent.mkdir(parents=True, exist_ok=True)
     stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
-    names = itertools.chain([stamp], (f"{stamp}-{number}" for number in itertools.count(2)))
-    folder = next(parent / name for name in names if not (parent / name).exists())
+    folder = unused_path(parent, stamp)
     folder.mkdir()
     return folder

@@ -66,7 +66,7 @@ class CurveTracker:
             knots *= _SHRINKAGE
         return np.exp(knots @ self._triangles)
 
-    def hear(self, frames: np.ndarray) -> None:
+    def update(self, frames: np.ndarray) -> None:
         """Learn from the next (frames, bands)."""
         if not frames[:, : self._bands].any():
             return

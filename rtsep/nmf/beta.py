@@ -139,8 +139,8 @@ def factorise(
     activations, bases = (np.array(factor, dtype=np.float32, order="C") for factor in start)
     approximation = np.empty_like(data)
     for _ in range(iterations):
-        update_gains(data, activations, bases, approximation, cost)
-        cost.step(bases, *bases_pulls(data, activations, bases, approximation, cost))
+        update_activations(data, activations, bases, approximation, cost)
+        cost.step(bases, *bases_update_terms(data, activations, bases, approximation, cost))
         _balance(activations, bases)
     return activations, bases
 
@@ -153,17 +153,17 @@ def _balance(activations: Matrix, bases: Matrix) -> None:
     bases *= scale[:, None]
 
 
-def fit_gains(data: Matrix, bases: Matrix, iterations: int, cost: Cost) -> Matrix:
+def fit_activations(data: Matrix, bases: Matrix, iterations: int, cost: Cost) -> Matrix:
     """Return the H (frames, rank) for which WH approximates V, with W fixed."""
     data = floored(data)
     activations = data.sum(axis=1, keepdims=True) / (len(bases) * bases.sum(axis=1))
     approximation = np.empty_like(data)
     for _ in range(iterations):
-        update_gains(data, activations, bases, approximation, cost)
+        update_activations(data, activations, bases, approximation, cost)
     return activations
 
 
-def update_gains(
+def update_activations(
     data: Matrix, activations: Matrix, bases: Matrix, approximation: Matrix, cost: Cost
 ) -> None:
     """Update H in place. `approximation` is scratch space of the shape of V."""
@@ -185,7 +185,7 @@ def update_gains(
     cost.step(activations, numerator, denominator)
 
 
-def bases_pulls(
+def bases_update_terms(
     data: Matrix, activations: Matrix, bases: Matrix, approximation: Matrix, cost: Cost
 ) -> tuple[Matrix, Matrix]:
     """Return the numerator and denominator of W's update, for `Cost.step`.

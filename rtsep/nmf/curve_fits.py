@@ -7,7 +7,7 @@ is (frames, bands) magnitudes with a mean of one, of which the last `new` are ne
 
 import numpy as np
 
-from rtsep.nmf.beta import Cost, factorise, fit_gains, floored, random_start
+from rtsep.nmf.beta import Cost, factorise, fit_activations, floored, random_start
 
 _ROUNDS = 2
 _FIRST_UPDATES = 10
@@ -74,7 +74,7 @@ class MixtureFit(_Fit):
     def update(self, data: np.ndarray, new: int) -> None:
         shape = self._low_rank_bases.shape
         weights = _band_weights(data)
-        newest = fit_gains(data[-new:], np.concatenate(self._bases()), _FIRST_UPDATES, Cost())
+        newest = fit_activations(data[-new:], np.concatenate(self._bases()), _FIRST_UPDATES, Cost())
         activations = np.concatenate([self._activations.reshape(-1, newest.shape[1]), newest])[
             -len(data) :
         ]

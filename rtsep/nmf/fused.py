@@ -95,7 +95,7 @@ def _work(address: int, task_pool: int) -> None:
 
 @inlined
 def _update_activations(state: _FactorisationState, component: int) -> None:
-    """As `beta.update_gains` does."""
+    """As `beta.update_activations` does."""
     activations, last = view(state.activations, Factor).values[component], state.frames - 1
     numerator = state.activation_numerators[0, component]
     denominator = _sum(view(state.bases, Factor).values[component])

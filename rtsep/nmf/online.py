@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtsep.nmf.beta import Cost, factorise, fit_gains, random_start
+from rtsep.nmf.beta import Cost, factorise, fit_activations, random_start
 from rtsep.nmf.model import Model
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class OnlineBases:
 def warm_start(data: np.ndarray, bases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """H and W for a V (frames, bands) with a mean of one, warm-started from an earlier W."""
     lifted = bases / bases.mean(axis=1, keepdims=True) + _LIFT * data.mean(axis=0)
-    start = fit_gains(data, lifted, _ACTIVATION_UPDATES, Cost()), lifted
+    start = fit_activations(data, lifted, _ACTIVATION_UPDATES, Cost()), lifted
     return factorise(data, start, _UPDATES, Cost())
 
 

@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtsep.nmf.adaptation import triangular_basis
-from rtsep.nmf.beta import Cost, fit_gains
+from rtsep.nmf.beta import Cost, fit_activations
 from rtsep.nmf.exemplars import find_exemplars
 from rtsep.nmf.model import Model
 
@@ -81,7 +81,7 @@ class RestTracker:
         known = np.concatenate(self.known)
         bases = np.concatenate([known, self._background]) * self._in_range
         bases = bases / (bases.mean(axis=1, keepdims=True) + _TINY) + np.float32(1e-6)
-        activations = fit_gains(frames / (frames.mean() + _TINY), bases, _UPDATES, Cost())
+        activations = fit_activations(frames / (frames.mean() + _TINY), bases, _UPDATES, Cost())
         known_part = _ODDS * len(self.known) * activations[:, : len(known)] @ bases[: len(known)]
         other_part = activations[:, len(known) :] @ bases[len(known) :]
         self._residuals.append(frames * (other_part / (known_part + other_part)))

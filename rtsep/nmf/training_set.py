@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.dsp.analysis import Grid
+from rtsep.dsp.stft import frame_signal
 from rtsep.nmf.unfolded import CONTEXTS, running_spectra
 
 EXCERPT_SECONDS = 1.0
@@ -96,9 +96,8 @@ class TrainingSet:
 
         grid, bins = self.grid, self.bins.shape[1]
         lead_in, first = divmod(self._lead_in, self._stride)
-        padded = np.pad(audio.T, ((0, 0), (grid.fft_size - 1, 0)))
-        frames = sliding_window_view(padded, grid.fft_size, axis=1)[:, first :: self._stride]
-        frames = frames * grid.analysis_window
+        frames = frame_signal(audio.T, grid.fft_size, 1, (grid.fft_size - 1, 0))
+        frames = frames[:, first :: self._stride] * grid.analysis_window
         spectra = scipy.fft.rfft(frames)
         tails = frames[:, lead_in:, -grid.latency :] * grid.synthesis_window
         rows = slice(row, row + tails.shape[1])

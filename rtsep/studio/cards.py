@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsep.blind.transform import Transform
+from rtsep.blind.transform import BlindStft
 from rtsep.errors import RtsepError
 from rtsep.studio.recording import Recording
 from rtsep.util.files import replacing
@@ -58,8 +58,8 @@ class Cards:
         return _resample(self.envelopes, self.times, times)
 
 
-def transform_for(recording: Recording) -> Transform:
-    return Transform(recording.samplerate, _WINDOW_SECONDS, _OVERLAP, 0)
+def transform_for(recording: Recording) -> BlindStft:
+    return BlindStft(recording.samplerate, _WINDOW_SECONDS, _OVERLAP, 0)
 
 
 class StemRenderer:

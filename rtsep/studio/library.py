@@ -21,7 +21,7 @@ from rtsep.studio.project import (
     save_cards,
 )
 from rtsep.studio.recording import Progress, Recording, subprogress
-from rtsep.studio.sorting import Sorting, sort_blindly
+from rtsep.studio.sorting import SortOptions, sort_blindly
 from rtsep.util.files import cannot_write, unused_path
 from rtsep.util.text import printable
 
@@ -52,7 +52,7 @@ class Library:
                     return self.open(name)
         return None
 
-    def add(self, path: Path, name: str, sorting: Sorting, progress: Progress) -> Project:
+    def add(self, path: Path, name: str, sorting: SortOptions, progress: Progress) -> Project:
         """Start work on the file at `path`, which is shown as `name`."""
         folder = unused_path(self.folder, safe_name(printable(PurePath(name).stem)))
         folder.mkdir()

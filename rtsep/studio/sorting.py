@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsep.blind.components import Components
-from rtsep.blind.decomposition import fit_activations
+from rtsep.blind.decomposition import fit_component_activations
 from rtsep.blind.grouping import check_counts
 from rtsep.blind.sample import take_sample
 from rtsep.blind.separation import decompose_audio, learn
@@ -19,7 +19,7 @@ BLIND_METHODS = tuple(method for method in METHODS if method != "directed")
 
 
 @dataclass(frozen=True)
-class Sorting:
+class SortOptions:
     method: str = "auto"
     sources: int = 4
 
@@ -32,7 +32,7 @@ class Sorting:
 
 
 def sort_blindly(
-    recording: Recording, sorting: Sorting, progress: Progress
+    recording: Recording, sorting: SortOptions, progress: Progress
 ) -> tuple[Cards, list[int]]:
     """Return the cards and the source of each."""
     separation = learn(
@@ -70,7 +70,8 @@ def _as_cards(
     if not covers_input:
         chunks = transform.chunks(recording.blocks(progress))
         activations = [
-            fit_activations(first, transform.magnitudes(chunk), 1.0) for chunk, _ in chunks
+            fit_component_activations(first, transform.magnitudes(chunk), 1.0)
+            for chunk, _ in chunks
         ]
         first = Components(spectra, np.hstack(activations), transform, components._audio)
     return Cards(first.frequencies, first.spectra, first.times, first.envelopes)

@@ -11,7 +11,7 @@ from rtsep.blind.sample import SAMPLE_SECONDS, take_sample
 from rtsep.blind.scales import MEL, Curve, triangles
 from rtsep.blind.settings import settings_for
 from rtsep.blind.shifted import group_by_shifts, shifted_nmf
-from rtsep.blind.transform import Transform
+from rtsep.blind.transform import BlindStft
 from rtsep.nmf.beta import Cost
 from tests.support.blind_scene import RATE
 
@@ -51,7 +51,7 @@ def test_no_filter_falls_between_two_bins():
 @pytest.mark.parametrize("length", [0, 1, 700, 3 * RATE, 3 * RATE + 4321])
 def test_the_transform_restores_any_length_from_any_blocks(rng, overlap, length):
     audio = rng.standard_normal((length, 2), np.float32)
-    transform = Transform(RATE, 0.1, overlap, 0)
+    transform = BlindStft(RATE, 0.1, overlap, 0)
     chunks = transform.chunks(np.split(audio, np.sort(rng.integers(0, length + 1, 5))))
     blocks = transform.synthesise((spectra[None], read) for spectra, read in chunks)
     np.testing.assert_allclose(np.concatenate(list(blocks), axis=1)[0], audio, atol=1e-5)

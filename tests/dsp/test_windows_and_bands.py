@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from rtsep.dsp.analysis import analysis_for, band_values
-from rtsep.dsp.stft import istft, stft
+from rtsep.dsp.stft import stft
+from tests.support.resynthesis import istft
 
 RATES = [8000, 22_050, 44_100, 192_000]
 

@@ -5,8 +5,9 @@ import pytest
 
 from rtsep import Engine, RtsepError, separate
 from rtsep.dsp.analysis import Analysis
-from rtsep.dsp.stft import istft, stft
+from rtsep.dsp.stft import stft
 from rtsep.engine.offline import render_aligned
+from tests.support.resynthesis import istft
 from tools.rig.fixed_masks import Crossover, level_at, masker, tones
 
 

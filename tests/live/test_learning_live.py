@@ -46,7 +46,7 @@ def test_blind_mode_passes_audio_from_the_start_and_saves_what_it_finds(jack_ser
 def test_if_the_learner_dies_the_audio_goes_on_and_the_user_is_notified(
     jack_server, tmp_path, monkeypatch
 ):
-    fault = "from rtsep.nmf.adaptation import CurveTracker\nCurveTracker.hear = lambda *_: 1 / 0\n"
+    fault = "from rtsep.nmf.adaptation import CurveTracker\nCurveTracker.update = lambda *_: 1/0\n"
     (tmp_path / "sitecustomize.py").write_text(fault)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     words = ["--preset", tone_preset(tmp_path / "tones.rtsep"), "--adapt", *BAND_FLAGS]

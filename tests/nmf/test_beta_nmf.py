@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.decomposition import non_negative_factorization
 
-from rtsep.nmf.beta import Cost, factorise, fit_gains, random_start, svd_start
+from rtsep.nmf.beta import Cost, factorise, fit_activations, random_start, svd_start
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def test_activations_are_recovered_for_known_bases():
     rng = np.random.default_rng(2)
     activations, bases = np.float32(0.2 + rng.random((30, 3))), np.float32(rng.random((3, 50)) ** 4)
     np.testing.assert_allclose(
-        fit_gains(activations @ bases, bases, 300, Cost()), activations, atol=0.01
+        fit_activations(activations @ bases, bases, 300, Cost()), activations, atol=0.01
     )
 
 

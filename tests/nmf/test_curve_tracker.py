@@ -30,7 +30,7 @@ def curves_db(tracker, filters_db, steps=40):
     """What is found after hearing the sounds through these filters, at random levels."""
     rng, filtered = np.random.default_rng(1), SOUNDS * 10 ** (np.array(filters_db) / 20)
     for _ in range(steps):
-        tracker.hear((rng.exponential(size=(10, 2)) @ filtered).astype(np.float32))
+        tracker.update((rng.exponential(size=(10, 2)) @ filtered).astype(np.float32))
     found = 20 * np.log10(tracker.curves)
     return found - found.mean(axis=1, keepdims=True)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtsep.nmf.beta import Cost, update_gains
+from rtsep.nmf.beta import Cost, update_activations
 from rtsep.nmf.model import _shapes
 from rtsep.nmf.tuning import _LEARNING_RATES
 from rtsep.nmf.unfolded import CONTEXTS, ForwardPass, Weights, mask_filter, running_spectra
@@ -50,7 +50,7 @@ def test_plain_weights_are_textbook_nmf():
     values = np.float32(rng.exponential(size=(4, RANK)) @ bases)
     activations = np.ones((4, RANK), np.float32)
     for _ in range(8):
-        update_gains(values, activations, bases, np.empty_like(values), Cost())
+        update_activations(values, activations, bases, np.empty_like(values), Cost())
     wiener = np.stack([activations[:, span] @ bases[span] for span in SPANS]) ** 2
     masks = ForwardPass(Weights.plain(bases, 8, 2.0), SPANS, running_spectra(values**2, 0.01)).masks
     np.testing.assert_allclose(masks, wiener / wiener.sum(axis=0), atol=1e-3)

@@ -1,7 +1,7 @@
 """How well rtsep learns from a stream, as mean SDR in dB on the corpus.
 
 Sources are averaged within a scene, then scenes. Everything runs through the engine at the default
-latency. The parts are described in docs/learning.md.
+latency. The parts are described in docs/quality.md.
 """
 
 import argparse

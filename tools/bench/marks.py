@@ -19,7 +19,7 @@ from rtsep.studio.arrangement import Mark
 from rtsep.studio.cards import StemRenderer
 from rtsep.studio.library import Library
 from rtsep.studio.marks import sort_by_marks
-from rtsep.studio.sorting import Sorting
+from rtsep.studio.sorting import SortOptions
 from tools.rig.corpus import corpus
 
 SOLO_SECONDS = 5
@@ -48,7 +48,9 @@ def measure(scene, folder):
     truth = np.stack([mono(path)[0][: MIXTURE_SECONDS * rate] for path in tests])
     write_audio(folder / "song.wav", np.vstack([*solos, truth.sum(axis=0)]), rate)
     ends = np.cumsum([0, *map(len, solos)]).tolist()
-    project = Library(folder).add(folder / "song.wav", "song", Sorting("auto", len(truth)), quietly)
+    project = Library(folder).add(
+        folder / "song.wav", "song", SortOptions("auto", len(truth)), quietly
+    )
     recording, cards = project.recording, project.cards
 
     def stems(cards, owners, groups=None):

@@ -14,7 +14,7 @@ import numpy as np
 from rtsep.audiofile.writer import write_audio
 from rtsep.studio.cards import StemRenderer
 from rtsep.studio.library import Library
-from rtsep.studio.sorting import Sorting
+from rtsep.studio.sorting import SortOptions
 from rtsep.synth.song import play
 from rtsep.ui.web.server import serve
 from rtsep.ui.web.studio.app import studio_app
@@ -87,7 +87,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         clip = Path(folder, "clip.wav")
         write_audio(clip, np.resize(song, (args.seconds * SAMPLERATE, 2)), SAMPLERATE)
-        studio = Studio(Library(Path(folder, "work")), Sorting())
+        studio = Studio(Library(Path(folder, "work")), SortOptions())
         page = browser.new_page(**DESKTOP)
         start = time.perf_counter()
         with serve("studio", studio_app(studio, clip), "127.0.0.1", 0) as site:

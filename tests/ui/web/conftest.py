@@ -13,12 +13,12 @@ if not (find_spec("aiohttp") and find_spec("segno")):
     pytest.skip("the extra 'studio' is not installed", allow_module_level=True)
 
 from rtsep.studio.library import Library
-from rtsep.studio.sorting import Sorting
+from rtsep.studio.sorting import SortOptions
 from rtsep.ui.web.server import serve
 from rtsep.ui.web.studio.app import studio_app
 from rtsep.ui.web.studio.studio import Studio
 
-TWO = Sorting("auto", 2)
+TWO = SortOptions("auto", 2)
 
 
 @pytest.fixture(scope="session")

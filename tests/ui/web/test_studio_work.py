@@ -18,7 +18,7 @@ from rtsep.studio.exports import export_stems
 from rtsep.studio.library import Library
 from rtsep.studio.marks import sort_by_marks, training_audio
 from rtsep.studio.project import Project, save_cards
-from rtsep.studio.sorting import BLIND_METHODS, Sorting, sort_blindly
+from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
 from rtsep.ui.web.studio.picture import picture
 from tests.support.duet import HIGH, HIGH_ALONE, LOW, LOW_ALONE, RATE, duet, tones_in
 
@@ -49,7 +49,7 @@ def test_pieces_of_the_stems_join_exactly_and_add_up_to_the_recording(project):
 
 @pytest.mark.parametrize("method", BLIND_METHODS)
 def test_every_method_gives_cards_to_every_source(project, method):
-    cards, owners = sort_blindly(project.recording, Sorting(method, 2), quietly)
+    cards, owners = sort_blindly(project.recording, SortOptions(method, 2), quietly)
     assert len(owners) == len(cards)
     assert set(owners) == {0, 1}
     stems = stems_of(project.recording, cards, owners)
@@ -61,7 +61,7 @@ def test_cards_cover_a_recording_that_is_too_long_to_learn_from_whole(
 ):
     monkeypatch.setattr("rtsep.blind.sample.SAMPLE_SECONDS", 6)
     write_audio(tmp_path / "long.wav", np.tile(duet(), (3, 1)), RATE)
-    project = library.add(tmp_path / "long.wav", "long.wav", Sorting("auto", 2), quietly)
+    project = library.add(tmp_path / "long.wav", "long.wav", SortOptions("auto", 2), quietly)
     stems = stems_of(project.recording, project.cards, project.arrangement.owners)
     assert list(map(tones_in, stems[:, -len(duet()) :])) == [{LOW}, {HIGH}]
 
@@ -69,7 +69,7 @@ def test_cards_cover_a_recording_that_is_too_long_to_learn_from_whole(
 def test_silence_in_six_channels_can_be_drawn_and_exported(library, tmp_path):
     write_audio(tmp_path / "hush.wav", np.zeros((8000, 6), np.float32), 8000)
     with pytest.warns(match="silent"):
-        project = library.add(tmp_path / "hush.wav", "hush.wav", Sorting(), quietly)
+        project = library.add(tmp_path / "hush.wav", "hush.wav", SortOptions(), quietly)
     json.dumps(picture(project.recording, project.cards), allow_nan=False)
     work = project.recording, project.cards, project.arrangement
     stem, _ = read_audio(next(export_stems(*work, FORMATS["wav"], quietly).iterdir()))

@@ -12,7 +12,7 @@ from rtsep.errors import RtsepError
 from rtsep.studio.cards import StemRenderer
 from rtsep.studio.exports import exported
 from rtsep.studio.project import Project
-from rtsep.studio.sorting import Sorting
+from rtsep.studio.sorting import SortOptions
 from rtsep.ui.web.channel import not_understood
 from rtsep.ui.web.studio.picture import picture
 from rtsep.ui.web.studio.studio import MAX_UPLOAD_MB, Studio
@@ -51,7 +51,7 @@ class _Routes:
 
     async def upload(self, request: web.Request) -> web.Response:
         (sources,) = _numbers(request, "sources", 1)
-        sorting = Sorting(request.query.get("method", ""), sources)
+        sorting = SortOptions(request.query.get("method", ""), sources)
         self._studio.jobs.check_idle()
         _check_size(request.content_length or 0)
         path = self._studio.library.folder / f".upload-{secrets.token_hex(6)}"

@@ -17,7 +17,7 @@ from rtsep.studio.library import Library
 from rtsep.studio.marks import sort_by_marks
 from rtsep.studio.project import Project, save_cards
 from rtsep.studio.recording import MAX_MINUTES, Progress
-from rtsep.studio.sorting import BLIND_METHODS, Sorting, sort_blindly
+from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
 from rtsep.ui.web.channel import Channel, State, not_understood
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_SOURCES, MIN_SOURCES
 from rtsep.util.text import printable
@@ -28,7 +28,7 @@ MAX_UPLOAD_MB = 500
 class Studio:
     """Only `notify` may be called from outside the server's loop."""
 
-    def __init__(self, library: Library, sorting: Sorting) -> None:
+    def __init__(self, library: Library, sorting: SortOptions) -> None:
         self.library = library
         self.project: Project | None = None
         self.channel = Channel(self._state, self._handle_message)
@@ -44,7 +44,7 @@ class Studio:
         self,
         path: Path,
         name: str,
-        sorting: Sorting,
+        sorting: SortOptions,
         *,
         uploaded: bool = False,
         sort_again: bool = False,
@@ -116,7 +116,7 @@ class Studio:
             case {"do": "redo"}:
                 self.opened().redo()
             case {"do": "sort", "method": str(method), "sources": int(sources)}:
-                self._sort(Sorting(method, sources))
+                self._sort(SortOptions(method, sources))
             case {"do": "learn"}:
                 self._learn_from_marks()
             case {"do": "stems", "format": str(format)}:
@@ -126,7 +126,7 @@ class Studio:
             case _:
                 self.opened().change(_edited(self.opened().arrangement, message))
 
-    def _sort(self, sorting: Sorting) -> None:
+    def _sort(self, sorting: SortOptions) -> None:
         project = self.opened()
         work = partial(_sorted, project, sorting)
         self._start(Job(f"Sorting by {sorting.method}", blocking=True), work, project.change)
@@ -163,7 +163,7 @@ class Studio:
         self._failure = message
 
 
-def _sorted(project: Project, sorting: Sorting, progress: Progress) -> Arrangement:
+def _sorted(project: Project, sorting: SortOptions, progress: Progress) -> Arrangement:
     cards, owners = sort_blindly(project.recording, sorting, progress)
     return Arrangement.numbered(save_cards(project.folder, cards), sorting.sources, owners)
 
