@@ -1,7 +1,5 @@
 """The engine as its hosts see it: the Python API, jobs on files, and live sessions."""
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,6 +10,7 @@ from rtsep.engine.mix_graph import MixGraph
 from rtsep.engine.pipeline import run_arrays
 from rtsep.engine.stft_processor import StftProcessor
 from rtsep.errors import RtsepError, warn
+from rtsep.native.state import FloatWord
 
 # How far a learner may fall behind a live stream before it misses audio.
 _LEARNER_BACKLOG_SECONDS = 8
@@ -38,7 +37,7 @@ class EngineCore(MixGraph):
         self.masker = separator.prepare(self.grid, self.channels)
         self.stft_processor = StftProcessor(self.bus, self.grid, self.masker)
         self._extend(stft_processor=self.stft_processor)
-        sharpen = partial(self.stft_processor.frame.settings.__setitem__, SHARPNESS)
+        sharpen = FloatWord(self.stft_processor.frame.settings, SHARPNESS)
         self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
 
         self._learner = separator if isinstance(separator, Learner) else None

@@ -1,6 +1,6 @@
 """Faders, pan, mute and solo, then the master with its bypass and limiter, and the meters."""
 
-from functools import partial
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,16 @@ from rtsep.native.simd import (
     store,
     where_less,
 )
-from rtsep.native.state import Address, Floats1, Pinned, view, zeros
+from rtsep.native.state import (
+    Address,
+    Floats1,
+    Floats2,
+    FloatWord,
+    Pinned,
+    load_acquire,
+    view,
+    zeros,
+)
 
 MAX_GAIN_DB = 12.0
 LIMITER_CEILING = 0.97
@@ -29,6 +38,12 @@ _METER_FALL_SECONDS = 0.3
 # The master's two ramps come first, then one for each output of each strip.
 _WET, _DRY, _STRIPS = range(3)
 _CEILING, _REDUCTION = range(2)
+# The columns of the settings, in a strip's row and in the master's.
+_STRIP_KEYS = ("gain", "mute", "pan", "solo")
+_MASTER_KEYS = ("gain", "mute", "bypass", "limiter")
+_GAIN, _MUTE, _PAN, _SOLO = range(4)
+_BYPASS, _LIMITER = _PAN, _SOLO
+_NEPERS_PER_DB = math.log(10) / 20
 
 
 class Levels(NamedTuple):
@@ -43,6 +58,8 @@ class Levels(NamedTuple):
 class MixerState(NamedTuple):
     bus: Address
     ramps: Address
+    settings: Floats2  # the controls' values: a row for each strip, then the master's
+    applied: Floats2  # the settings that the ramps' targets stand for; NaN before the first block
     peaks: Floats1  # input, each source, master
     limiter: Floats1
     meter_fall: float  # per sample
@@ -50,35 +67,38 @@ class MixerState(NamedTuple):
 
 
 class Mixer:
-    """Works out the gains from its controls. The audio thread only glides to them."""
+    """Each control stores one word. The audio thread works out the gains, and glides to them."""
 
     def __init__(self, bus: Pinned[Bus], samplerate: int) -> None:
-        sources, self._outputs, _ = bus.state.strips.shape
-        ramps = new_ramps(_STRIPS + sources * self._outputs, RAMP_SECONDS * samplerate)
-        self._ramps, self._targets = ramps.state, ramps.state.targets
+        sources, outputs, _ = bus.state.strips.shape
+        ramps = new_ramps(_STRIPS + sources * outputs, RAMP_SECONDS * samplerate)
+        self._ramps = ramps.state
+        self._settings = zeros(sources + 1, len(_STRIP_KEYS))
         self._peaks, self._limiter = zeros(sources + 2), zeros(2)
-        fall, release = (
-            1 / (samplerate * t) for t in (_METER_FALL_SECONDS, _LIMITER_RELEASE_SECONDS)
+        self._state = Pinned(
+            MixerState(
+                bus=bus,
+                ramps=ramps,
+                settings=self._settings,
+                applied=np.full_like(self._settings, np.nan),
+                peaks=self._peaks,
+                limiter=self._limiter,
+                meter_fall=1 / (samplerate * _METER_FALL_SECONDS),
+                release=1 - 1 / (samplerate * _LIMITER_RELEASE_SECONDS),
+            )
         )
-        self._state = Pinned(MixerState(bus, ramps, self._peaks, self._limiter, fall, 1 - release))
         self.address = self._state.address
-        self._strips = [dict.fromkeys(("gain", "pan", "mute", "solo"), 0.0) for _ in range(sources)]
-        self._master = dict.fromkeys(("gain", "mute", "bypass", "limiter"), 0.0)
-        self._update()
 
     def controls(self) -> list[Control]:
-        sections = {str(number): strip for number, strip in enumerate(self._strips, 1)}
-        controls = []
-        for title, section in (sections | {"master": self._master}).items():
-            for key in section:
-                name, apply = f"{title}/{key}", partial(self._set, section, key)
-                if key == "gain":
-                    controls.append(Control(name, "fader", apply, SILENT_DB, MAX_GAIN_DB))
-                elif key == "pan":
-                    controls.append(Control(name, "knob", apply, -1.0, 1.0))
-                else:
-                    controls.append(Control(name, "toggle", apply))
-        return controls
+        *strips, master = self._settings
+        return [
+            _control(f"{number}/{key}", FloatWord(strip, _STRIP_KEYS.index(key)))
+            for number, strip in enumerate(strips, 1)
+            for key in ("gain", "pan", "mute", "solo")
+        ] + [
+            _control(f"master/{key}", FloatWord(master, column))
+            for column, key in enumerate(_MASTER_KEYS)
+        ]
 
     def levels(self) -> Levels:
         first, *sources, last = self._peaks.tolist()
@@ -88,29 +108,51 @@ class Mixer:
         reset_ramps(self._ramps)
         self._peaks[:] = self._limiter[_REDUCTION] = 0
 
-    def _set(self, section: dict[str, float], key: str, value: float) -> None:
-        section[key] = value
-        self._update()
 
-    def _update(self) -> None:
-        master, bypass = _amplitude(self._master), self._master["bypass"]
-        targets = [master * (1 - bypass), master * bypass]
-        soloing = any(strip["solo"] for strip in self._strips)
-        for strip in self._strips:
-            gain = _amplitude(strip) if strip["solo"] or not soloing else 0.0
+def _control(name: str, word: FloatWord) -> Control:
+    if name.endswith("/gain"):
+        return Control(name, "fader", word, SILENT_DB, MAX_GAIN_DB)
+    if name.endswith("/pan"):
+        return Control(name, "knob", word, -1.0, 1.0)
+    return Control(name, "toggle", word)
+
+
+@inlined
+def _take_settings(state: MixerState) -> bool:
+    """Copy the settings to `applied`, where they hold still, and tell whether any changed."""
+    changed = False
+    for row in range(len(state.settings)):
+        for column in range(state.settings.shape[1]):
+            value = load_acquire(state.settings[row], column)
+            changed |= value != state.applied[row, column]
+            state.applied[row, column] = value
+    return changed
+
+
+@inlined
+def _set_targets(state: MixerState) -> None:
+    """The laws of the faders, pan, mute, solo and bypass."""
+    sources, outputs, _ = view(state.bus, Bus).strips.shape
+    targets, master = view(state.ramps, Ramps).targets, state.applied[sources]
+    targets[_WET] = _amplitude(master) * (1 - master[_BYPASS])
+    targets[_DRY] = _amplitude(master) * master[_BYPASS]
+    state.limiter[_CEILING] = LIMITER_CEILING if master[_LIMITER] else np.inf
+    soloing = False
+    for source in range(sources):
+        soloing |= state.applied[source, _SOLO] != 0
+    for source in range(sources):
+        strip = state.applied[source]
+        gain = _amplitude(strip) if strip[_SOLO] or not soloing else 0.0
+        for output in range(outputs):
             # Pan only turns the far side down, so a centred mix equals the input.
-            sides = (
-                (1 - strip["pan"], 1 + strip["pan"])
-                if self._outputs == 2
-                else (1.0,) * self._outputs
-            )
-            targets += [gain * min(side, 1.0) for side in sides]
-        self._targets[:] = targets
-        self._limiter[_CEILING] = LIMITER_CEILING if self._master["limiter"] else np.inf
+            side = 1 + (2 * output - 1) * strip[_PAN] if outputs == 2 else 1.0
+            targets[_STRIPS + source * outputs + output] = gain * min(side, 1.0)
 
 
-def _amplitude(section: dict[str, float]) -> float:
-    return 0.0 if section["mute"] or section["gain"] <= SILENT_DB else 10 ** (section["gain"] / 20)
+@inlined
+def _amplitude(settings: np.ndarray) -> float:
+    silent = settings[_MUTE] or settings[_GAIN] <= SILENT_DB
+    return 0.0 if silent else math.exp(settings[_GAIN] * _NEPERS_PER_DB)
 
 
 @kernel
@@ -119,6 +161,8 @@ def mix_strips(address: int, frames: int) -> None:
     state = view(address, MixerState)
     bus, curve = view(state.bus, Bus), view(state.ramps, Ramps).curve
     (sources, outputs, _), channels = bus.strips.shape, len(bus.input)
+    if _take_settings(state):
+        _set_targets(state)
     _meter(address, 0, bus.input, 0, channels, frames)
     for source in range(sources):
         _meter(address, 1 + source, bus.stems, source * channels, channels, frames)

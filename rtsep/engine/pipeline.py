@@ -12,7 +12,7 @@ from rtsep.native.ring import push
 from rtsep.native.state import (
     NO_DENORMALS,
     Address,
-    Ints1,
+    Addresses,
     call,
     floats_at,
     load_acquire,
@@ -25,7 +25,7 @@ class Pipeline(NamedTuple):
     run: Address  # `run_block`: a pointer spares each caller a compiled copy of the whole engine
     bus: Address
     mixer: Address
-    taps: Ints1  # addresses of rings, then zeros
+    taps: Addresses  # of rings, then zeros
     stft_processor: Address = None  # null where the stems are put on the bus ready-made
     inserts: Address = None
     on_sources: Address = None

@@ -10,13 +10,18 @@ Describe the state as a NamedTuple, pin it in Python, and view it in compiled co
     state = view(address, Echo)             # in a kernel
 
 Scalars are fixed when pinned. Whatever changes lives in an array.
+
+A field's type also tells `rtsep.native.arena` what to relocate when the state moves into a
+plug-in. So an address belongs in an `Address` or in `Addresses`, never in an `int` or `Ints1`.
 """
 
 import ctypes
 import platform
+from dataclasses import dataclass
 from functools import cache
 from math import prod
 from typing import Annotated, Any, Generic, TypeVar, get_type_hints
+from weakref import WeakValueDictionary
 
 import numpy as np
 from llvmlite import ir
@@ -32,19 +37,22 @@ Floats2 = Annotated[np.ndarray, types.float32[:, ::1]]
 Floats3 = Annotated[np.ndarray, types.float32[:, :, ::1]]
 Ints1 = Annotated[np.ndarray, types.int64[::1]]
 # Anything with an `address` in Python (or None, for null), and that address in compiled code.
-Address = Annotated[Any, types.int64]
+Address = Annotated[Any, types.int64, "address"]
+# Addresses of pinned tuples, or zeros. Whoever stores one keeps its tuple alive.
+Addresses = Annotated[np.ndarray, types.int64[::1], "address"]
 
 State = TypeVar("State", bound=tuple[Any, ...])
 
 _WORD = ir.IntType(64)
-_CACHE_LINE = 64
+CACHE_LINE = 64
+_pinned: "WeakValueDictionary[int, Pinned[Any]]" = WeakValueDictionary()
 
 
 def zeros(*shape: int) -> np.ndarray:
     """A float32 array that starts on a cache line and whose pages are already mapped."""
     size = 4 * prod(shape)
-    memory = np.full(size + _CACHE_LINE, 0, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
+    memory = np.full(size + CACHE_LINE, 0, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
     return memory[start : start + size].view(np.float32).reshape(shape)
 
 
@@ -55,8 +63,33 @@ def aligned(values: np.ndarray) -> np.ndarray:
     return copy
 
 
+def constant(values: np.ndarray) -> np.ndarray:
+    """Like `aligned`, for what compiled code only reads. A plug-in's instances share one copy."""
+    copy = aligned(values)
+    copy.flags.writeable = False
+    return copy
+
+
 def words(count: int) -> np.ndarray:
     return np.zeros(count, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class FloatWord:
+    """One float of a pinned array, which compiled code reads. Call it to store a value.
+
+    Any thread may do so: it is a single word, on which nothing else depends.
+    """
+
+    array: np.ndarray
+    index: int
+
+    def __call__(self, value: float) -> None:
+        self.array[self.index] = value
+
+    @property
+    def address(self) -> int:
+        return self.array[self.index :].ctypes.data
 
 
 def address_of(function: Any) -> int:
@@ -69,6 +102,12 @@ def _field_types(layout: type) -> tuple[Any, ...]:
     scalars = {int: types.int64, float: types.float32}
     hints = get_type_hints(layout, include_extras=True).values()
     return tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints)
+
+
+def address_fields(layout: type) -> set[str]:
+    """The names of a layout's fields that are an `Address` or `Addresses`."""
+    hints = get_type_hints(layout, include_extras=True)
+    return {name for name, hint in hints.items() if hint in (Address, Addresses)}
 
 
 class Pinned(Generic[State]):
@@ -89,6 +128,12 @@ class Pinned(Generic[State]):
                 table.append(int(getattr(value, "address", value or 0)))
         self._table = np.array(table, np.int64)
         self.address: int = self._table.ctypes.data
+        _pinned[self.address] = self
+
+
+def pinned_at(address: int) -> Pinned[Any] | None:
+    """The living tuple that was pinned at an address."""
+    return _pinned.get(address)
 
 
 def _borrow(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:

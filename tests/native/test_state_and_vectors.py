@@ -9,12 +9,17 @@ from rtsep.native.jit import c_function, kernel
 from rtsep.native.simd import LANES, interleave, load, power, reverse, store, total
 from rtsep.native.state import (
     Address,
+    Addresses,
     Floats2,
+    FloatWord,
+    Ints1,
     Pinned,
+    address_fields,
     address_of,
     call,
     call_for,
     floats_at,
+    pinned_at,
     view,
     zeros,
 )
@@ -62,6 +67,30 @@ def test_compiled_code_gets_a_c_function_s_result():
 def test_an_array_of_the_wrong_kind_cannot_be_pinned(values):
     with pytest.raises(TypeError, match="Scaler expects"):
         Pinned(Scaler(values, 1.0, 0, None))
+
+
+def test_addresses_are_told_from_numbers_by_their_type():
+    class Links(NamedTuple):
+        count: int
+        counts: Ints1
+        first: Address
+        others: Addresses
+
+    assert address_fields(Links) == {"first", "others"}
+
+
+def test_an_address_leads_back_to_its_tuple_without_keeping_it_alive():
+    pinned = Pinned(Scaler(zeros(1, 1), 1.0, 0, None))
+    address = pinned.address
+    assert pinned_at(address) is pinned
+    del pinned
+    assert pinned_at(address) is None
+
+
+def test_a_float_word_stores_at_its_address():
+    word = FloatWord(zeros(2, 3)[1], 2)
+    word(0.25)
+    assert ctypes.c_float.from_address(word.address).value == 0.25
 
 
 def test_a_kernel_that_would_allocate_does_not_compile():
