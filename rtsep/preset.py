@@ -11,19 +11,21 @@ from rtsep.audiofile.names import folded
 from rtsep.dsp.analysis import Analysis
 from rtsep.errors import RtsepError
 from rtsep.nmf.model import Model
+from rtsep.spatial.model import ARRAY_PREFIX, SpatialModel
 from rtsep.util.archive import Archive, DamagedError, pack, read_bounded
 from rtsep.util.files import replacing
 from rtsep.util.limits import MAX_SOURCES, MIN_SOURCES
 from rtsep.util.text import printable
 
 FORMAT = "rtsep-preset"
-VERSION = 1
+# Version 2 adds positions. A preset with none is still written as version 1.
+VERSION = 2
 SUFFIX = ".rtsep"
 MAX_NAME_LENGTH = 200
 
 
 class Preset:
-    """The learned sound of two to eight sources. It serves any sample rate.
+    """The learned sound of two to sixteen sources, and where they stand. It serves any sample rate.
 
     Make one with `rtsep.train`, or open one with `Preset.load`.
     """
@@ -31,6 +33,7 @@ class Preset:
     _sources: tuple[str, ...]
     _analysis: Analysis
     _model: Model
+    _spatial: SpatialModel | None
     _training: str
     _learns_rest: bool
 
@@ -45,11 +48,13 @@ class Preset:
         model: Model,
         training: Mapping[str, Any],
         learns_rest: bool = False,
+        spatial: SpatialModel | None = None,
     ) -> Self:
         preset = cls.__new__(cls)
         preset._sources = check_source_names(sources)
         preset._analysis = analysis
         preset._model = model
+        preset._spatial = spatial
         preset._training = json.dumps(dict(training), allow_nan=False)
         preset._learns_rest = learns_rest
         return preset
@@ -94,7 +99,7 @@ class Preset:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the preset. A file at `path` is replaced only once the new one is whole."""
-        data = pack(self._manifest(), self._model.to_arrays())
+        data = self._to_bytes()
         try:
             self._unpack(data, path)
         except DamagedError as error:
@@ -105,10 +110,20 @@ class Preset:
     def __repr__(self) -> str:
         return f"<Preset of {list(self.sources)}, {self.latency_ms:g} ms>"
 
+    def _with_spatial(self, spatial: SpatialModel | None, notes: Mapping[str, Any] = {}) -> Self:
+        training = self.training | dict(notes)
+        return self._build(
+            self._sources, self._analysis, self._model, training, self._learns_rest, spatial
+        )
+
+    def _to_bytes(self) -> bytes:
+        spatial = self._spatial.to_arrays() if self._spatial else {}
+        return pack(self._manifest(), self._model.to_arrays() | spatial)
+
     def _manifest(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 2 if self._spatial else 1,
             "sources": self.sources,
             "analysis": dataclasses.asdict(self._analysis),
             "learns_rest": self._learns_rest,
@@ -132,12 +147,19 @@ class Preset:
         try:
             sources = check_source_names(_field(manifest, "sources", list))
             analysis = _parse_analysis(_field(manifest, "analysis", dict))
-            model = Model.from_arrays(archive.arrays(), len(sources), analysis.bands)
+            arrays, spatial = archive.arrays(), None
+            if version >= 2:
+                own = {
+                    name: arrays.pop(name) for name in list(arrays) if name.startswith(ARRAY_PREFIX)
+                }
+                spatial = SpatialModel.from_arrays(own, len(sources), analysis)
+            model = Model.from_arrays(arrays, len(sources), analysis.bands)
         except RtsepError as error:
             # The cure for a wrong argument, after the first sentence, is none for a wrong file.
             raise DamagedError(str(error).split(". ")[0].rstrip(".")) from error
         training = _field(manifest, "training", dict)
-        return cls._build(sources, analysis, model, training, _field(manifest, "learns_rest", bool))
+        learns_rest = _field(manifest, "learns_rest", bool)
+        return cls._build(sources, analysis, model, training, learns_rest, spatial)
 
 
 def check_source_names(names: Iterable[str]) -> tuple[str, ...]:

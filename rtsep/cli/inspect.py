@@ -20,7 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("preset", metavar="P", help="a preset file, or a shipped preset's name")
     parser.add_argument("--json", action="store_true", help="print the preset's manifest")
     parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw each source's bases, as PNG, SVG or PDF"
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw each source's bases, and its level in each microphone, as PNG, SVG or PDF",
     )
     parser.add_argument("--force", action="store_true", help="replace an existing picture")
 
@@ -34,9 +37,9 @@ def run(args: argparse.Namespace) -> None:
         check_target(args.plot, force=args.force, inputs=[Path(args.preset)])
     preset = Preset.load(args.preset)
     if args.plot:
-        from rtsep.ui.bases_picture import draw_bases
+        from rtsep.ui.preset_picture import draw_preset
 
-        draw_bases(preset, args.plot)
+        draw_preset(preset, args.plot)
     if args.json:
         say(json.dumps(preset._manifest(), indent=2))
     else:
@@ -55,6 +58,10 @@ def _describe(preset: "Preset") -> None:
         f"{analysis.bands} bands up to {analysis.top_hz / 1000:g} kHz"
     )
     tuning = "tuned" if preset.training.get("tuned") else "not tuned"
-    say(f"model     {len(model.templates)} bases, {model.updates} updates a frame, {tuning}\n")
+    say(f"model     {len(model.templates)} bases, {model.updates} updates a frame, {tuning}")
+    if spatial := preset._spatial:
+        seconds = spatial.own_filters.shape[2] / spatial.samplerate
+        say(f"positions in {spatial.channels} microphones, with filters of {1000 * seconds:.0f} ms")
+    say()
     show_sources(preset)
     show_credits(preset)

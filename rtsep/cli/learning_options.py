@@ -38,6 +38,9 @@ def add_live_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--quick", action="store_true", help="do not tune the sound check's preset")
     group.add_argument(
+        "--no-spatial", action="store_true", help="do not learn positions in the sound check"
+    )
+    group.add_argument(
         "--sources",
         type=int,
         metavar="N",
@@ -103,6 +106,7 @@ def live_separator(args: argparse.Namespace, preset: str | None) -> "Separator":
         latency_ms=latency_ms,
         background=True,
         quick=args.quick,
+        spatial=not args.no_spatial,
         adapt=args.adapt,
         rest=args.rest,
         save_to=args.save_preset,

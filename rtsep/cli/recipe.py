@@ -12,7 +12,6 @@ from rtsep.cli import blind_options, control_options, insert_options, learning_o
 from rtsep.engine.contract import Separator
 from rtsep.errors import UsageError
 from rtsep.preset import Preset
-from rtsep.util.archive import pack
 
 # These say where and how fast results are made, not what is in them.
 _NOT_IN_FINGERPRINT = ("inputs", "output", "force", "skip_existing", "jobs", "preset")
@@ -74,7 +73,7 @@ def _fingerprint(args: Namespace, preset: Preset | None) -> str:
     """Files count by their content, so one that is edited is noticed and one that moves is not."""
     digest = hashlib.sha256(__version__.encode())
     if preset:
-        digest.update(pack(preset._manifest(), preset._model.to_arrays()))
+        digest.update(preset._to_bytes())
     for name, value in sorted(vars(args).items()):
         if name not in _NOT_IN_FINGERPRINT:
             is_file = isinstance(value, Path) and value.is_file()

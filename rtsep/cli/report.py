@@ -18,6 +18,10 @@ def show_sources(preset: "Preset") -> None:
         "source": preset.sources,
         "trained on": [_figure(note.get("seconds"), "s") for note in notes],
         "expected SDR": [_figure(note.get("expected_sdr"), "dB") for note in notes],
+        "mute depth": [_figure(note.get("mute_depth"), "dB") for note in notes],
+        "loudest in": [f"mic {c + 1}" for c in preset._spatial.own_channels]
+        if preset._spatial
+        else [],
     }
     known = {title: cells for title, cells in columns.items() if any(cells)}
     table(list(known), zip(*known.values(), strict=True))

@@ -28,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--quick", action="store_true", help="skip tuning: faster, but less clean")
     parser.add_argument(
+        "--no-spatial",
+        action="store_true",
+        help="do not learn positions from takes with several channels",
+    )
+    parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="for another random start (default: 0)"
     )
     parser.add_argument("--force", action="store_true", help="replace an existing preset")
@@ -50,7 +55,12 @@ def run(args: argparse.Namespace) -> None:
 
     with progress("Training") as report:
         preset = train(
-            recordings, latency_ms=args.latency, quick=args.quick, seed=args.seed, progress=report
+            recordings,
+            latency_ms=args.latency,
+            quick=args.quick,
+            spatial=not args.no_spatial,
+            seed=args.seed,
+            progress=report,
         )
     preset.save(args.output)
     show_sources(preset)

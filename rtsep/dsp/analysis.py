@@ -40,6 +40,11 @@ class Analysis:
         """(bands,). With more bands than bins up to `top_hz`, the last ones lie above it."""
         return band_centres(self.bands, 1 / self.window, self.top_hz)
 
+    @property
+    def shortest_hop(self) -> float:
+        """In seconds. No sample rate has a hop that is shorter by more than a sample."""
+        return self.latency / 2 / _HOP_SLACK
+
     def at(self, samplerate: int) -> "Grid":
         return _grid(self, samplerate)
 

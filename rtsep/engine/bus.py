@@ -21,17 +21,20 @@ class Bus(NamedTuple):
     rows: Floats2
     input: Floats2  # (channels, ROW)
     dry: Floats2  # (channels, ROW): the input, as late as the stems
-    stems: Floats3  # (sources, channels, ROW): after the inserts, before the faders
+    bypass: Floats2  # (stem channels, ROW): `dry` itself, or the sum of the stems' own microphones
+    stems: Floats3  # (sources, stem channels, ROW): after the inserts, before the faders
     strips: Floats3  # (sources, outputs, ROW): after the faders
     mix: Floats2  # (outputs, ROW)
 
 
-def new_bus(sources: int, channels: int, outputs: int) -> Pinned[Bus]:
-    ends = np.cumsum([channels, channels, sources * channels, sources * outputs, outputs])
-    rows = zeros(int(ends[-1]), ROW)
-    raw, dry, stems, strips, mix = np.split(rows, ends[:-1])
-    by_source = (sources, -1, ROW)
-    return Pinned(Bus(rows, raw, dry, stems.reshape(by_source), strips.reshape(by_source), mix))
+def new_bus(sources: int, channels: int, outputs: int, own_width: int | None) -> Pinned[Bus]:
+    """Own-channel stems have `own_width` channels, and whole ones those of the input."""
+    width = own_width or channels
+    counts = [channels, channels, own_width or 0, sources * width, sources * outputs, outputs]
+    rows = zeros(sum(counts), ROW)
+    raw, dry, bypass, stems, strips, mix = np.split(rows, np.cumsum(counts)[:-1])
+    stems, strips = (part.reshape(sources, -1, ROW) for part in (stems, strips))
+    return Pinned(Bus(rows, raw, dry, bypass if own_width else dry, stems, strips, mix))
 
 
 def row_numbers(bus: Bus, *parts: np.ndarray) -> np.ndarray:

@@ -10,6 +10,10 @@ from rtsep.dsp.analysis import Analysis, Grid
 from rtsep.engine.controls import Control
 from rtsep.native.jit import CFunction, inlined
 from rtsep.native.state import Floats1, Floats2, Floats3, Pinned
+from rtsep.spatial.model import Fit, SpatialModel
+
+# For each source, the channel or the two that its stem is taken from, counted from 0.
+OwnChannels = tuple[tuple[int, ...], ...]
 
 # Indices into Frame.settings.
 SHARPNESS = 0  # Raise each source's share to this power before normalising; 1 is as designed.
@@ -99,6 +103,34 @@ class Closable(Protocol):
     """What a separator adds in order to finish its work, such as saving, when a stream ends."""
 
     def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Positions:
+    """What a separator knows of where its sources stand."""
+
+    model: SpatialModel | None = None
+    is_pending: bool = False  # There is no model yet, but one is being learnt.
+    own_channels: OwnChannels | None = None  # where it can make no other stems
+    notice: str = ""  # why a preset's model goes unused
+
+
+@runtime_checkable
+class HasPositions(Protocol):
+    """What rtsep's own separators add. It is asked again after each `hear`."""
+
+    def _positions(self) -> Positions: ...
+
+
+@runtime_checkable
+class FollowsPositions(Protocol):
+    """What a learner adds in order to know the guard's verdict before each `hear`."""
+
+    def _observe_fit(self, fit: Fit) -> None: ...
+
+
+def positions_of(separator: Separator) -> Positions:
+    return separator._positions() if isinstance(separator, HasPositions) else Positions()
 
 
 def close_separator(separator: object) -> None:

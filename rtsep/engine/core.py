@@ -4,10 +4,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtsep.engine.bus import BLOCK
-from rtsep.engine.contract import EFFORT, SHARPNESS, HasNotices, Learner, Separator, close_separator
+from rtsep.engine.contract import (
+    EFFORT,
+    SHARPNESS,
+    FollowsPositions,
+    HasNotices,
+    Learner,
+    Separator,
+    close_separator,
+    positions_of,
+)
 from rtsep.engine.controls import Control
+from rtsep.engine.debleed import Debleed
 from rtsep.engine.mix_graph import MixGraph
+from rtsep.engine.mixer import Levels
+from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels
 from rtsep.engine.pipeline import run_arrays
+from rtsep.engine.spatial_supervisor import SpatialSupervisor
 from rtsep.engine.stft_processor import StftProcessor
 from rtsep.errors import RtsepError, warn
 from rtsep.native.state import FloatWord
@@ -30,13 +43,25 @@ class EngineCore(MixGraph):
         channels: int = 2,
         *,
         outputs: int | None = None,
+        own_channel: OwnChannelRequest = False,
     ) -> None:
-        super().__init__(separator.sources, samplerate, channels, outputs)
+        self.own_channels = own = resolve_own_channels(
+            own_channel, positions_of(separator), separator.sources, channels
+        )
+        own_width = max(map(len, own)) if own else None
+        super().__init__(separator.sources, samplerate, channels, outputs, own_width)
         self.separator = separator
         self.grid = separator.analysis.at(self.samplerate)
         self.masker = separator.prepare(self.grid, self.channels)
-        self.stft_processor = StftProcessor(self.bus, self.grid, self.masker)
+        self.stft_processor = StftProcessor(self.bus, self.grid, self.masker, own)
         self._extend(stft_processor=self.stft_processor)
+        self.spatial = SpatialSupervisor(self.stft_processor, self.grid)
+        self.spatial.start(positions_of(separator))
+        self._debleed = None
+        if own:
+            self._debleed = Debleed(self.bus, self.stft_processor.stem_microphones, self.samplerate)
+            self._extend(debleed=self._debleed)
+            self.controls.add(self._debleed.controls())
         sharpen = FloatWord(self.stft_processor.frame.settings, SHARPNESS)
         self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
 
@@ -72,10 +97,19 @@ class EngineCore(MixGraph):
             self._learner_input.read()
         self.masker = self.separator.prepare(self.grid, self.channels)
         self.stft_processor.reset(self.masker)
+        self.spatial.start(positions_of(self.separator))
+        if self._debleed:
+            self._debleed.reset()
+
+    def levels(self) -> Levels:
+        reductions = self._debleed.reductions_db() if self._debleed else ()
+        return super().levels()._replace(bleed_reductions=reductions)
 
     def learn(self) -> None:
         """Give the learner the audio that is due, and swap in its masker. If it fails, drop it."""
         while self._learner and self._learner_input.waiting >= self._interval:
+            if isinstance(self._learner, FollowsPositions):
+                self._learner._observe_fit(self.spatial.fit)
             try:
                 masker = self._learner.hear(self._learner_input.read(self._interval))
             except Exception:
@@ -85,13 +119,14 @@ class EngineCore(MixGraph):
             if masker:
                 self.masker = masker
                 self.stft_processor.swap(masker)
+            self.spatial.follow(positions_of(self.separator))
 
     def set_effort(self, effort: float) -> None:
         self.stft_processor.frame.settings[EFFORT] = effort
 
     def notices(self) -> list[str]:
         own = self.separator.news() if isinstance(self.separator, HasNotices) else []
-        return super().notices() + own
+        return super().notices() + own + self.spatial.notices()
 
     def close(self) -> None:
         """Let the separator finish its work, such as saving, after the last `learn`."""
@@ -104,8 +139,9 @@ class EngineCore(MixGraph):
                 f"a block must have the shape (frames, {self.channels}), not {audio.shape}."
             )
         length, outputs = len(audio), len(self.bus.state.mix)
-        stems = np.empty((len(self.sources), *audio.shape), np.float32)
-        remix = np.empty(audio.shape if outputs == self.channels else (length, outputs), np.float32)
+        shape = audio.shape if audio.ndim == 1 else (length, self.stem_channels)
+        stems = np.empty((len(self.sources), *shape), np.float32)
+        remix = np.empty(shape if outputs == self.stem_channels else (length, outputs), np.float32)
         addresses = (audio.ctypes.data, stems.ctypes.data, remix.ctypes.data if with_remix else 0)
         start = 0
         while start < length:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rtsep.dsp.analysis import Analysis, Grid
 from rtsep.engine.banding import Banding, gather_powers, new_banding, spread_mask
-from rtsep.engine.contract import EFFORT, SHARPNESS, Frame, Masker, mask_function
+from rtsep.engine.contract import EFFORT, SHARPNESS, Frame, Masker, Positions, mask_function
 from rtsep.engine.unfolded_nmf import Network, compute_masks, new_network
 from rtsep.native.state import Address, Pinned, view
 from rtsep.nmf.model import Model
@@ -27,6 +27,9 @@ class DirectedSeparator:
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
         return masker_for(self._preset._model, grid, channels)
+
+    def _positions(self) -> Positions:
+        return Positions(self._preset._spatial)
 
 
 class _DirectedState(NamedTuple):

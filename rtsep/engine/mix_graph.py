@@ -24,16 +24,22 @@ class MixGraph:
     """
 
     def __init__(
-        self, sources: Sequence[str], samplerate: int, channels: int, outputs: int | None = None
+        self,
+        sources: Sequence[str],
+        samplerate: int,
+        channels: int,
+        outputs: int | None = None,
+        own_width: int | None = None,
     ) -> None:
         self.sources = tuple(sources)
         self.samplerate = _whole("the sample rate", samplerate, MIN_SAMPLERATE, MAX_SAMPLERATE)
         self.channels = _whole("the number of channels", channels, 1, MAX_CHANNELS)
         _whole("the number of sources", len(self.sources), MIN_SOURCES, MAX_SOURCES)
-        if outputs not in (None, channels) and (channels, outputs) != (1, 2):
-            raise RtsepError("outputs must equal channels, or be 2 for a mono input.")
+        self.stem_channels = width = own_width or self.channels
+        if outputs not in (None, width) and (width, outputs) != (1, 2):
+            raise RtsepError("outputs must equal the stems' channels, or be 2 for mono stems.")
 
-        self.bus = new_bus(len(self.sources), self.channels, int(outputs or channels))
+        self.bus = new_bus(len(self.sources), self.channels, int(outputs or width), own_width)
         self._mixer = Mixer(self.bus, self.samplerate)
         self._inserts: Inserts | None = None
         self._taps: list[Ring] = []

@@ -53,6 +53,7 @@ class Levels(NamedTuple):
     sources: tuple[float, ...]
     master: float
     limiting: bool
+    bleed_reductions: tuple[float, ...] = ()  # in dB, where stems are own channels
 
 
 class MixerState(NamedTuple):
@@ -160,10 +161,10 @@ def mix_strips(address: int, frames: int) -> None:
     """Fill the bus's `strips` from its `stems`, and its `mix` with their sum."""
     state = view(address, MixerState)
     bus, curve = view(state.bus, Bus), view(state.ramps, Ramps).curve
-    (sources, outputs, _), channels = bus.strips.shape, len(bus.input)
+    (sources, outputs, _), channels = bus.strips.shape, bus.stems.shape[1]
     if _take_settings(state):
         _set_targets(state)
-    _meter(address, 0, bus.input, 0, channels, frames)
+    _meter(address, 0, bus.input, 0, len(bus.input), frames)
     for source in range(sources):
         _meter(address, 1 + source, bus.stems, source * channels, channels, frames)
         for output in range(outputs):
@@ -186,10 +187,10 @@ def finish_master(address: int, frames: int) -> None:
     for ramp in range(_STRIPS):
         render_ramp(state.ramps, ramp, frames)
         for output in range(outputs):
-            dry = min(output, len(bus.dry) - 1) * ROW
+            dry = min(output, len(bus.bypass) - 1) * ROW
             for at in range(0, frames, LANES):
                 gain, wet = load(curve, at), load(mix, output * ROW + at)
-                sample = wet * gain if ramp == _WET else wet + gain * load(bus.dry, dry + at)
+                sample = wet * gain if ramp == _WET else wet + gain * load(bus.bypass, dry + at)
                 store(mix, output * ROW + at, sample)
     limiter = state.limiter
     if limiter[_REDUCTION] or _peak(mix, 0, outputs, frames) > limiter[_CEILING]:

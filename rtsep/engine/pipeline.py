@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.engine.bus import BLOCK, Bus
+from rtsep.engine.debleed import apply_debleed
 from rtsep.engine.mixer import finish_master, mix_strips
 from rtsep.engine.stft_processor import process_block
 from rtsep.native.jit import c_function, inlined
@@ -27,6 +28,7 @@ class Pipeline(NamedTuple):
     mixer: Address
     taps: Addresses  # of rings, then zeros
     stft_processor: Address = None  # null where the stems are put on the bus ready-made
+    debleed: Address = None  # null where stems are whole
     inserts: Address = None
     on_sources: Address = None
     on_master: Address = None
@@ -52,6 +54,8 @@ def process_deferred_frame(address: int) -> None:
 
 @inlined
 def _mix(pipeline: Pipeline, frames: int) -> None:
+    if pipeline.debleed:
+        apply_debleed(pipeline.debleed, frames)
     if pipeline.inserts:
         call(pipeline.on_sources, (pipeline.inserts, frames))
     mix_strips(pipeline.mixer, frames)
@@ -78,7 +82,7 @@ def run_arrays(
     for first in range(start, end, BLOCK):
         frames = min(BLOCK, end - first)
         if pipeline.stft_processor:
-            _deinterleave(audio_at + 4 * first * channels, bus.input, frames)
+            _deinterleave(audio_at + 4 * first * len(bus.input), bus.input, frames)
         else:
             for source in range(sources):
                 stem_at = stems_at + 4 * (source * length + first) * channels

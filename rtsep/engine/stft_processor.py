@@ -1,41 +1,38 @@
-"""Turns blocks of any size into frames, has a separator mask them, and overlap-adds the stems."""
+"""Turns blocks of any size into frames, has them separated, and overlap-adds the stems."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.bus import ROW, Bus
-from rtsep.engine.contract import Frame, Masker
-from rtsep.engine.filter_bank import analyse, new_filter_bank, synthesise
+from rtsep.engine.contract import Frame, Masker, OwnChannels
+from rtsep.engine.filter_bank import analyse, synthesise
+from rtsep.engine.stem_buffers import StemBuffers, add_fallback, new_stem_buffers
 from rtsep.native.handover import Handover, advance
-from rtsep.native.jit import inlined, kernel
-from rtsep.native.simd import LANES, absolute, load, padded, store, where_less
-from rtsep.native.state import Address, Floats2, Ints1, Pinned, call, view, words, zeros
+from rtsep.native.jit import CFunction, inlined, kernel
+from rtsep.native.rows import fill, shift_rows
+from rtsep.native.simd import LANES, absolute, load, padded, sqrt, store, where_less
+from rtsep.native.state import Address, Ints1, Pinned, call, view, words, zeros
 
 _FADE_SECONDS = 0.1
 # Samples outside this range count as silence: squares of the rest are safe in float32.
 _QUIETEST, _LOUDEST = 1e-15, 1e10
 
 
-class _PinnedMasker(NamedTuple):
+class _Call(NamedTuple):
     function: Address
     state: Address
 
 
 class StftState(NamedTuple):
     bus: Address
-    filter_bank: Address
+    buffers: Address
     maskers: Address
-    frame: Address
+    spatial_stages: Address
     outgoing_frame: Address  # the same spectrum, with room for the masks that are fading out
-    history: Floats2  # (channels, samples): a frame's worth, then the hop that is filling
-    # (source * channel, samples), without the last source. It starts with a finished hop.
-    overlap: Floats2
-    filled: Ints1
-    fft_size: int
-    hop: int
-    latency: int
+    stem_signals: Ints1  # the signal in each row of own-channel stems, and else empty
+    filled: Ints1  # samples of the next hop
     fade_frames: int
 
 
@@ -49,54 +46,71 @@ def new_frame(grid: Grid, sources: int, channels: int) -> Frame:
 class StftProcessor:
     """Fills a bus's `dry` and `stems` from its `input`."""
 
-    def __init__(self, bus: Pinned[Bus], grid: Grid, masker: Masker) -> None:
-        sources, channels, _ = bus.state.stems.shape
-        self.frame = new_frame(grid, sources, channels)
-        frame = Pinned(self.frame)
-        self._maskers = Handover(_pin(masker))
+    def __init__(
+        self, bus: Pinned[Bus], grid: Grid, masker: Masker, own_channels: OwnChannels | None
+    ) -> None:
+        self.frame = new_frame(grid, len(bus.state.stems), len(bus.state.input))
+        self.buffers = new_stem_buffers(grid, Pinned(self.frame), own_channels)
+        # A mono stem fills both rows where another stem is a pair.
+        sources, width = self.buffers.state.sources, bus.state.stems.shape[1]
+        rows = [
+            np.resize(np.flatnonzero(sources == s), width) for s in range(len(own_channels or ()))
+        ]
+        stem_signals = np.array(rows, np.int64).ravel()
+        self.stem_microphones = self.buffers.state.channels[stem_signals]
+        self._maskers = Handover(_pin(masker.function, masker.state))
+        self._spatial_stages = Handover(_pin(None, None))
         self._state = Pinned(
             StftState(
                 bus=bus,
-                filter_bank=new_filter_bank(grid, frame),
+                buffers=self.buffers,
                 maskers=self._maskers,
-                frame=frame,
+                spatial_stages=self._spatial_stages,
                 outgoing_frame=Pinned(self.frame._replace(masks=zeros(*self.frame.masks.shape))),
-                history=zeros(channels, grid.fft_size + padded(grid.hop) + LANES),
-                overlap=zeros((sources - 1) * channels, padded(grid.latency + grid.hop) + LANES),
+                stem_signals=stem_signals,
                 filled=words(1),
-                fft_size=grid.fft_size,
-                hop=grid.hop,
-                latency=grid.latency,
                 fade_frames=round(_FADE_SECONDS * grid.samplerate / grid.hop),
             )
         )
         self.address = self._state.address
 
     def reset(self, masker: Masker) -> None:
-        """Start again from silence, while no block is being processed."""
-        state = self._state.state
-        state.history[:] = state.overlap[:] = state.filled[:] = 0
-        self._maskers.reset(_pin(masker))
+        """Start again from silence and with no spatial stage, between blocks."""
+        buffers = self.buffers.state
+        buffers.history[:] = buffers.overlap[:] = self._state.state.filled[:] = 0
+        self._maskers.reset(_pin(masker.function, masker.state))
+        self.start_spatial_stage(None, None)
 
     def swap(self, masker: Masker) -> None:
         """Cross-fade to another masker, from any thread but the audio thread."""
-        self._maskers.offer(_pin(masker), self._state.state.fade_frames)
+        self._maskers.offer(_pin(masker.function, masker.state), self._state.state.fade_frames)
+
+    def start_spatial_stage(self, function: CFunction | None, state: Pinned[Any] | None) -> None:
+        """Have `function(state, weight)` add to the buffers each frame, from the first block."""
+        self._spatial_stages.reset(_pin(function, state))
+
+    def swap_spatial_stage(
+        self, function: CFunction | None, state: Pinned[Any] | None, warm_up_frames: int
+    ) -> None:
+        """Like `swap`. The new stage first runs unheard, to fill its delay lines."""
+        duration = warm_up_frames + self._state.state.fade_frames
+        self._spatial_stages.offer(_pin(function, state), duration)
 
 
-def _pin(masker: Masker) -> Pinned[_PinnedMasker]:
-    return Pinned(_PinnedMasker(masker.function, masker.state))
+def _pin(function: CFunction | None, state: Pinned[Any] | None) -> Pinned[_Call]:
+    return Pinned(_Call(function, state))
 
 
 @kernel
 def process_block(address: int, frames: int) -> None:
     """A hop that the last sample fills is left to the next call, which may have no frames."""
     state = view(address, StftState)
-    done = 0
+    hop, done = view(state.buffers, StemBuffers).hop, 0
     while True:
-        if state.filled[0] == state.hop:
+        if state.filled[0] == hop:
             state.filled[0] = 0
             process_frame(address)
-        count = min(frames - done, state.hop - state.filled[0])
+        count = min(frames - done, hop - state.filled[0])
         _exchange_samples(address, done, count)
         done += count
         state.filled[0] += count
@@ -107,57 +121,85 @@ def process_block(address: int, frames: int) -> None:
 @inlined
 def process_frame(address: int) -> None:
     """A frame's whole way: from the input's history to the stems' overlap-add buffers."""
-    state = view(address, StftState)
-    analyse(state.filter_bank, state.history, state.hop)
+    buffers = view(view(address, StftState).buffers, StemBuffers)
+    frame = view(buffers.frame, Frame)
+    shift_rows(buffers.history, buffers.hop, buffers.fft_size)
+    shift_rows(buffers.overlap, buffers.hop, 2 * buffers.hop)
+    analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
     _compute_masks(address)
-    _shift_by_hop(state.history, state.hop, state.fft_size)
-    _shift_by_hop(state.overlap, state.hop, state.latency)
-    synthesise(state.filter_bank, state.overlap)
-
-
-@inlined
-def _exchange_samples(address: int, start: int, count: int) -> None:
-    """Take `count` samples from the bus into the history, and give it as many finished ones."""
-    state = view(address, StftState)
-    bus, history, overlap = view(state.bus, Bus), state.history, state.overlap
-    sources, channels, _ = bus.stems.shape
-    for channel in range(channels):
-        for offset in range(0, count, LANES):
-            at, filled = channel * ROW + start + offset, state.filled[0] + offset
-            newest = channel * history.shape[1] + state.fft_size + filled
-            sample = load(bus.input, at)
-            sample = where_less(_QUIETEST, absolute(sample), sample)
-            sample = where_less(absolute(sample), _LOUDEST, sample)
-            store(bus.input, at, sample)
-            store(history, newest, sample)
-            # The last source is what the others leave, so the stems add up by construction.
-            remainder = load(history, newest - state.latency)
-            store(bus.dry, at, remainder)
-            for source in range(sources - 1):
-                stem = load(overlap, (source * channels + channel) * overlap.shape[1] + filled)
-                store(bus.stems, source * channels * ROW + at, stem)
-                remainder -= stem
-            store(bus.stems, (sources - 1) * channels * ROW + at, remainder)
+    _estimate_stems(address)
+    synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
 
 
 @inlined
 def _compute_masks(address: int) -> None:
     state = view(address, StftState)
+    frame_address = view(state.buffers, StemBuffers).frame
+    frame = view(frame_address, Frame)
+    for at in range(0, frame.real.size, LANES):
+        real, imag = load(frame.real, at), load(frame.imag, at)
+        store(frame.magnitude, at, sqrt(real * real + imag * imag))
     current, outgoing, remaining = advance(state.maskers, 1)
-    masker = view(current, _PinnedMasker)
-    call(masker.function, (masker.state, state.frame))
+    masker = view(current, _Call)
+    call(masker.function, (masker.state, frame_address))
     if remaining:
-        masker = view(outgoing, _PinnedMasker)
+        masker = view(outgoing, _Call)
         call(masker.function, (masker.state, state.outgoing_frame))
-        new, old = view(state.frame, Frame).masks, view(state.outgoing_frame, Frame).masks
+        new, old = frame.masks, view(state.outgoing_frame, Frame).masks
         share = remaining / (state.fade_frames + 1)
         for at in range(0, new.size, LANES):
             store(new, at, load(new, at) * (1 - share) + load(old, at) * share)
 
 
 @inlined
-def _shift_by_hop(rows: np.ndarray, hop: int, length: int) -> None:
-    """Move `length` samples of each row down by a hop. What lies behind them follows."""
-    for row in range(0, rows.size, rows.shape[1]):
-        for at in range(row, row + length, LANES):
-            store(rows, at, load(rows, at + hop))
+def _estimate_stems(address: int) -> None:
+    state = view(address, StftState)
+    buffers = view(state.buffers, StemBuffers)
+    fill(buffers.real, 0.0)
+    fill(buffers.imag, 0.0)
+    current, outgoing, remaining = advance(state.spatial_stages, 1)
+    # The outgoing stage has a last frame with no weight, in which its linear filter fades out.
+    share = min(max(remaining - 1, 0) / state.fade_frames, 1.0)
+    _add_estimate(buffers, current, 1 - share)
+    if remaining:
+        _add_estimate(buffers, outgoing, share)
+
+
+@inlined
+def _add_estimate(buffers: StemBuffers, stage_address: int, weight: float) -> None:
+    stage = view(stage_address, _Call)
+    if stage.function:
+        call(stage.function, (stage.state, np.float32(weight)))
+    else:
+        for signal in range(len(buffers.real)):
+            add_fallback(buffers, signal, weight, 0, buffers.real.shape[1])
+
+
+@inlined
+def _exchange_samples(address: int, start: int, count: int) -> None:
+    """Take `count` samples from the bus into the history, and give it as many finished ones."""
+    state = view(address, StftState)
+    bus, buffers = view(state.bus, Bus), view(state.buffers, StemBuffers)
+    history, overlap, channels = buffers.history, buffers.overlap, len(bus.input)
+    for channel in range(channels):
+        for offset in range(0, count, LANES):
+            at, filled = channel * ROW + start + offset, state.filled[0] + offset
+            newest = channel * history.shape[1] + buffers.fft_size + filled
+            sample = load(bus.input, at)
+            sample = where_less(_QUIETEST, absolute(sample), sample)
+            sample = where_less(absolute(sample), _LOUDEST, sample)
+            store(bus.input, at, sample)
+            store(history, newest, sample)
+            remainder = load(history, newest - 2 * buffers.hop)
+            store(bus.dry, at, remainder)
+            if not buffers.is_own_channel:
+                # The last source is what the others leave, so the stems add up by construction.
+                for signal in range(channel, len(overlap), channels):
+                    stem = load(overlap, signal * overlap.shape[1] + filled)
+                    store(bus.stems, signal * ROW + start + offset, stem)
+                    remainder -= stem
+                store(bus.stems, len(overlap) * ROW + at, remainder)
+    for row in range(len(state.stem_signals)):
+        for offset in range(0, count, LANES):
+            finished = state.stem_signals[row] * overlap.shape[1] + state.filled[0] + offset
+            store(bus.stems, row * ROW + start + offset, load(overlap, finished))

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtsep.engine.contract import updates_at
 from rtsep.native.jit import inlined
+from rtsep.native.rows import fill
 from rtsep.native.simd import (
     LANES,
     exp2,
@@ -139,7 +140,7 @@ def compute_masks(net: Network, sharpness: float, effort: float) -> None:
     _initialise_activations(net)
     updates = len(net.steps)
     first = updates - updates_at(effort, updates)
-    _fill(net.approximation, APPROXIMATION_FLOOR)
+    fill(net.approximation, APPROXIMATION_FLOOR)
     _add_rows(net.approximation, 0, net.activations, net.bases, 0, len(net.activations))
     for update in range(first, updates):
         _update(net, update)
@@ -177,7 +178,7 @@ def _extract_features(net: Network) -> None:
 def _initialise_activations(net: Network) -> None:
     """The learnt start: h = softmax(D relu(E x - threshold) + prior)."""
     rank = len(net.activations)
-    _fill(net.hidden, 0.0)
+    fill(net.hidden, 0.0)
     _add_rows(net.hidden, 0, net.features, net.encoder, 0, len(net.features))
     for at in range(0, len(net.hidden), LANES):
         store(net.hidden, at, maximum(load(net.hidden, at) - load(net.threshold, at), 0.0))
@@ -222,7 +223,7 @@ def _update(net: Network, update: int) -> None:
 def _ratio_masks(net: Network, exponent: float) -> None:
     """shares_s = (W'_s h_s)^exponent, normalised over the sources."""
     shares, (sources, width) = net.shares, net.masks.shape
-    _fill(shares, FLOOR)
+    fill(shares, FLOOR)
     for source in range(sources):
         first, end = net.edges[source], net.edges[source + 1]
         _add_rows(shares, (source + 1) * width, net.activations, net.parts, first, end)
@@ -249,12 +250,6 @@ def _filter_masks(net: Network) -> None:
             for tap in range(2 * OVERSHOOT_REACH + 1):
                 mask += load(net.taps, tap * width + at) * load(net.shares, lowest + tap)
             store(net.masks, row + at, mask)
-
-
-@inlined
-def _fill(array: np.ndarray, value: float) -> None:
-    for at in range(0, array.size, LANES):
-        store(array, at, splat(value))
 
 
 @inlined

@@ -39,7 +39,7 @@ def _build(
     _refuse_unsafe(effects, settings, samplerate, live)
     chains: dict[str, list[Slot]] = {}
     for strip, effect, values in zip(strips, effects, settings, strict=True):
-        channels = len(bus.mix) if strip == MASTER else engine.channels
+        channels = len(bus.mix) if strip == MASTER else engine.stem_channels
         slot = Slot(effect, values, samplerate=samplerate, channels=channels, live=live)
         chains.setdefault(strip, []).append(slot)
     return Rack(bus, samplerate, chains)

@@ -79,8 +79,9 @@ class Rack:
         self._lanes: list[Pinned[_Lane]] = []
         stems = [(rows, chains.get(str(number), ())) for number, rows in enumerate(bus.stems, 1)]
         first, last = row_numbers(bus, bus.dry, bus.strips)[[0, -1]]
+        unprocessed = bus.rows[first : row_numbers(bus, bus.stems)[0]]
         self._stages = (
-            self._new_stage([(bus.dry, ()), *stems]),
+            self._new_stage([(unprocessed, ()), *stems]),
             self._new_stage([(bus.rows[first : last + 1], ()), (bus.mix, chains.get(MASTER, ()))]),
         )
         self._state = Pinned(_Stages(*self._stages))

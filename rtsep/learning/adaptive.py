@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsep.engine.contract import Masker, Separator
+from rtsep.engine.contract import Masker, Positions, Separator
 from rtsep.engine.controls import Control
 from rtsep.engine.directed import DirectedSeparator, masker_for
 from rtsep.errors import RtsepError
@@ -80,8 +80,18 @@ class Adaptive(BaseLearner):
         preset = self._preset
         notes = preset.training | ({"adapted": True} if self._curves else {})
         return Preset._build(
-            preset.sources, preset._analysis, self._model(), notes, preset._learns_rest
+            preset.sources,
+            preset._analysis,
+            self._model(),
+            notes,
+            preset._learns_rest,
+            preset._spatial,
         )
+
+    def _positions(self) -> Positions:
+        if self._has_rest and self._preset._spatial:
+            return Positions(notice="Positions are not used with a rest, which has none.")
+        return Positions(self._preset._spatial)
 
     def _adapt(self, on: float) -> None:
         self._adapt_requested = bool(on)

@@ -1,13 +1,14 @@
 """Trains a preset from players who take turns, while the audio runs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from rtsep.dsp.analysis import Grid, analysis_for
-from rtsep.engine.contract import Masker
+from rtsep.engine.contract import Masker, Positions
 from rtsep.engine.controls import Control
 from rtsep.engine.directed import masker_for
 from rtsep.errors import RtsepError
@@ -33,7 +34,7 @@ class SoundCheck(Adaptive):
 
     Training happens inside `Engine.process`, so that results repeat. With `background` it happens
     in another process, and a quick preset serves until the tuned one is ready. `quick` leaves
-    out tuning. The other arguments are those of `Adaptive`.
+    out tuning, and `spatial=False` positions. The other arguments are those of `Adaptive`.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class SoundCheck(Adaptive):
         latency_ms: float = DEFAULT_LATENCY_MS,
         background: bool = False,
         quick: bool = False,
+        spatial: bool = True,
         adapt: bool = False,
         rest: bool = False,
         save_to: PathLike | None = None,
@@ -54,7 +56,7 @@ class SoundCheck(Adaptive):
             preset, self._trained = _untrained(names_or_preset, latency_ms), False
         super().__init__(preset, adapt=adapt, rest=rest, save_to=save_to)
         self._armable = self.sources[: self._known]
-        self._background, self._quick = background, quick
+        self._background, self._quick, self._spatial = background, quick, spatial
         self._recorder = TakeRecorder()
         self._takes = Takes(self._armable, None if folder is None else Path(folder), self._notify)
         self._trained_on = self._takes.newest if self._trained else {}
@@ -99,6 +101,9 @@ class SoundCheck(Adaptive):
         self._training_due = False
         self._stop_training()
         super().close()
+
+    def _positions(self) -> Positions:
+        return replace(super()._positions(), is_pending=not self._trained)
 
     def _handle_requests(self, audio: np.ndarray) -> bool:
         if take := self._recorder.record(audio):
@@ -149,7 +154,7 @@ class SoundCheck(Adaptive):
         self._pending_presets = [True] if self._background or self._quick else []
         self._pending_presets += [] if self._quick else [False]
         recordings = {source: self._training_on[source].audio for source in self._armable}
-        job = Job(self.analysis, recordings, tuple(self._pending_presets))
+        job = Job(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
         self._training = BackgroundTraining(job) if self._background else Training(job)
 
     def _collect(self) -> bool:

@@ -29,12 +29,15 @@ class Job:
     analysis: Analysis
     recordings: Mapping[str, Path | tuple[np.ndarray, int]]
     quick: tuple[bool, ...]  # One preset is made for each, in this order.
+    spatial: bool = True
 
     def presets(self, progress: Callable[[float], None] | None = None) -> Iterator[Preset]:
         from rtsep.training.train import train_on
 
         for quick in self.quick:
-            yield train_on(self.analysis, self.recordings, quick=quick, progress=progress)
+            yield train_on(
+                self.analysis, self.recordings, quick=quick, spatial=self.spatial, progress=progress
+            )
 
 
 class Training:

@@ -1,6 +1,7 @@
 """How well a model separates held-out training audio."""
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -16,7 +17,9 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class Assessment:
+    model: Model  # as it was then, before it learnt from the held-out audio too
     sdr: list[float]  # in dB, of each source in a mixture of them all
+    mute_depth: list[float]  # in dB: how far each source falls in that mixture when it is muted
     # In dB, for each two sources mixed alone: how much less error than the best fixed shares.
     contrast: dict[tuple[int, int], float]
 
@@ -31,23 +34,36 @@ def draw_test_rows(training_set: TrainingSet, rng: np.random.Generator) -> np.nd
 
 def assess(model: Model, training_set: TrainingSet, rows: np.ndarray) -> Assessment:
     """Mix the rows of `draw_test_rows`, all together and in pairs, and separate them."""
-    energies, errors = _separate(model, training_set, rows)
+    batch, masks = _separate(model, training_set, rows)
+    energies, errors = _energies(batch, masks)
+    left = [_energies(_alone(batch, index), masks[[index]])[1][0] for index in range(len(rows))]
     contrast = {}
     for first, second in combinations(range(len(rows)), 2):
         pair = [first, second]
         alone = np.full((len(rows), _PAIR_FRAMES), -1)
         alone[pair] = rows[pair, :_PAIR_FRAMES]
-        energy, error = (each[pair] for each in _separate(model, training_set, alone))
+        energy, error = (each[pair] for each in _energies(*_separate(model, training_set, alone)))
         contrast[first, second] = float(10 * np.log10(energy.prod() / energy.sum() / error.mean()))
-    return Assessment((10 * np.log10(energies / errors)).tolist(), contrast)
+    sdr, mute_depth = (10 * np.log10(energies / [errors, left])).tolist()
+    return Assessment(deepcopy(model), sdr, mute_depth, contrast)
 
 
 def _separate(
     model: Model, training_set: TrainingSet, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The energy of each source in a mixture of these rows, and that of the error in its stem."""
+) -> tuple[MixtureBatch, np.ndarray]:
+    """A mixture of these rows, and its masks."""
     gains = np.ones((*rows.shape, training_set.bands), np.float32)
     batch = MixtureBatch.of(training_set, rows, gains, np.ones(rows.shape, np.complex64))
-    masks = ForwardPass(model.weights, model.spans, batch.context_spectra).masks
+    return batch, ForwardPass(model.weights, model.spans, batch.context_spectra).masks
+
+
+def _alone(batch: MixtureBatch, source: int) -> MixtureBatch:
+    """With one source as the whole mixture, its stem's error is what a mute leaves of it."""
+    bins, energy = batch.bins[[source]], batch.synthesis_energy[[source]]
+    return replace(batch, bins=bins, mixture=bins[0], synthesis_energy=energy)
+
+
+def _energies(batch: MixtureBatch, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The energy of each source, and that of the error in its stem."""
     energies, errors = (batch.errors(m)[0].sum(axis=1, dtype=float) for m in (0 * masks, masks))
     return np.maximum(energies, _TINY), np.maximum(errors, _TINY)

@@ -10,6 +10,7 @@ import numpy as np
 from rtsep.errors import RtsepError
 from rtsep.nmf.exemplars import EXEMPLARS, find_exemplars
 from rtsep.nmf.unfolded import CONTEXTS, FLOOR, OVERSHOOT_WIDTHS, Weights
+from rtsep.util.archive import checked_array, checked_count
 
 MAX_RANK = 1024
 MAX_HIDDEN = 1024
@@ -118,21 +119,21 @@ class Model:
         """The inverse of `to_arrays`. Raises `RtsepError` for what a kernel could not run."""
         if set(arrays) != {"templates", "owners", "exemplars", *map(_stored_key, Weights._fields)}:
             raise RtsepError("it does not hold the arrays of a model.")
-        rank = _count("bases", arrays["owners"].size, 1, MAX_RANK)
-        used_bands = _count("bands in use", arrays["emphasis"].size, 1, bands)
-        hidden = _count("hidden units", arrays["threshold"].size, 0, MAX_HIDDEN)
-        updates = _count("updates", arrays["steps"].size // rank, 1, MAX_UPDATES)
+        rank = checked_count("bases", arrays["owners"].size, 1, MAX_RANK)
+        used_bands = checked_count("bands in use", arrays["emphasis"].size, 1, bands)
+        hidden = checked_count("hidden units", arrays["threshold"].size, 0, MAX_HIDDEN)
+        updates = checked_count("updates", arrays["steps"].size // rank, 1, MAX_UPDATES)
         shapes = _shapes(used_bands, hidden, rank, updates)
-        owners = _checked(arrays, "owners", (rank,), 0, sources - 1, np.int32)
+        owners = checked_array(arrays, "owners", (rank,), 0, sources - 1, np.int32)
         if np.any(np.diff(owners) < 0):
             raise RtsepError("its bases are not in the order of their sources.")
         return cls(
-            _checked(arrays, "templates", (rank, bands), 0, _LOUDEST),
+            checked_array(arrays, "templates", (rank, bands), 0, _LOUDEST),
             owners,
-            _checked(arrays, "exemplars", (sources, EXEMPLARS, bands), 0, _LOUDEST),
+            checked_array(arrays, "exemplars", (sources, EXEMPLARS, bands), 0, _LOUDEST),
             Weights(
                 **{
-                    n: _checked(arrays, _stored_key(n), shapes[n], *RANGES[n])
+                    n: checked_array(arrays, _stored_key(n), shapes[n], *RANGES[n])
                     for n in Weights._fields
                 }
             ),
@@ -158,25 +159,3 @@ def _shapes(bands: int, hidden: int, rank: int, updates: int) -> dict[str, tuple
         "mask_exponent": (),
         "overshoot": (len(OVERSHOOT_WIDTHS), bands),
     }
-
-
-def _count(what: str, count: int, low: int, high: int) -> int:
-    if not low <= count <= high:
-        raise RtsepError(f"it has {count} {what}, not {low} to {high}.")
-    return count
-
-
-def _checked(
-    arrays: Mapping[str, np.ndarray],
-    name: str,
-    shape: tuple[int, ...],
-    low: float,
-    high: float,
-    kind: type = np.float32,
-) -> np.ndarray:
-    array = arrays[name]
-    if array.shape != shape or array.dtype.kind != np.dtype(kind).kind:
-        raise RtsepError(f"its array {name!r} has the wrong shape or type.")
-    if not np.all((low <= array) & (array <= high)):
-        raise RtsepError(f"its array {name!r} has values outside {low:g} to {high:g}.")
-    return array.astype(kind)

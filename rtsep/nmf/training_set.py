@@ -19,6 +19,7 @@ SILENCE = 1e-5  # of the loudest excerpt's power
 
 _PHASE_HZ = 3000.0
 _DENSEST_SECONDS = 0.012
+HELD_OUT_AT = 5 / 8  # of the way through a source
 _HELD_OUT = 8  # one excerpt in so many
 _FEWEST_TO_HOLD_OUT = 4
 # A source further below the loudest was probably recorded at another gain than it will be mixed at.
@@ -137,5 +138,5 @@ def _held_out_excerpts(count: int) -> range:
     """One stretch past the middle: scattered excerpts would be too like their neighbours."""
     if count < _FEWEST_TO_HOLD_OUT:
         return range(0)
-    start = count * 5 // 8
+    start = int(count * HELD_OUT_AT)
     return range(start, start + max(1, round(count / _HELD_OUT)))

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice, takewhile
 from numbers import Real
 from typing import TypeAlias
 
@@ -54,6 +55,20 @@ class Recordings:
         for item in self._items:
             with self._open(item, lambda _: None) as stream:
                 yield stream.samplerate
+
+    def channel_counts(self) -> list[int]:
+        counts = []
+        for item in self._items:
+            with self._open(item, lambda _: None) as stream:
+                counts += [block.shape[1] for block in islice(stream.blocks, 1)]
+        return counts
+
+    def streams(self, samplerate: int, channels: int) -> Iterator[Iterator[np.ndarray]]:
+        """The blocks of each recording that has this many channels."""
+        for item in self._items:
+            with self._open(item, lambda _: None) as stream:
+                blocks = takewhile(lambda block: block.shape[1] == channels, stream.blocks)
+                yield _resampled(blocks, stream.samplerate, samplerate)
 
     def sample(
         self, samplerate: int, limit: int, seed: int, progress: Callable[[float], None]

@@ -16,6 +16,7 @@ from rtsep.nmf.training_set import EXCERPT_SECONDS, TrainingSet
 from rtsep.preset import Preset, check_source_names
 from rtsep.training.advice import advise
 from rtsep.training.interferers import synthetic_interferers
+from rtsep.training.positions import LearntPositions, learn_positions
 from rtsep.training.recordings import Recording, Recordings, training_rate
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
@@ -32,6 +33,7 @@ def train(
     *,
     latency_ms: float = DEFAULT_LATENCY_MS,
     quick: bool = False,
+    spatial: bool = True,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Preset:
@@ -42,13 +44,18 @@ def train(
     is ignored. Record the sources at about the balance in which they will be mixed. One source
     alone gives a preset of that source and `rest`.
 
+    Recordings that all have the same two or more channels also teach where each source stands,
+    unless `spatial` is false or that gains nothing in a trial.
+
     `latency_ms` is from 3 to 93. `quick` skips the tuning, and with it about 2 dB. The same
     recordings and `seed` give the same preset. `progress` is called with values from 0 to 1.
 
-    The preset's `training` holds each source's expected SDR, and advice on the recordings.
+    The preset's `training` holds each source's expected SDR and mute depth, and advice.
     """
     analysis = analysis_for(latency_ms)
-    return train_on(analysis, recordings, samplerate, quick=quick, seed=seed, progress=progress)
+    return train_on(
+        analysis, recordings, samplerate, quick=quick, spatial=spatial, seed=seed, progress=progress
+    )
 
 
 def train_on(
@@ -57,6 +64,7 @@ def train_on(
     samplerate: int | None = None,
     *,
     quick: bool = False,
+    spatial: bool = True,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
     steps: int | None = None,
@@ -71,7 +79,10 @@ def train_on(
     names = check_source_names([*recordings, "rest"] if alone else recordings)
     sources = [Recordings(name, given, samplerate) for name, given in recordings.items()]
     tuned = not quick
-    reading = 0.1 if tuned else 0.7
+    spatial = spatial and not alone and any(max(s.channel_counts(), default=1) > 1 for s in sources)
+    # Shares of the time.
+    spectral = (0.7 if tuned else 0.4) if spatial else 1.0
+    reading = spectral * (0.1 if tuned else 0.7)
 
     def stage(start: float, share: float) -> Callable[[float], None]:
         return lambda done: progress(start + share * done) if progress else None
@@ -99,21 +110,39 @@ def train_on(
             # A score against synthetic interferers would promise too much.
             options = TuningOptions(steps, tone_db, assessed=not alone)
             model, assessment = train_tuned(
-                training_set, options, rng, stage(reading, 0.99 - reading)
+                training_set, options, rng, stage(reading, 0.99 * spectral - reading)
             )
+        del training_set
+        notes = {"tuned": tuned, "seed": int(seed), "samplerate": grid.samplerate}
+        preset, positions = Preset._build(names, analysis, model, notes, alone), LearntPositions()
+        if spatial:
+            # On audio that it has learnt from, the NMF model would seem to need no help.
+            earlier = Preset._build(
+                names, analysis, assessment.model if assessment else model, notes
+            )
+            positions = learn_positions(earlier, sources, seed, stage(spectral, 1 - spectral))
     stage(0, 1)(1)
-    notes = {"tuned": tuned, "seed": int(seed), "samplerate": grid.samplerate}
-    return Preset._build(names, analysis, model, notes | _report(sources, assessment), alone)
+    spatial_model = positions.trial.model if positions.trial else None
+    return preset._with_spatial(spatial_model, _report(sources, assessment, positions))
 
 
-def _report(sources: Sequence[Recordings], assessment: Assessment | None) -> dict[str, Any]:
+def _report(
+    sources: Sequence[Recordings], assessment: Assessment | None, positions: LearntPositions
+) -> dict[str, Any]:
+    scores = positions.trial or assessment
     return {
         "sources": {
             source.name: {
                 "seconds": round(source.seconds, 1),
-                "expected_sdr": round(assessment.sdr[index], 1) if assessment else None,
+                "expected_sdr": _rounded(scores.sdr[index]) if scores else None,
+                "mute_depth": _rounded(scores.mute_depth[index]) if scores else None,
             }
             for index, source in enumerate(sources)
         },
-        "advice": list(advise(sources, assessment)),
+        # Sources that sound alike are no trouble once their positions tell them apart.
+        "advice": [*advise(sources, None if positions.trial else assessment), *positions.advice],
     }
+
+
+def _rounded(decibels: float) -> float | None:
+    return round(decibels, 1) if np.isfinite(decibels) else None

@@ -17,8 +17,10 @@ from typing import Any
 
 import numpy as np
 
+from rtsep.errors import RtsepError
+
 MANIFEST = "preset.json"
-MAX_BYTES = 32 * 2**20  # of the file, and of all its members once inflated
+MAX_BYTES = 64 * 2**20  # of the file, and of all its members once inflated
 MAX_MANIFEST_BYTES = 2**20
 MAX_MEMBERS = 64
 MAX_NESTING = 16
@@ -116,6 +118,28 @@ class Archive:
                 return stream.read(member.file_size + 1)  # reaching the end checks the CRC
         except _ZIP_FAULTS as error:
             raise DamagedError(f"{name} is corrupt") from error
+
+
+def checked_count(what: str, count: int, low: int, high: int) -> int:
+    if not low <= count <= high:
+        raise RtsepError(f"it has {count} {what}, not {low} to {high}.")
+    return count
+
+
+def checked_array(
+    arrays: Mapping[str, np.ndarray],
+    name: str,
+    shape: tuple[int, ...],
+    low: float,
+    high: float,
+    kind: type = np.float32,
+) -> np.ndarray:
+    array = arrays[name]
+    if array.shape != shape or array.dtype.kind != np.dtype(kind).kind:
+        raise RtsepError(f"its array {name!r} has the wrong shape or type.")
+    if not np.all((low <= array) & (array <= high)):
+        raise RtsepError(f"its array {name!r} has values outside {low:g} to {high:g}.")
+    return array.astype(kind)
 
 
 def _check_values(value: object, levels_left: int) -> None:

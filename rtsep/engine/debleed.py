@@ -1,0 +1,74 @@
+"""For own-channel stems: how much of the bleed each strip takes out, and a meter of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsep.engine.bus import ROW, Bus
+from rtsep.engine.controls import Control
+from rtsep.engine.ramps import RAMP_SECONDS, Ramps, new_ramps, render_ramp, reset_ramps
+from rtsep.native.jit import kernel
+from rtsep.native.simd import LANES, lane_numbers, load, splat, store, total, where_less
+from rtsep.native.state import Address, Floats2, FloatWord, Ints1, Pinned, view, zeros
+
+_METER_SECONDS = 0.3
+_QUIETEST_POWER = 1e-9
+
+
+class DebleedState(NamedTuple):
+    bus: Address
+    ramps: Address
+    microphones: Ints1  # for each row of the stems
+    powers: Floats2  # (2, sources): running means of the microphone's, and of the stem's
+    meter_rate: float  # per sample
+
+
+class Debleed:
+    def __init__(self, bus: Pinned[Bus], microphones: np.ndarray, samplerate: int) -> None:
+        sources = len(bus.state.stems)
+        ramps = new_ramps(sources, RAMP_SECONDS * samplerate)
+        self._ramps, self._powers = ramps.state, zeros(2, sources)
+        self._ramps.targets[:] = 1
+        rate = 1 / (_METER_SECONDS * samplerate)
+        self._state = Pinned(DebleedState(bus, ramps, microphones, self._powers, rate))
+        self.address = self._state.address
+
+    def controls(self) -> list[Control]:
+        targets = self._ramps.targets
+        return [
+            Control(f"{strip + 1}/debleed", "knob", FloatWord(targets, strip), default=1.0)
+            for strip in range(len(targets))
+        ]
+
+    def reductions_db(self) -> tuple[float, ...]:
+        """How far each stem is below its microphone."""
+        microphones, stems = self._powers + _QUIETEST_POWER
+        return tuple(np.maximum(10 * np.log10(microphones / stems), 0).tolist())
+
+    def reset(self) -> None:
+        reset_ramps(self._ramps)
+        self._powers[:] = 0
+
+
+@kernel
+def apply_debleed(address: int, frames: int) -> None:
+    """Fade each stem towards its microphone, and put the sum of those in the bus's `bypass`."""
+    state = view(address, DebleedState)
+    bus, curve = view(state.bus, Bus), view(state.ramps, Ramps).curve
+    sources, width, _ = bus.stems.shape
+    for source in range(sources):
+        render_ramp(state.ramps, source, frames)
+        before, after = splat(0.0), splat(0.0)
+        for side in range(width):
+            row = source * width + side
+            for at in range(0, frames, LANES):
+                microphone = load(bus.dry, state.microphones[row] * ROW + at)
+                stem = microphone + load(curve, at) * (load(bus.stems, row * ROW + at) - microphone)
+                store(bus.stems, row * ROW + at, stem)
+                others = load(bus.bypass, side * ROW + at) if source else splat(0.0)
+                store(bus.bypass, side * ROW + at, others + microphone)
+                before += where_less(lane_numbers(), frames - at, microphone * microphone)
+                after += where_less(lane_numbers(), frames - at, stem * stem)
+        for index, energy in enumerate((total(before), total(after))):
+            mean = state.powers[index, source]
+            state.powers[index, source] += (energy - frames * mean) * state.meter_rate

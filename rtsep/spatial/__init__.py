@@ -1,0 +1,1 @@
+"""Separation by where sources stand among several microphones: arrays in, arrays out."""

@@ -1,0 +1,111 @@
+"""The linear filter: fixed FIR filters from all microphones to each source's image in one.
+
+The filters h minimise E|s(t) - Σ_l h[l]ᵀ x(t + lookahead - l)|², for an image s and the mixture x.
+Sources are taken to be unrelated, so the mixture's correlations are the sum of the takes' own, and
+no mixture need be made. Filters are arrays of (outputs, microphones, taps).
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from math import gcd
+
+import numpy as np
+
+from rtsep.dsp.analysis import Grid
+from rtsep.spatial.correlation import correlate
+from rtsep.spatial.toeplitz import solve_toeplitz
+
+# The stretches of one source's take, each (samples, channels).
+Take = Sequence[np.ndarray]
+
+# Each microphone is given noise of its own, this far below the mixture and of its rough shape, so
+# that no filter relies on a cancellation that is deeper.
+_LOADING = 1e-4
+_LOADING_LAGS = 256
+_WHITE_FLOOR = 1e-4  # of that noise's power
+_FADE_SECONDS = 1.0
+
+
+def fit_to_takes(
+    takes: Iterable[Take],
+    channels: Sequence[Sequence[int]],
+    taps: int,
+    lookahead: int,
+    samplerate: int,
+) -> np.ndarray:
+    """The filters for each source's image in its `channels`, one source after another."""
+    total, targets = np.zeros(()), []
+    for take, wanted in zip(takes, channels, strict=True):
+        stretches = [fade_edges(stretch, samplerate) for stretch in take]
+        r = np.sum([correlate(each, each, taps) for each in stretches], axis=0)
+        r /= sum(map(len, take))
+        total = total + r
+        targets.append(_delayed(r, lookahead)[:, :, wanted])
+    # The noise is shared out evenly, so that the filters of all sources add up to the identity.
+    noise = _loading_noise(total)
+    noise_share = _delayed(noise, lookahead) / len(targets)
+    right = [target + noise_share[:, :, c] for target, c in zip(targets, channels, strict=True)]
+    return _solve(total + noise, np.concatenate(right, axis=2))
+
+
+def fit_to_targets(x: np.ndarray, targets: np.ndarray, taps: int, lookahead: int) -> np.ndarray:
+    """The filters that best make (samples, outputs) of `targets` from (samples, channels) of x."""
+    r = correlate(x, x, taps)
+    return _solve(r + _loading_noise(r), correlate(targets, x, taps, -lookahead).mT)
+
+
+def fade_edges(audio: np.ndarray, samplerate: int) -> np.ndarray:
+    """A cut through a note is no sound that a room could make, and would mislead the fit."""
+    length = min(round(_FADE_SECONDS * samplerate), len(audio) // 4)
+    rise = np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32))[:, None]
+    faded = audio.copy()
+    faded[:length] *= rise
+    faded[len(audio) - length :] *= rise[::-1]
+    return faded
+
+
+def resample_filters(
+    filters: np.ndarray,
+    samplerate: int,
+    lookahead: int,
+    grid: Grid,
+    gains: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """The same responses at a grid's rate, with a hop of lookahead, and none above the old band.
+
+    `gains(hz)` gives (outputs, frequencies) that they are multiplied by.
+    """
+    import scipy.fft
+
+    delay = grid.hop / grid.samplerate - lookahead / samplerate
+    seconds = filters.shape[2] / samplerate + abs(delay)
+    # Both transforms must last equally long.
+    unit = gcd(samplerate, grid.samplerate)
+    periods = scipy.fft.next_fast_len(int(1.25 * seconds * unit) + 1)
+    size, new_size = periods * samplerate // unit, periods * grid.samplerate // unit
+    hz = np.fft.rfftfreq(size, 1 / samplerate)
+    responses = (gains(hz) * np.exp(-2j * np.pi * hz * delay)).astype(np.complex64)
+    taps = round(seconds * grid.samplerate)
+    return np.stack(
+        [
+            scipy.fft.irfft(scipy.fft.rfft(row, size) * response, new_size)[:, :taps]
+            for row, response in zip(filters, responses, strict=True)
+        ]
+    )
+
+
+def _delayed(r: np.ndarray, lookahead: int) -> np.ndarray:
+    """E[x(t + lookahead - l) x(t)ᵀ] for each l: the right side of the normal equations."""
+    return np.concatenate([r[lookahead:0:-1], r[: len(r) - lookahead].mT])
+
+
+def _loading_noise(r: np.ndarray) -> np.ndarray:
+    # A Parzen window smooths each channel's spectrum and keeps it positive.
+    u = np.minimum(np.arange(len(r)) / min(_LOADING_LAGS, len(r)), 1)
+    window = np.where(u < 0.5, 1 - 6 * u**2 + 6 * u**3, 2 * (1 - u) ** 3)
+    own = np.einsum("lii->li", r) * window[:, None]
+    own[0] += _WHITE_FLOOR * own[0].mean() + 1e-30
+    return _LOADING * own[:, :, None] * np.eye(r.shape[1])
+
+
+def _solve(r: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(solve_toeplitz(r, right).T, np.float32)

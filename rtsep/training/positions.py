@@ -1,0 +1,121 @@
+"""Learns where the sources stand, from takes with several channels, if that gains anything."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from rtsep.preset import Preset
+from rtsep.spatial.fitting import SHARP_LOADING, TOLERANT_LOADING, fit_model, take_powers
+from rtsep.spatial.linear import Take
+from rtsep.spatial.model import MAX_TAPS, SpatialModel
+from rtsep.training.recordings import Recordings
+from rtsep.training.spatial_trial import Trial, run_trial
+from rtsep.training.takes import common_channel_count, held_out_length, hold_out, sample_takes
+from rtsep.util.limits import MAX_CHANNELS
+
+_LEAST_GAIN_DB = 1.0
+_SHORTEST_SECONDS = 2.0
+# Of the strongest direction's power: below this, the channels are copies of one another.
+_SECOND_DIRECTION = 1e-5
+_SILENT_CHANNEL = 1e-6
+# In dB: how much better one of two sources can be heard than the other, by direction alone.
+_SAME_DIRECTION_DB = 3.0
+
+
+@dataclass(frozen=True)
+class LearntPositions:
+    trial: Trial | None = None  # None where positions are left out
+    advice: tuple[str, ...] = ()
+
+
+def learn_positions(
+    preset: Preset, sources: Sequence[Recordings], seed: int, progress: Callable[[float], None]
+) -> LearntPositions:
+    """For a preset that was just trained on these recordings."""
+    counts = {source.name: source.channel_counts() for source in sources}
+    channels = common_channel_count(sources)
+    if all(max(own) == 1 for own in counts.values()):
+        return LearntPositions()
+    if any(channels not in own for own in counts.values()) or channels == 1:
+        listed = ", ".join(f"{name!r} has {max(own)}" for name, own in counts.items())
+        return _left_out(
+            f"the takes differ in their number of channels ({listed}). "
+            "Record every source in all the microphones"
+        )
+    if channels > MAX_CHANNELS:
+        return _left_out(f"the takes have {channels} channels. Choose up to {MAX_CHANNELS}")
+    takes = sample_takes(sources, channels, preset.training["samplerate"], seed)
+    result = _learn_from_takes(preset, takes, progress)
+    unused = [
+        f"Only the recordings of {name!r} that have {channels} channels taught its position."
+        for name, own in counts.items()
+        if result.trial and set(own) != {channels}
+    ]
+    return replace(result, advice=(*unused, *result.advice))
+
+
+def _learn_from_takes(
+    preset: Preset,
+    takes: Sequence[Take],
+    progress: Callable[[float], None],
+) -> LearntPositions:
+    rate, analysis = preset.training["samplerate"], preset._analysis
+    for name, take in zip(preset.sources, takes, strict=True):
+        if max(map(len, take), default=0) < _SHORTEST_SECONDS * rate:
+            return _left_out(f"the take of {name!r} is too short. Record 20 s or more in one piece")
+    if _are_copies(takes):
+        return _left_out("all channels carry the same sound. Use microphones that stand apart")
+    own = take_powers(takes).argmax(axis=1).tolist()
+    taps = MAX_TAPS if preset.training["tuned"] else MAX_TAPS // 2
+    length = held_out_length(takes, rate)
+    kept, held_out = zip(*(hold_out(take, length) for take in takes), strict=True)
+    model = fit_model(kept, analysis, rate, own, taps, SHARP_LOADING)
+    progress(0.35)
+    trial = run_trial(preset, model, np.stack(held_out))
+    progress(0.65)
+    if not trial.gain >= _LEAST_GAIN_DB:
+        return _left_out("they gained nothing in a trial. Give each source a close microphone")
+    if trial.linear_leads:
+        # The Wiener filter will serve only after something has moved.
+        model = fit_model(takes, analysis, rate, own, taps, TOLERANT_LOADING)
+    else:
+        # A linear filter that cannot cancel the sources gains little from its length.
+        model = fit_model(takes, analysis, rate, own, MAX_TAPS // 4, SHARP_LOADING)
+    chosen = trial.model
+    model = replace(
+        model, image_blend=chosen.image_blend, own_blends=chosen.own_blends, limits=chosen.limits
+    )
+    return LearntPositions(replace(trial, model=model), tuple(_advise(preset.sources, model)))
+
+
+def _left_out(reason: str) -> LearntPositions:
+    return LearntPositions(advice=(f"Positions were left out: {reason}.",))
+
+
+def _are_copies(takes: Sequence[Take]) -> bool:
+    covariance = np.sum([x.T.astype(float) @ x for take in takes for x in take], axis=0)
+    *_, second, first = np.linalg.eigvalsh(covariance)
+    return bool(second < _SECOND_DIRECTION * first)
+
+
+def _advise(names: Sequence[str], model: SpatialModel) -> Iterator[str]:
+    powers = model.powers.sum(axis=0)
+    silent = np.flatnonzero(powers < _SILENT_CHANNEL * powers.max())
+    for channel in silent:
+        yield f"Channel {channel + 1} is silent in every take. Check its lead and its gain."
+    if len(names) > (microphones := model.channels - len(silent)):
+        yield (
+            f"There are {len(names)} sources and {microphones} microphones, so a mute will leave "
+            "some of its source. A microphone close to each source removes far more."
+        )
+    # The bins where instruments and voices have their power.
+    hz = np.linspace(0, model.samplerate / 2, model.diagonals.shape[1])
+    levels = 10 * np.log10(model.diagonals[:, (hz > 100) & (hz < 3500)])
+    for first, second in combinations(range(len(names)), 2):
+        if np.median(np.ptp(levels[first] - levels[second], axis=1)) < _SAME_DIRECTION_DB:
+            yield (
+                f"{names[first]!r} and {names[second]!r} come from one direction. "
+                "Move them apart, or give one of them a microphone of its own."
+            )

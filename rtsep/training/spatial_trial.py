@@ -1,0 +1,106 @@
+"""Tries a spatial model on held-out audio, to choose its blends and its guard's limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsep.engine.core import EngineCore
+from rtsep.engine.directed import DirectedSeparator
+from rtsep.metrics import sdr
+from rtsep.preset import Preset
+from rtsep.spatial.blend import BlendErrors, flat_blend
+from rtsep.spatial.correlation import convolve
+from rtsep.spatial.model import UNGUARDED, GuardReadings, SpatialModel
+
+_LINEAR_LEAD_DB = 3.0
+_READING_SECONDS = 0.25
+# The audio starts with a cut, from which the filters need time to recover.
+_SETTLING_SECONDS = 0.4
+_WIENER_ALONE = flat_blend(1)
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: SpatialModel  # with its blends and limits
+    sdr: list[float]  # in dB, for each source
+    mute_depth: list[float]
+    gain: float  # in dB over the masks alone, on the mean
+    linear_leads: bool  # The linear filter is far better than the Wiener filter.
+
+
+def run_trial(preset: Preset, model: SpatialModel, sources: np.ndarray) -> Trial:
+    """`sources` are (sources, samples, channels) that `model` was not fitted to."""
+    mixture = sources.sum(axis=0)
+    start = min(round(_SETTLING_SECONDS * model.samplerate), len(mixture) // 2)
+
+    def scores(stems: np.ndarray) -> list[float]:
+        return [sdr(s[start:], stem[start:]) for s, stem in zip(sources, stems, strict=True)]
+
+    wiener = _separate(preset, model, mixture)[0]
+    model, linear_leads = _choose_blends(model, sources, wiener, start)
+    stems, worst = _separate(preset, model, mixture)
+    # Inverting a source tells it from the others in the remix (Hagerman and Olofsson 2004).
+    inverted = [_separate(preset, model, mixture - 2 * s)[0][k] for k, s in enumerate(sources)]
+    masks_sdr = np.mean(scores(_separate(preset, None, mixture)[0]))
+    gain, wiener_gain = (float(np.mean(scores(each)) - masks_sdr) for each in (stems, wiener))
+    model = replace(model, limits=guard_limits(worst, gain, wiener_gain, linear_leads))
+    return Trial(model, scores(stems), scores((stems - inverted) / 2), gain, linear_leads)
+
+
+def worst_readings(preset: Preset, model: SpatialModel, mixture: np.ndarray) -> GuardReadings:
+    return _separate(preset, model, mixture)[1]
+
+
+def guard_limits(
+    worst: GuardReadings, gain: float, wiener_gain: float, linear_leads: bool
+) -> GuardReadings:
+    """The more dB a false alarm would cost, the more evidence the guard asks for."""
+    return GuardReadings(
+        agreement=min(max(0.33 - 0.025 * gain, -0.15), worst.agreement - 0.2),
+        excess=max(worst.excess, 0) + 0.05 + 0.025 * min(max(wiener_gain, 0), 8),
+        leakage=min(0.004 + 3 * max(worst.leakage, 0), 1) if linear_leads else UNGUARDED.leakage,
+    )
+
+
+def _choose_blends(
+    model: SpatialModel, sources: np.ndarray, wiener: np.ndarray, start: int
+) -> tuple[SpatialModel, bool]:
+    mixture = sources.sum(axis=0)
+
+    def errors(truth: np.ndarray, linear: np.ndarray, other: np.ndarray) -> BlendErrors:
+        return BlendErrors(truth[:, start:], linear[:, start:], other[:, start:], model.samplerate)
+
+    if not model.own_filters.size:
+        return model, False
+    own_linear = convolve(model.own_filters, mixture, model.lookahead).T
+    own = [
+        errors(sources[[k], :, channel], own_linear[[k]], wiener[[k], :, channel])
+        for k, channel in enumerate(model.own_channels)
+    ]
+    whole = []
+    if model.image_filters.size:
+        images = [convolve(filters, mixture, model.lookahead) for filters in model.image_filters]
+        whole = [errors(sources, np.stack([*images, mixture - sum(images)]), wiener)]
+    lead = np.mean([each.sdr(each.best_flat()) - each.sdr(_WIENER_ALONE) for each in whole or own])
+    linear_leads = bool(lead > _LINEAR_LEAD_DB)
+    # The guard can judge the linear filter only if no blend has shaped its response.
+    choose = BlendErrors.best_flat if linear_leads else BlendErrors.best
+    image_blend = choose(whole[0]) if whole else _WIENER_ALONE
+    own_blends = np.stack([choose(each) for each in own])
+    return replace(model, image_blend=image_blend, own_blends=own_blends), linear_leads
+
+
+def _separate(
+    preset: Preset, model: SpatialModel | None, mixture: np.ndarray
+) -> tuple[np.ndarray, GuardReadings]:
+    """The engine's stems, and the guard's worst readings over the last half."""
+    rate = model.samplerate if model else preset.training["samplerate"]
+    engine = EngineCore(DirectedSeparator(preset._with_spatial(model)), rate, mixture.shape[1])
+    padded = np.pad(mixture, ((0, engine.latency), (0, 0)))
+    stems, readings = [], []
+    for block in np.array_split(padded, max(round(len(mixture) / rate / _READING_SECONDS), 1)):
+        stems.append(engine.process(block))
+        readings.append(engine.spatial.stage.readings if engine.spatial.stage else UNGUARDED)
+    agreement, excess, leakage = np.transpose(readings[len(readings) // 2 :])
+    worst = GuardReadings(agreement.min(), excess.max(), leakage.max())
+    return np.concatenate(stems, axis=1)[:, engine.latency :], worst
