@@ -9,6 +9,7 @@ from rtsep.engine.contract import EFFORT, SHARPNESS, Frame, Masker, Separator, m
 from rtsep.engine.registry import load
 from rtsep.learning.adaptive import Adaptive
 from rtsep.learning.blind import BlindOnline
+from rtsep.learning.close_mics import CloseMics
 from rtsep.learning.sound_check import SoundCheck
 from rtsep.native.jit import inlined
 from rtsep.native.state import Floats1, Floats2, Floats3, Ints1, Pinned, view, zeros
@@ -19,6 +20,7 @@ __all__ = [
     "Adaptive",
     "Analysis",
     "BlindOnline",
+    "CloseMics",
     "Floats1",
     "Floats2",
     "Floats3",

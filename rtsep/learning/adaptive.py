@@ -8,11 +8,13 @@ from rtsep.engine.directed import DirectedSeparator, masker_for
 from rtsep.errors import RtsepError
 from rtsep.learning.base import BaseLearner, PathLike
 from rtsep.learning.features import band_frames
+from rtsep.learning.position_tracker import PositionTracker
 from rtsep.learning.rest_masker import rest_masker
 from rtsep.nmf.adaptation import CurveTracker
 from rtsep.nmf.model import Model
 from rtsep.nmf.rest import RestTracker
 from rtsep.preset import Preset
+from rtsep.spatial.model import Fit, SpatialModel
 from rtsep.util.limits import MAX_SOURCES
 
 REST = "rest"
@@ -40,6 +42,8 @@ class Adaptive(BaseLearner):
     """Separates the sources of a preset, and keeps learning from one stream.
 
     `adapt` follows a moved microphone or a new room, with one smooth curve for each source.
+    It also finds players who have moved, if each has a microphone: with `background`, in another
+    process.
     `rest` adds a last source of that name for all that the preset does not know; a preset of one
     source always has it. The controls are `learning/adapt`, `learning/freeze`, `learning/reset`
     and `learning/save`. `save_to` is where that last one and `close` write the `snapshot`.
@@ -51,6 +55,7 @@ class Adaptive(BaseLearner):
         *,
         adapt: bool = True,
         rest: bool = False,
+        background: bool = False,
         save_to: PathLike | None = None,
     ) -> None:
         if not isinstance(preset, Preset):
@@ -68,6 +73,8 @@ class Adaptive(BaseLearner):
         self._rest: RestTracker | None = None
         self._known_masker: Masker | None = None
         self._first_fit: Masker | None = None
+        self._background, self._fit = background, Fit.EXACT
+        self._tracker: PositionTracker | None = None
 
     def controls(self) -> list[Control]:
         """`learning/adapt`, `learning/freeze`, `learning/reset` and `learning/save`."""
@@ -85,13 +92,37 @@ class Adaptive(BaseLearner):
             self._model(),
             notes,
             preset._learns_rest,
-            preset._spatial,
+            self._spatial_model(),
         )
+
+    def close(self) -> None:
+        """End the stream, and write the snapshot to `save_to` if that was given."""
+        if self._tracker:
+            self._tracker.close()
+        super().close()
 
     def _positions(self) -> Positions:
         if self._has_rest and self._preset._spatial:
             return Positions(notice="Positions are not used with a rest, which has none.")
-        return Positions(self._preset._spatial)
+        return Positions(self._spatial_model())
+
+    def _observe_fit(self, fit: Fit) -> None:
+        self._fit = fit
+
+    def _spatial_model(self) -> SpatialModel | None:
+        return self._tracker.model if self._tracker else self._preset._spatial
+
+    def _follow_positions(self, audio: np.ndarray) -> None:
+        if not self._has_rest and PositionTracker.can_track(self._preset._spatial, self._channels):
+            self._tracker = self._tracker or PositionTracker(
+                self._preset, self._grid, self._background, self._notices.append
+            )
+            self._tracker.update(audio, self._fit)
+
+    def _forget_positions(self) -> None:
+        tracker, self._tracker = self._tracker, None
+        if tracker:
+            tracker.close()
 
     def _adapt(self, on: float) -> None:
         self._adapt_requested = bool(on)
@@ -100,6 +131,7 @@ class Adaptive(BaseLearner):
         if self._adapting == self._adapt_requested:
             return False
         self._adapting, self._curves = not self._adapting, None
+        self._forget_positions()
         return True
 
     def _learn(self, audio: np.ndarray) -> bool:
@@ -111,10 +143,12 @@ class Adaptive(BaseLearner):
         if self._adapting:
             self._curves = self._curves or self._new_curves()
             self._curves.update(frames)
+            self._follow_positions(audio)
         return True
 
     def _reset_model(self) -> None:
         self._curves = self._known_masker = self._first_fit = None
+        self._forget_positions()
         if self._has_rest:
             self._rest = RestTracker(self._preset._model.exemplars[: self._known], *self._bands())
 
@@ -134,6 +168,7 @@ class Adaptive(BaseLearner):
 
     def _activity(self) -> str:
         doing = {"adapting": self._adapt_requested, "learning the rest": self._has_rest}
+        doing["finding the players"] = bool(self._tracker and self._tracker.is_relearning)
         return ", ".join(words for words, so in doing.items() if so)
 
     def _model(self) -> Model:

@@ -17,7 +17,7 @@ from rtsep.learning.base import PathLike
 from rtsep.learning.status import LearningStatus, Take
 from rtsep.learning.take_recorder import OpenTake, TakeRecorder
 from rtsep.learning.takes import RecordedTake, Takes
-from rtsep.learning.training import BackgroundTraining, Job, Training
+from rtsep.learning.training import BackgroundTraining, PresetJob, Training
 from rtsep.nmf.online import equal_share_model
 from rtsep.preset import Preset, check_source_names
 from rtsep.util.limits import DEFAULT_LATENCY_MS
@@ -54,9 +54,9 @@ class SoundCheck(Adaptive):
             preset, self._trained = names_or_preset, True
         else:
             preset, self._trained = _untrained(names_or_preset, latency_ms), False
-        super().__init__(preset, adapt=adapt, rest=rest, save_to=save_to)
+        super().__init__(preset, adapt=adapt, rest=rest, background=background, save_to=save_to)
         self._armable = self.sources[: self._known]
-        self._background, self._quick, self._spatial = background, quick, spatial
+        self._quick, self._spatial = quick, spatial
         self._recorder = TakeRecorder()
         self._takes = Takes(self._armable, None if folder is None else Path(folder), self._notify)
         self._trained_on = self._takes.newest if self._trained else {}
@@ -154,7 +154,7 @@ class SoundCheck(Adaptive):
         self._pending_presets = [True] if self._background or self._quick else []
         self._pending_presets += [] if self._quick else [False]
         recordings = {source: self._training_on[source].audio for source in self._armable}
-        job = Job(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
+        job = PresetJob(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
         self._training = BackgroundTraining(job) if self._background else Training(job)
 
     def _collect(self) -> bool:

@@ -1,4 +1,4 @@
-"""Trains a sound check's presets, on the spot or in a process of its own.
+"""Runs training for a learner, on the spot or in a process of its own.
 
 A thread would share the interpreter with the controls, and its memory and its crashes with the
 audio. A process does neither, runs at a low priority, and can be stopped at once.
@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,14 +25,20 @@ _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OPENBLAS", "OMP", 
 _WORKER = "rtsep.learning.training_process"
 
 
+class Job(Protocol):
+    """It must survive pickling."""
+
+    def run(self, progress: Callable[[float], None] | None = None) -> Iterator[Any]: ...
+
+
 @dataclass(frozen=True)
-class Job:
+class PresetJob:
     analysis: Analysis
     recordings: Mapping[str, Path | tuple[np.ndarray, int]]
     quick: tuple[bool, ...]  # One preset is made for each, in this order.
     spatial: bool = True
 
-    def presets(self, progress: Callable[[float], None] | None = None) -> Iterator[Preset]:
+    def run(self, progress: Callable[[float], None] | None = None) -> Iterator[Preset]:
         from rtsep.training.train import train_on
 
         for quick in self.quick:
@@ -41,10 +48,10 @@ class Job:
 
 
 class Training:
-    """Runs a job before it returns. `results` then has its presets, and any error last."""
+    """Runs a job before it returns. `results` then has what it made, and any error last."""
 
     def __init__(self, job: Job) -> None:
-        self.results: deque[Preset | RtsepError] = deque()
+        self.results: deque[Any] = deque()
         self.progress = 0.0  # of the preset that is being made
         self._start(job)
 
@@ -53,13 +60,13 @@ class Training:
 
     def _start(self, job: Job) -> None:
         try:
-            self.results.extend(job.presets())
+            self.results.extend(job.run())
         except RtsepError as error:
             self.results.append(error)
 
 
 class BackgroundTraining(Training):
-    """Returns at once. `results` fills as the presets are made."""
+    """Returns at once. `results` fills as the job goes on."""
 
     def cancel(self) -> None:
         if self._process:

@@ -1,4 +1,4 @@
-"""The child process of `BackgroundTraining`: a job comes in, and progress and presets go out."""
+"""The child process of `BackgroundTraining`: a job comes in, and progress and results go out."""
 
 import os
 import pickle
@@ -23,8 +23,8 @@ def main() -> None:
 
     job = pickle.load(sys.stdin.buffer)
     try:
-        for preset in job.presets(lambda done: send(float(done))):
-            send(preset)
+        for result in job.run(lambda done: send(float(done))):
+            send(result)
     except RtsepError as error:
         send(error)
     except Exception as error:

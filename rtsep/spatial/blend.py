@@ -9,6 +9,7 @@ KNOTS_HZ = (150.0, 600.0, 2400.0, 9600.0)
 _CANDIDATES = np.linspace(0, 1, 21)
 _BANDS = 48
 _PASSES = 3
+_CLOSE_DB, _SLIGHT_SHARE = 2.0, 0.06
 _TINY = 1e-20
 
 
@@ -52,7 +53,10 @@ class BlendErrors:
         return np.asarray(-10 * np.log10(np.maximum(errors, _TINY)))
 
     def best_flat(self) -> np.ndarray:
-        return max(map(flat_blend, _CANDIDATES), key=self._mean_sdr)
+        """The linear filter alone if that is nearly as good: it is cheaper, and cannot warble."""
+        best = max(map(flat_blend, _CANDIDATES), key=self._mean_sdr)
+        is_close = self._mean_sdr(flat_blend(0)) > self._mean_sdr(best) - _CLOSE_DB
+        return flat_blend(0) if is_close and best[0] <= _SLIGHT_SHARE else best
 
     def best(self) -> np.ndarray:
         blend = self.best_flat()

@@ -55,7 +55,7 @@ def fit_model(
     most_taps: int,
     loading: float,
 ) -> SpatialModel:
-    """A model that uses the Wiener filter alone and a guard that never acts, until those are chosen."""
+    """It uses the Wiener filter alone, and its guard never acts, until a trial sets both."""
     grid, lookahead = analysis.at(samplerate), lookahead_for(analysis, samplerate)
     powers = take_powers(takes)
     sources, channels = powers.shape

@@ -35,7 +35,7 @@ def fit_to_takes(
     """The filters for each source's image in its `channels`, one source after another."""
     total, targets = np.zeros(()), []
     for take, wanted in zip(takes, channels, strict=True):
-        stretches = [fade_edges(stretch, samplerate) for stretch in take]
+        stretches = [fade_edges(stretch, round(_FADE_SECONDS * samplerate)) for stretch in take]
         r = np.sum([correlate(each, each, taps) for each in stretches], axis=0)
         r /= sum(map(len, take))
         total = total + r
@@ -53,9 +53,9 @@ def fit_to_targets(x: np.ndarray, targets: np.ndarray, taps: int, lookahead: int
     return _solve(r + _loading_noise(r), correlate(targets, x, taps, -lookahead).mT)
 
 
-def fade_edges(audio: np.ndarray, samplerate: int) -> np.ndarray:
+def fade_edges(audio: np.ndarray, samples: int) -> np.ndarray:
     """A cut through a note is no sound that a room could make, and would mislead the fit."""
-    length = min(round(_FADE_SECONDS * samplerate), len(audio) // 4)
+    length = min(samples, len(audio) // 4)
     rise = np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32))[:, None]
     faded = audio.copy()
     faded[:length] *= rise

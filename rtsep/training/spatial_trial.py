@@ -43,7 +43,9 @@ def run_trial(preset: Preset, model: SpatialModel, sources: np.ndarray) -> Trial
     inverted = [_separate(preset, model, mixture - 2 * s)[0][k] for k, s in enumerate(sources)]
     masks_sdr = np.mean(scores(_separate(preset, None, mixture)[0]))
     gain, wiener_gain = (float(np.mean(scores(each)) - masks_sdr) for each in (stems, wiener))
-    model = replace(model, limits=guard_limits(worst, gain, wiener_gain, linear_leads))
+    model = replace(
+        model, limits=guard_limits(worst, len(sources), gain, wiener_gain, linear_leads)
+    )
     return Trial(model, scores(stems), scores((stems - inverted) / 2), gain, linear_leads)
 
 
@@ -52,11 +54,13 @@ def worst_readings(preset: Preset, model: SpatialModel, mixture: np.ndarray) -> 
 
 
 def guard_limits(
-    worst: GuardReadings, gain: float, wiener_gain: float, linear_leads: bool
+    worst: GuardReadings, sources: int, gain: float, wiener_gain: float, linear_leads: bool
 ) -> GuardReadings:
     """The more dB a false alarm would cost, the more evidence the guard asks for."""
+    # Among more than two sources, one doubtful pair leaves the others their gain.
+    doubt = 0.33 if sources == 2 else 0.1
     return GuardReadings(
-        agreement=min(max(0.33 - 0.025 * gain, -0.15), worst.agreement - 0.2),
+        agreement=min(max(doubt - 0.025 * gain, -0.15), worst.agreement - 0.2),
         excess=max(worst.excess, 0) + 0.05 + 0.025 * min(max(wiener_gain, 0), 8),
         leakage=min(0.004 + 3 * max(worst.leakage, 0), 1) if linear_leads else UNGUARDED.leakage,
     )

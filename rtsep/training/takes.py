@@ -8,6 +8,7 @@ import numpy as np
 from rtsep.dsp.blocks import reblock
 from rtsep.nmf.training_set import HELD_OUT_AT
 from rtsep.spatial.linear import Take
+from rtsep.training.mixture_sample import join_neighbours
 from rtsep.training.recordings import Recordings
 
 _MOST_SECONDS = 30.0  # of one source
@@ -53,12 +54,7 @@ def sample_stretches(
                 del kept[max(kept, key=lambda at: kept[at][0])]
             place += 1
         place += 1
-    runs: list[list[np.ndarray]] = []
-    for at, (_, _, piece) in kept.items():
-        if at - 1 not in kept:
-            runs.append([])
-        runs[-1].append(piece)
-    return [np.concatenate(run) for run in runs]
+    return join_neighbours({place: piece for place, (_, _, piece) in kept.items()})
 
 
 def held_out_length(takes: Sequence[Take], samplerate: int) -> int:
