@@ -2,11 +2,17 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtsep.cli.report import as_word
 from rtsep.cli.target import check_target
 from rtsep.cli.terminal import progress, say, table
 from rtsep.errors import RtsepError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    Parts = dict[str, np.ndarray]
 
 _RATE = 44100
 _GUIDE_NAME = "README.txt"
@@ -18,6 +24,7 @@ _CONTENTS = """\
   truth/      each player alone, to compare with
   train/      the verse that rtsep learnt from
   band.rtsep  the preset
+  stage/      the same again, played in a simulated room into four microphones
 """
 
 
@@ -37,37 +44,50 @@ def run(args: argparse.Namespace) -> None:
     folder: Path = args.output
     _claim(folder)
 
-    import numpy as np
-
-    from rtsep import separate, train
-    from rtsep.audiofile.writer import write_audio
-    from rtsep.metrics import sdr
+    from rtsep.synth.room import on_stage
     from rtsep.synth.song import play
 
     say("1/3  Synthesising a verse and a chorus for drums, bass, keys and voice.")
     verse, chorus = play("verse", _RATE), play("chorus", _RATE)
-    mix = np.sum(list(chorus.values()), axis=0)
+    say("2/3  Learning their sounds from the verse, and separating a stereo mix of the chorus.")
+    by_sound = _demonstrate(folder, verse, chorus, quick=args.quick, spatial=False)
+    say("3/3  Doing so again on a simulated stage, where their positions are learnt too.\n")
+    staged = [on_stage(passage, _RATE) for passage in (verse, chorus)]
+    by_position = _demonstrate(folder / "stage", *staged, quick=args.quick, spatial=True)
+    table(
+        ["source", "SDR in the mix", "by sound", "by position"],
+        [
+            [name, *(f"{score:.1f} dB" for score in (*by_sound[name], by_position[name][1]))]
+            for name in by_sound
+        ],
+    )
+    _suggest_next_steps(folder)
 
-    say("2/3  Learning each player's sound from the verse.")
+
+def _demonstrate(
+    folder: Path, verse: "Parts", chorus: "Parts", *, quick: bool, spatial: bool
+) -> dict[str, list[float]]:
+    """Train, separate and write it all. Returns the SDRs before and after, by source."""
+    import numpy as np
+
+    from rtsep import separate, train
+    from rtsep.audiofile.writer import write_audio
+    from rtsep.dsp.blocks import at_most_stereo
+    from rtsep.metrics import sdr
+
     with progress("Training") as report:
-        preset = train(verse, _RATE, quick=args.quick, progress=report)
-    preset.save(folder / "band.rtsep")
-
-    say(f"3/3  Separating the chorus as if live, with {preset.latency_ms:g} ms of delay.\n")
+        preset = train(verse, _RATE, quick=quick, spatial=spatial, progress=report)
+    mix = np.sum(list(chorus.values()), axis=0)
     stems = dict(zip(preset.sources, separate(mix, _RATE, preset), strict=True))
     for subfolder, parts in {"train": verse, "truth": chorus, "stems": stems}.items():
         for name, audio in parts.items():
             write_audio(folder / subfolder / f"{name}.wav", audio, _RATE)
+    preset.save(folder / "band.rtsep")
     write_audio(folder / "mix.wav", mix, _RATE)
-    write_audio(folder / "remix.wav", mix - stems["voice"], _RATE)
-
-    scores = {name: (sdr(part, mix), sdr(part, stems[name])) for name, part in chorus.items()}
-    scores["mean"] = tuple(np.mean(list(scores.values()), axis=0))
-    table(
-        ["source", "SDR in the mix", "SDR separated"],
-        [[name, *(f"{score:.1f} dB" for score in pair)] for name, pair in scores.items()],
-    )
-    _suggest_next_steps(folder)
+    # In stereo, so that any player plays it.
+    write_audio(folder / "remix.wav", at_most_stereo(mix - stems["voice"]), _RATE)
+    scores = {name: [sdr(part, mix), sdr(part, stems[name])] for name, part in chorus.items()}
+    return scores | {"mean": np.mean(list(scores.values()), axis=0).tolist()}
 
 
 def _claim(folder: Path) -> None:
@@ -85,8 +105,9 @@ def _claim(folder: Path) -> None:
 
 
 def _suggest_next_steps(folder: Path) -> None:
-    mix, preset = as_word(folder / "mix.wav"), as_word(folder / "band.rtsep")
+    mix, preset = as_word(folder / "stage/mix.wav"), as_word(folder / "stage/band.rtsep")
     say(f"\nListen in {folder}:\n{_CONTENTS}")
+    say("Compare the two mutes: remix.wav lowers the voice, and stage/remix.wav removes it.")
     say("Mute and solo the players while they play:")
     say(f"  rtsep live --preset {preset} --file {mix}")
     say("Make another remix:")

@@ -13,7 +13,8 @@ from rtsep.spatial.images import Images, fit_own_filters, own_channel_model
 from rtsep.spatial.model import SpatialModel
 from rtsep.spatial.source_steering import separate_blindly
 
-SHORTEST_SECONDS = 3.0
+_SHORTEST_SECONDS = 3.0
+_LEAST_OWN_SHARE = 0.1  # of a microphone's power
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,7 @@ def learn_bleed(
     images, learnt = None, np.zeros((0, 0, lookahead + 1), np.float32)
     if cleaned:
         mixture = audio if len(cleaned) == channels else audio[:, cleaned]
-        signals = separate_blindly(mixture, samplerate, links[np.ix_(cleaned, cleaned)])
-        images = Images.project(mixture, samplerate, signals)
+        images = _find_images(mixture, samplerate, links[np.ix_(cleaned, cleaned)])
         learnt = fit_own_filters(images, range(len(cleaned)), analysis)
     filters = np.zeros((channels, channels, learnt.shape[2]), np.float32)
     filters[:, :, lookahead] = np.eye(channels)
@@ -54,12 +54,23 @@ def learn_bleed(
     return Bleed(model, audio, cleaned, images, notices)
 
 
+def _find_images(mixture: np.ndarray, samplerate: int, links: np.ndarray) -> Images:
+    images = Images.project(mixture, samplerate, separate_blindly(mixture, samplerate, links))
+    kept = [images.of(channel, [channel]).var() for channel in range(len(links))]
+    has_source = kept > _LEAST_OWN_SHARE * mixture.var(axis=0)
+    if has_source.all():
+        return images
+    # What is left in a microphone whose player rests is the others' own sound. It is no bleed.
+    signals = separate_blindly(mixture, samplerate, links & has_source)
+    return Images.project(mixture, samplerate, signals)
+
+
 def _links(
     audio: np.ndarray, samplerate: int, names: Sequence[str], untouched: Collection[int]
 ) -> tuple[np.ndarray, list[str]]:
     """Between which channels there is bleed to take out, and why some are left alone."""
-    if len(audio) < SHORTEST_SECONDS * samplerate:
-        reason = f"Nothing was taken out: the bleed needs {SHORTEST_SECONDS:g} s of sound to learn."
+    if len(audio) < _SHORTEST_SECONDS * samplerate:
+        reason = f"Nothing was taken out: learning needs {_SHORTEST_SECONDS:g} s of sound."
         return np.zeros((len(names),) * 2, bool), [reason]
     pairs = compare_channels(audio, samplerate)
     used = np.isin(np.arange(len(names)), list(untouched), invert=True)

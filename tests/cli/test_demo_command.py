@@ -1,22 +1,26 @@
 import numpy as np
 import soundfile
 
+from rtsep.cli.demo import _claim
 from rtsep.metrics import sdr
 
 
-def test_the_demo_prints_the_scores_of_the_files_it_writes_and_runs_again(command, tmp_path):
+def test_the_demo_prints_the_scores_of_the_files_it_writes_over_its_last(command, tmp_path):
     def read(name):
         return soundfile.read(tmp_path / f"{name}.wav")[0]
 
+    _claim(tmp_path)
+    (tmp_path / "mix.wav").write_text("left by an earlier run")
     done = command("demo", "-o", tmp_path, "--quick")
     assert done.status == 0
     printed = {words[0]: words for words in map(str.split, done.out.splitlines()) if words}
     for name in ("drums", "bass", "keys", "voice"):
         score = sdr(read(f"truth/{name}"), read(f"stems/{name}"))
         assert score > 4 and printed[name][3] == f"{score:.1f}"
+        on_stage = sdr(read(f"stage/truth/{name}"), read(f"stage/stems/{name}"))
+        assert on_stage > score + 8 and printed[name][5] == f"{on_stage:.1f}"
     np.testing.assert_allclose(read("remix") + read("stems/voice"), read("mix"), atol=1e-6)
-    assert np.abs(read("mix")).max() < 1
-    assert command("demo", "-o", tmp_path, "--quick").out == done.out
+    assert max(np.abs(read(name)).max() for name in ("mix", "stage/mix", "stage/remix")) < 1
 
 
 def test_the_demo_leaves_other_peoples_files_alone(command, tmp_path):

@@ -16,13 +16,13 @@ class NumpyEngine:
         self.grid = grid = preset._analysis.at(samplerate)
         self.weights, model = preset._model.weights, preset._model
         weights, bands = self.weights, len(model.weights.emphasis)
-        assert grid.band_map.bands_in_range == bands, (
-            "this reference needs a rate that fills every band"
-        )
+        assert grid.band_map.bands_in_range == bands, "the rate must fill the model's bands"
         self.gather = scipy.sparse.csr_array(
-            grid.band_map.gather(_identity(grid.bins)).T / channels
+            grid.band_map.gather(_identity(grid.bins)).T[:bands] / channels
         )
-        self.spread = scipy.sparse.csr_array(grid.band_map.spread(_identity(bands)).T)
+        every_band = np.minimum(np.arange(len(grid.centres_hz)), bands - 1)
+        top_band_repeated = _identity(bands)[:, every_band]
+        self.spread = scipy.sparse.csr_array(grid.band_map.spread(top_band_repeated).T)
         self.filter = unfolded.mask_filter(weights.overshoot)
         self.rates = unfolded.smoothing_rates(grid.hop / samplerate)[:, None]
         self.encoder = weights.encoder.reshape(weights.feature_mean.size, -1)
