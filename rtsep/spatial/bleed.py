@@ -79,7 +79,7 @@ def _links(
     # Two microphones on one source would cancel it in each other, so the weaker one stays out.
     by_level = np.argsort(-np.einsum("tc,tc->c", audio, audio), kind="stable")
     for rank, channel in enumerate(by_level):
-        twins = [c for c in by_level[:rank] if used[c] and pairs.same_source[channel, c]]
+        twins = [c for c in by_level[:rank] if c not in untouched and pairs.same_source[channel, c]]
         if used[channel] and twins:
             used[channel] = False
             notices.append(

@@ -14,8 +14,9 @@ _LONGEST_OFFSET_SECONDS = 2.0
 # Peaks of the whitened cross-correlation, in its standard deviations.
 _BLEED_PEAK, _OFFSET_PEAK = 9.0, 25.0
 # In dB: how much the balance of two channels differs between the loud parts of each.
-_SAME_SOURCE_DB = 6.0
-_SHORT_WINDOW = 512
+_SAME_SOURCE_DB = 4.5
+# Cells of this many frames and bins even out what the room does to one source.
+_SHORT_WINDOW, _CELL = 512, 4
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,7 @@ def compare_channels(audio: np.ndarray, samplerate: int) -> ChannelPairs:
     spectra = scipy.fft.rfft(frames * np.hanning(size // 2).astype(np.float32), size)
     spectra /= np.abs(spectra) + 1e-12
     lags = np.arange(-size // 4, size // 4)
-    window = np.hanning(_SHORT_WINDOW).astype(np.float32)
-    frames = frame_signal(low, _SHORT_WINDOW, _SHORT_WINDOW // 2, (0, _SHORT_WINDOW))
-    powers = np.abs(scipy.fft.rfft(frames * window)).reshape(len(low), -1) ** 2 + 1e-12
-    # Each row's mean of each column's level, over the row's loud parts.
-    levels = (powers / powers.sum(axis=1, keepdims=True)) @ (10 * np.log10(powers)).T
+    levels = _levels(low)
 
     bleeds, same_source = np.zeros((2, len(low), len(low)), bool)
     offsets = np.zeros(bleeds.shape)
@@ -56,3 +53,16 @@ def compare_channels(audio: np.ndarray, samplerate: int) -> ChannelPairs:
             contrast = levels[a, a] - levels[a, b] + levels[b, b] - levels[b, a]
             bleeds[a, b], same_source[a, b] = True, contrast < _SAME_SOURCE_DB
     return ChannelPairs(bleeds | bleeds.T, same_source | same_source.T, offsets - offsets.T)
+
+
+def _levels(signals: np.ndarray) -> np.ndarray:
+    """In dB: each column's mean level over the cells in which the row is loud."""
+    import scipy.fft
+
+    hop = _SHORT_WINDOW // 2
+    frames = frame_signal(signals, _SHORT_WINDOW, hop)
+    frames = frames[:, : frames.shape[1] // _CELL * _CELL]
+    spectra = scipy.fft.rfft(frames * np.hanning(_SHORT_WINDOW).astype(np.float32))[..., :hop]
+    cells = np.square(abs(spectra)).reshape(len(signals), -1, _CELL, hop // _CELL, _CELL)
+    powers = cells.sum(axis=(2, 4)).reshape(len(signals), -1) + 1e-12
+    return np.asarray(powers / powers.sum(axis=1, keepdims=True) @ (10 * np.log10(powers)).T)
