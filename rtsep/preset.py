@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from rtsep.audiofile.names import folded
 from rtsep.dsp.analysis import Analysis
 from rtsep.errors import RtsepError
 from rtsep.nmf.model import Model
@@ -15,7 +14,8 @@ from rtsep.spatial.model import ARRAY_PREFIX, SpatialModel
 from rtsep.util.archive import Archive, DamagedError, pack, read_bounded
 from rtsep.util.files import replacing
 from rtsep.util.limits import MAX_SOURCES, MIN_SOURCES
-from rtsep.util.text import printable
+from rtsep.util.paths import locate
+from rtsep.util.text import folded, printable
 
 FORMAT = "rtsep-preset"
 # Version 2 adds positions. A preset with none is still written as version 1.
@@ -201,7 +201,7 @@ def _check_name(name: object) -> None:
 
 def _locate(path_or_name: str | os.PathLike[str]) -> Path:
     text = os.fspath(path_or_name)
-    path = Path(text)
+    path = locate(text)
     # A folder called `drums` is likely training audio, and must not hide the preset `drums`.
     if path.exists() and not path.is_dir():
         return path

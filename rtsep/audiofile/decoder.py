@@ -15,6 +15,10 @@ class DecodeError(Exception):
     """This library cannot read the file, or no more of it. Another one may."""
 
 
+class RefusalError(Exception):
+    """The file is understood, but cannot be read as asked. The message follows its name."""
+
+
 class Decoder(Protocol):
     """An open file. `cut_short` and `damaged` are final once `chunks` is exhausted."""
 

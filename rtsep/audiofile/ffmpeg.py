@@ -1,65 +1,89 @@
-"""Reading and writing through FFmpeg, which comes inside the PyAV wheel."""
+"""Reading through FFmpeg, which comes inside the PyAV wheel."""
 
 import io
-from collections.abc import Iterator
-from fractions import Fraction
+import math
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import IO
 
 import av
 import numpy as np
-from numpy.typing import NDArray
+from av.container import InputContainer
+from av.stream import Disposition
 
 from rtsep.audiofile.decoder import Audio, DecodeError
-from rtsep.audiofile.formats import Format, format_like
-from rtsep.audiofile.sink import Sink
+from rtsep.audiofile.formats import format_like
+from rtsep.audiofile.timeline import on_timeline
+from rtsep.audiofile.tracks import Track, choose_tracks
+from rtsep.util.text import as_text
 
 _LENGTH_TOLERANCE_SECONDS = 0.1
-_MAX_GAP_SECONDS = 60
+_MAX_DAMAGE_SECONDS = 60
 _PLAYLISTS = ("concat", "hls", "dash", "imf")
-_AAC_BITS_PER_CHANNEL = 96000
+# Without a picture, only these have time stamps that say more than a count of samples would.
+_STAMPED = ("mov", "matroska", "mpegts", "mpeg", "flv", "mxf", "nut")
+_EXTRA = (
+    Disposition.dub
+    | Disposition.comment
+    | Disposition.karaoke
+    | Disposition.hearing_impaired
+    | Disposition.visual_impaired
+)
+
+
+def open_container(
+    source: Path | io.RawIOBase | IO[bytes], format: str | None = None, **options: str
+) -> InputContainer:
+    try:
+        return av.open(
+            f"file:{source}" if isinstance(source, Path) else source,
+            "r",
+            format,
+            # A file must never make FFmpeg open a connection, by its name or by its content.
+            container_options={"protocol_whitelist": "file", **options},
+            metadata_errors="surrogateescape",
+        )
+    except av.FFmpegError as error:
+        raise DecodeError("it is not audio, or its header is damaged or missing") from error
 
 
 class FfmpegDecoder:
-    """Reads the main audio track of any media file, and carries on past damage.
+    """Reads an audio track of any media file, and carries on past damage.
 
+    `chosen` are the tracks that were `wanted`, or else the usual ones. This reads the first.
     With `ignore_length`, a WAV file is read to its end whatever its header says.
     """
 
-    def __init__(self, source: Path | io.RawIOBase, *, ignore_length: bool = False) -> None:
+    def __init__(
+        self,
+        source: Path | io.RawIOBase,
+        wanted: Sequence[int] = (),
+        *,
+        ignore_length: bool = False,
+    ) -> None:
         self.cut_short = self.damaged = False
-        # A file must never make FFmpeg open a connection, by its name or by its content.
-        options = {"protocol_whitelist": "file"}
-        if ignore_length:
-            options["ignore_length"] = "1"
+        options = {"ignore_length": "1"} if ignore_length else {}
         if not isinstance(source, Path):
             # Otherwise it gathers four seconds of a pipe before it gives the first sample.
             options |= {"max_probe_packets": "1", "probesize": "4096"}
+        self._container = open_container(source, **options)
         try:
-            self._container = av.open(
-                f"file:{source}" if isinstance(source, Path) else source,
-                "r",
-                container_options=options,
-                metadata_errors="replace",
-            )
-        except av.FFmpegError as error:
-            raise DecodeError("it is not audio, or its header is damaged or missing") from error
-        try:
-            self._start()
-        except DecodeError:
+            self._start(wanted)
+        except BaseException:
             self.close()
             raise
 
-    def _start(self) -> None:
+    def _start(self, wanted: Sequence[int]) -> None:
         self._kind = self._container.format.name.partition(",")[0]
         if self._kind in _PLAYLISTS:
             raise DecodeError("it is a playlist")
-        tracks = [track for track in self._container.streams.audio if track.codec_context]
-        if not tracks:
+        streams = self._container.streams.audio
+        self.tracks = [_described(stream, number) for number, stream in enumerate(streams, 1)]
+        if not any(track.codec for track in self.tracks):
             raise DecodeError("it has no audio track that can be decoded")
-        default = av.stream.Disposition.default
-        self._track = next((track for track in tracks if track.disposition & default), tracks[0])
+        self.chosen = choose_tracks(self.tracks, wanted)
+        self._track = streams[self.chosen[0].number - 1]
         self._frames = self._decode()
         first = next(self._frames, None)
         if first is None:
@@ -68,14 +92,16 @@ class FfmpegDecoder:
         self._first = first
         self.samplerate = first.sample_rate
         self.channels = first.layout.nb_channels
-        self._codec = self._track.codec_context.codec.canonical_name
+        self.positions = tuple(channel.name for channel in first.layout.channels)
+        self._codec = self.chosen[0].codec
+        self._origin = self._common_start()
         self.frames = self._declared_frames()
         bits = {"u8": 8, "s16": 16, "s32": 24}.get(first.format.packed.name)
         self.format = format_like(self._kind, self._codec, bits)
 
     def chunks(self) -> Iterator[Audio]:
         count, last = 0, np.empty((0, self.channels), np.float32)
-        for chunk in self._converted():
+        for chunk in filter(len, self._placed()):
             yield last
             count, last = count + len(chunk), chunk
         surplus = count - (self.frames or count)
@@ -88,9 +114,23 @@ class FfmpegDecoder:
     def close(self) -> None:
         self._container.close()
 
+    def _common_start(self) -> float | None:
+        """The time at which a player starts the file, or None if this track is all there is."""
+        pictures = [
+            _seconds(stream, stream.start_time)
+            for stream in self._container.streams.video
+            if not stream.disposition & Disposition.attached_pic and stream.start_time is not None
+        ]
+        if not pictures and len(self.tracks) == 1:
+            return None
+        picture, sound = min(pictures, default=math.inf), min(one.start for one in self.tracks)
+        # Sound before the time zero is an encoder's delay.
+        return min(picture, max(sound, 0))
+
     def _declared_frames(self) -> int | None:
-        if self._track.duration and self._track.time_base:
-            return round(self._track.duration * self._track.time_base * self.samplerate)
+        if (track := self.chosen[0]).seconds:
+            wait = 0 if self._origin is None else max(track.start - self._origin, 0)
+            return round((wait + track.seconds) * self.samplerate)
         if self._container.duration:
             return round(self._container.duration * self.samplerate / av.time_base)
         return None
@@ -122,69 +162,60 @@ class FfmpegDecoder:
         # MP3 files often end in tags that look like a broken frame.
         self.cut_short |= failed and self._kind != "mp3"
 
-    def _converted(self) -> Iterator[Audio]:
-        """Yield audio in the first frame's rate and layout, with silence for what was lost."""
-        resampler, setup, due = None, None, None
+    def _placed(self) -> Iterator[Audio]:
+        if self._origin is not None or self._kind in _STAMPED:
+            return on_timeline(self._converted(), self.samplerate, self._origin)
+        return self._with_damage_filled()
+
+    def _with_damage_filled(self) -> Iterator[Audio]:
+        due = None
+        for time, audio in self._converted():
+            # FLAC drops bad frames without an error, but its times are exact. Others' times jitter.
+            gap = 0 if time is None or due is None else time - due
+            if (self.damaged or self._kind == "flac") and 0.002 < gap < _MAX_DAMAGE_SECONDS:
+                self.damaged = True
+                yield np.zeros((round(gap * self.samplerate), self.channels), np.float32)
+            start = due if time is None else time
+            due = None if start is None else start + len(audio) / self.samplerate
+            yield audio
+
+    def _converted(self) -> Iterator[tuple[float | None, Audio]]:
+        """Yield each frame's time, and its audio in the first frame's rate and layout."""
+        resampler, setup = None, None
         for frame in chain([self._first], self._frames):
-            yield from self._silence(frame, due)
-            start = due if frame.time is None else frame.time
-            due = None if start is None else start + frame.samples / frame.sample_rate
             current = (frame.format.name, frame.layout.name, frame.sample_rate)
             if resampler is None or current != setup:
                 if resampler:
-                    yield from map(self._samples, resampler.resample(None))
+                    yield None, self._samples(resampler.resample(None))
                 resampler = av.AudioResampler("flt", self._first.layout, self.samplerate)
                 setup = current
             try:
-                yield from map(self._samples, resampler.resample(frame))
+                yield frame.time, self._samples(resampler.resample(frame))
             except av.FFmpegError:
                 self.damaged, resampler = True, None
         if resampler:
-            yield from map(self._samples, resampler.resample(None))
+            yield None, self._samples(resampler.resample(None))
 
-    def _silence(self, frame: av.AudioFrame, due: float | None) -> Iterator[Audio]:
-        # FLAC drops bad frames without an error, but its times are exact. Others' times jitter.
-        if due is None or frame.time is None or not (self.damaged or self._kind == "flac"):
-            return
-        if 0.002 < (gap := frame.time - due) < _MAX_GAP_SECONDS:
-            self.damaged = True
-            yield np.zeros((round(gap * self.samplerate), self.channels), np.float32)
-
-    def _samples(self, frame: av.AudioFrame) -> Audio:
-        return frame.to_ndarray().reshape(-1, self.channels).astype(np.float32)
+    def _samples(self, frames: Sequence[av.AudioFrame]) -> Audio:
+        parts = [frame.to_ndarray().ravel() for frame in frames]
+        return np.concatenate([np.empty(0, np.float32), *parts]).reshape(-1, self.channels)
 
 
-class Mp4Encoder:
-    """Writes AAC or Apple Lossless in an M4A file."""
+def _described(stream: av.AudioStream, number: int) -> Track:
+    context, language = stream.codec_context, stream.metadata.get("language", "")
+    return Track(
+        number,
+        codec=context.codec.canonical_name if context else "",
+        channels=context.layout.nb_channels if context else 0,
+        samplerate=context.sample_rate if context else 0,
+        start=_seconds(stream, stream.start_time),
+        seconds=_seconds(stream, stream.duration),
+        language="" if language == "und" else language[:8],
+        title=as_text(stream.metadata.get("title") or stream.metadata.get("name", "")),
+        is_default=bool(stream.disposition & Disposition.default),
+        is_extra=bool(stream.disposition & _EXTRA),
+    )
 
-    def __init__(self, file: IO[bytes], samplerate: int, channels: int, format: Format) -> None:
-        self._layout = ("mono", "stereo", "3.0", "4.0", "5.0", "5.1")[channels - 1]
-        self._samplerate = samplerate
-        self._count = 0
-        # With the time scale at the sample rate, the stored length is exact.
-        options = {"movie_timescale": str(samplerate)}
-        self._sink = Sink(file)
-        self._container = av.open(self._sink, "w", format="ipod", container_options=options)
-        track = self._container.add_stream(format.codec, samplerate, layout=self._layout)
-        assert isinstance(track, av.AudioStream)
-        if format.bits:
-            track.format = "s32p"
-        else:
-            track.bit_rate = channels * min(_AAC_BITS_PER_CHANNEL, 4 * samplerate)
-            track.options = {"aac_coder": "fast"}  # the default coder garbles the first 50 ms
-        self._track = track
 
-    def write(self, block: Audio | NDArray[np.int32]) -> None:
-        """Append (frames, channels)."""
-        kind = "flt" if block.dtype == np.float32 else "s32"
-        frame = av.AudioFrame.from_ndarray(block.reshape(1, -1), kind, self._layout)
-        frame.sample_rate, frame.time_base = self._samplerate, Fraction(1, self._samplerate)
-        frame.pts = self._count
-        self._count += len(block)
-        self._container.mux(self._track.encode(frame))
-        self._sink.check()
-
-    def close(self) -> None:
-        self._container.mux(self._track.encode(None))
-        self._container.close()
-        self._sink.check()
+def _seconds(stream: av.stream.Stream, ticks: int | None) -> float:
+    return float((ticks or 0) * (stream.time_base or 0))

@@ -1,6 +1,6 @@
 """The formats that can be written. Light to import, since the command line lists them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from rtsep.errors import UsageError
 
@@ -10,7 +10,8 @@ class Format:
     """How to store audio.
 
     `container` and `codec` are libsndfile's names (FFmpeg's for MP4). `bits` is set for integer
-    samples. A codec that knows only some sample rates lists them in `rates`.
+    samples. A codec that knows only some sample rates lists them in `rates`. `bitrate` is in bits
+    a second, for all the channels of a track; without one, a lossy codec has its usual quality.
     """
 
     extension: str
@@ -19,6 +20,28 @@ class Format:
     bits: int | None = None
     rates: tuple[int, ...] = ()
     max_channels: int = 1024
+    # A format's text is part of the fingerprints that results have recorded.
+    bitrate: int | None = field(default=None, repr=False)
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.bits is None and self.codec != "FLOAT"
+
+    def bitrates(self, samplerate: int, channels: int) -> tuple[int, int]:
+        """The lowest and the highest that a lossy codec takes. Vorbis comes as near as it can."""
+        rate = self.rate_for(samplerate)
+        if self.container == "MP3":
+            return _mp3_bitrates(rate)[0], _mp3_bitrates(rate)[-1]
+        return 8000 * channels, channels * (6 * rate if self.codec == "aac" else 256_000)
+
+    def at_bitrate(self, bitrate: int, samplerate: int, channels: int) -> "Format":
+        """With the nearest bit rate that the codec has. Of MP3's steps, that is the next up."""
+        lowest, highest = self.bitrates(samplerate, channels)
+        bitrate = min(max(bitrate, lowest), highest)
+        if self.container == "MP3":
+            steps = _mp3_bitrates(self.rate_for(samplerate))
+            bitrate = next(step for step in steps if step >= 0.98 * bitrate)
+        return replace(self, bitrate=bitrate)
 
     def rate_for(self, samplerate: int) -> int:
         """Return the rate that audio at `samplerate` is stored at: the next one up, if any."""
@@ -44,6 +67,15 @@ FORMATS = {
     "m4a": Format("m4a", "MP4", "aac", rates=(*_MP3_RATES, 64000, 88200, 96000), max_channels=6),
     "alac": Format("m4a", "MP4", "alac", 24, max_channels=6),
 }
+# Native Instruments' format: a stereo track of the whole, and one for each of four stems.
+STEM_FILE = Format("stem.mp4", "MP4", "aac", rates=(44100, 48000), max_channels=10)
+STEMS_IN_FILE = 4
+_SAME_ONLY = ("caf", "w64", "au")
+EXTENSIONS = (
+    STEM_FILE.extension,
+    *dict.fromkeys(f.extension for f in FORMATS.values()),
+    *_SAME_ONLY,
+)
 _ALIASES = {"wav32": "wav", "float": "wav", "flac24": "flac", "aiff24": "aiff", "aif": "aiff"}
 _ALIASES |= {"wave": "wav", "vorbis": "ogg", "aac": "m4a"}
 _BY_CODEC = {"vorbis": "ogg", "opus": "opus", "mp3": "mp3", "aac": "m4a", "alac": "alac"}
@@ -68,7 +100,15 @@ def format_like(container: str, codec: str, bits: int | None) -> Format:
     if bits is None or bits > 24:
         return FORMATS["wav"]
     depth = 16 if bits <= 16 else 24
-    if container in ("caf", "w64", "au"):
+    if container in _SAME_ONLY:
         return Format(container, container.upper(), f"PCM_{depth}", depth)
     family = "flac" if "flac" in (container, codec) else "aiff" if container == "aiff" else "wav"
     return format_named(f"{family}{depth}")
+
+
+def _mp3_bitrates(samplerate: int) -> list[int]:
+    if samplerate >= 32000:
+        steps = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320]
+    else:
+        steps = [*range(8, 65, 8), *(range(80, 161, 16) if samplerate >= 16000 else ())]
+    return [1000 * step for step in steps]

@@ -1,54 +1,81 @@
 """The one reader: any audio or video file, or a pipe, as blocks of float32."""
 
 import io
+import math
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtsep.audiofile.decoder import Audio, DecodeError, Decoder
+from rtsep.audiofile.decoder import Audio, DecodeError, Decoder, RefusalError
+from rtsep.audiofile.joined import JoinedDecoder
 from rtsep.audiofile.padded import LowPaddedDecoder
+from rtsep.audiofile.selection import Selection
 from rtsep.audiofile.sndfile import SndfileDecoder
-from rtsep.audiofile.wav import WavHeader, WavTags, read_wav_header
+from rtsep.audiofile.tracks import Track, tracks_notice
+from rtsep.audiofile.wav import WavHeader, read_wav_header
 from rtsep.dsp.blocks import reblock
 from rtsep.errors import RtsepError, UsageError, warn
 
 _PIPE_HEAD_BYTES = 4096
 
 
+@dataclass(frozen=True)
+class _Input:
+    """An open file or pipe. Only FFmpeg tells `tracks`; what libsndfile reads has one."""
+
+    decoder: Decoder
+    source: Path | bytes
+    tracks: Sequence[Track] = ()
+    chosen: Sequence[Track] = ()
+
+
 class AudioReader:
-    """An open input, to be read once from start to end.
+    """An open input, to be read once from start to end. All is as its `selection` makes it.
 
     `frames` is the length that the header declares, or None. It is good for showing progress,
     but only the blocks tell the true length. `format` is the writable format most like the
-    input's, and `tags` what a WAV made from it should inherit.
+    input's. `source` is where its tags are: a file, or the first bytes of a pipe. `tracks` are
+    the numbers of the tracks that are read, and `stored_channels` what these hold.
     """
 
-    def __init__(
-        self,
-        name: str,
-        decoder: Decoder,
-        tags: WavTags,
-        reopen: Callable[[], Decoder] | None = None,
-    ) -> None:
-        self.name = name
-        self.samplerate = decoder.samplerate
-        self.channels = decoder.channels
-        self.frames = decoder.frames
-        self.format = decoder.format
-        self.tags = tags
-        self._decoder = decoder
-        self._reopen = reopen
+    def __init__(self, name: str, selection: Selection, inputs: Sequence[_Input]) -> None:
+        first = inputs[0]
+        self._decoder = decoder = _joined([one.decoder for one in inputs])
+        self.name, self.selection, self.source = name, selection, first.source
+        self.samplerate, self.format = decoder.samplerate, decoder.format
+        self.stored_channels = decoder.channels
+        self.channels = len(selection.channels) or decoder.channels
+        self.tracks = tuple(track.number for track in first.chosen) or (1,)
+        self.start_frame = round(selection.start * self.samplerate)
+        self._most = math.inf
+        if selection.duration is not None:
+            self._most = max(round(selection.duration * self.samplerate), 1)
+        length = min((decoder.frames or math.inf) - self.start_frame, self._most)
+        self.frames = int(length) if 0 < length < math.inf else None
+        self._notice = ""
+        if len(first.tracks) > 1 and not selection.tracks:
+            self._notice = tracks_notice(name, first.tracks, first.chosen)
+        if (last := max(selection.channels, default=0)) > decoder.channels:
+            raise RefusalError(f"has no channel {last}. Choose from 1 to {decoder.channels}.")
 
-    def blocks(self, size: int, progress: Callable[[float], None] | None = None) -> Iterator[Audio]:
-        """Yield (size, channels) blocks of finite samples. The last may be shorter."""
+    def blocks(
+        self, size: int, progress: Callable[[float], None] | None = None, *, quiet: bool = False
+    ) -> Iterator[Audio]:
+        """Yield (size, channels) blocks of finite samples. The last may be shorter.
+
+        `quiet` leaves out the warnings, for an input that is read more than once.
+        """
+        if self._notice and not quiet:
+            warn(self._notice)
         count, all_finite = 0, True
-        for block in filter(len, reblock(self._chunks(), size)):
+        for block in filter(len, reblock(self._selected(progress), size)):
             if not np.isfinite(block).all():
                 all_finite = False
                 np.nan_to_num(block, copy=False, posinf=0, neginf=0)
@@ -58,60 +85,74 @@ class AudioReader:
             yield block
         if not count:
             raise _unreadable(self.name, "it holds no audio")
+        if quiet:
+            return
         if not all_finite:
             warn(f"{self.name} holds samples that are not numbers; they were read as silence.")
         if self._decoder.damaged:
             warn(f"{self.name} is damaged in places; using all that could be decoded.")
-        elif self._decoder.cut_short:
-            seconds = count / self.samplerate
+        elif self._decoder.cut_short and count < self._most:
+            seconds = (self.start_frame + count) / self.samplerate
             warn(f"{self.name} is cut short; using the {seconds:.2f} s that it has.")
+
+    def _selected(self, progress: Callable[[float], None] | None) -> Iterator[Audio]:
+        columns = [channel - 1 for channel in self.selection.channels]
+        position, end = 0, self.start_frame + self._most
+        for chunk in self._chunks():
+            part = chunk[max(self.start_frame - position, 0) : int(min(end - position, len(chunk)))]
+            position += len(chunk)
+            if len(part):
+                yield part.take(columns, axis=1) if columns else part
+            elif progress and position < self.start_frame:
+                progress(0)  # which is where a job can be stopped
+            if position >= end:
+                return
+        if 0 < position <= self.start_frame:
+            raise RtsepError(
+                f"{self.name} ends at {position / self.samplerate:.2f} s. "
+                f"Start earlier than {self.selection.start:g} s."
+            )
 
     def _chunks(self) -> Iterator[Audio]:
         count = 0
-        try:
-            for chunk in self._decoder.chunks():
-                count += len(chunk)
-                yield chunk
-        except DecodeError:
-            self._decoder.cut_short = True
-            yield from self._resume_with_ffmpeg(skip=count)
-        except OSError as error:
-            raise _inaccessible(self.name, error) from error
+        with _reporting(self.name):
+            try:
+                for chunk in self._decoder.chunks():
+                    count += len(chunk)
+                    yield chunk
+            except DecodeError:
+                self._decoder.cut_short = True
+                yield from self._resume_with_ffmpeg(skip=count)
 
     def _resume_with_ffmpeg(self, skip: int) -> Iterator[Audio]:
         """libsndfile gives up at the first bad frame; FFmpeg finds what lies beyond it."""
-        if self._reopen is None:
+        if not isinstance(self.source, Path):
             return
-        try:
-            decoder = self._reopen()
-        except DecodeError:
-            return
-        if (decoder.samplerate, decoder.channels) != (self.samplerate, self.channels):
-            return
-        for chunk in decoder.chunks():
-            yield chunk[skip:]
-            skip = max(0, skip - len(chunk))
-        self._decoder = decoder
+        with suppress(DecodeError), ExitStack() as stack:
+            paths = [self.source, *map(Path, self.selection.beside)]
+            decoder = _joined([_open_ffmpeg(path, None, (), stack).decoder for path in paths])
+            if (decoder.samplerate, decoder.channels) == (self.samplerate, self.stored_channels):
+                for chunk in decoder.chunks():
+                    yield chunk[skip:]
+                    skip = max(0, skip - len(chunk))
+                self._decoder = decoder
 
 
 @contextmanager
 def open_audio(path: str | os.PathLike[str], *, name: str = "") -> Iterator[AudioReader]:
     """Open a file by its content, whatever it is called. The string "-" is standard input.
 
-    Messages call the input `name`, if that is given.
+    `path` may be a `Selection`. Messages call the input `name`, if that is given.
     """
-    name = name or input_name(path)
+    selection = Selection.of(path)
+    name = name or input_name(selection.path)
     with _passing_interruptions(), ExitStack() as stack:
-        try:
-            file = stack.enter_context(_open_bytes(path))
-            if path != "-" and file.seekable():
-                reader = _open_file(Path(path), file, name, stack)
-            else:
-                reader = _open_pipe(file, name, stack)
-        except OSError as error:
-            raise _inaccessible(name, error) from error
-        except DecodeError as error:
-            raise _unreadable(name, str(error)) from error
+        inputs = []
+        for index, file in enumerate(selection.files):
+            with _reporting(input_name(file) if index else name):
+                inputs.append(_open(file, selection.tracks, stack))
+        with _reporting(name):
+            reader = AudioReader(name, selection, inputs)
         yield reader
 
 
@@ -156,31 +197,32 @@ def _open_bytes(path: str | os.PathLike[str]) -> io.FileIO:
     return io.FileIO(0, closefd=False)
 
 
-def _open_file(path: Path, file: io.FileIO, name: str, stack: ExitStack) -> AudioReader:
+def _open(path: str | os.PathLike[str], tracks: Sequence[int], stack: ExitStack) -> _Input:
+    file = stack.enter_context(_open_bytes(path))
+    if path != "-" and file.seekable():
+        return _open_file(Path(path), file, tracks, stack)
+    return _open_pipe(file, tracks, stack)
+
+
+def _open_file(path: Path, file: io.FileIO, tracks: Sequence[int], stack: ExitStack) -> _Input:
     size = file.seek(0, os.SEEK_END)
     if not size:
         raise DecodeError("it is empty")
     header = read_wav_header(file)
-
-    def with_ffmpeg() -> Decoder:
-        return _open_ffmpeg(path, header, stack)
-
-    decoder: Decoder
-    if header and header.is_padded and (padded := LowPaddedDecoder(file, header, size)).fits():
-        decoder = padded
-    elif header and header.data_bytes is None:
-        decoder = with_ffmpeg()
-    else:
-        try:
-            decoder = stack.enter_context(closing(SndfileDecoder(file)))
-        except DecodeError:
-            decoder = with_ffmpeg()
+    opened = None
+    if set(tracks) <= {1}:
+        if header and header.is_padded and (padded := LowPaddedDecoder(file, header, size)).fits():
+            opened = _Input(padded, path)
+        elif not header or header.data_bytes is not None:
+            with suppress(DecodeError):
+                opened = _Input(stack.enter_context(closing(SndfileDecoder(file))), path)
+    opened = opened or _open_ffmpeg(path, header, tracks, stack)
     if header and header.data_start + (header.data_bytes or 0) > size:
-        decoder.cut_short = True
-    return AudioReader(name, decoder, header.tags if header else WavTags(), with_ffmpeg)
+        opened.decoder.cut_short = True
+    return opened
 
 
-def _open_pipe(pipe: io.FileIO, name: str, stack: ExitStack) -> AudioReader:
+def _open_pipe(pipe: io.FileIO, tracks: Sequence[int], stack: ExitStack) -> _Input:
     """WAV is decoded as it arrives. Other formats may need to seek, so they are stored first."""
     head = b""
     while len(head) < _PIPE_HEAD_BYTES and (more := pipe.read(_PIPE_HEAD_BYTES - len(head))):
@@ -188,21 +230,34 @@ def _open_pipe(pipe: io.FileIO, name: str, stack: ExitStack) -> AudioReader:
     stream = _PrefixedPipe(head, pipe)
     header = read_wav_header(io.BytesIO(head))
     if header and not header.is_padded and len(head) == _PIPE_HEAD_BYTES:
-        decoder = _open_ffmpeg(stream, header, stack)
+        opened = _open_ffmpeg(stream, header, tracks, stack)
         if header.data_bytes is None:
-            decoder.frames = None
-        return AudioReader(name, decoder, header.tags)
+            opened.decoder.frames = None
+        return opened
     copy = _spool(stream, stack)
-    return _open_file(copy, stack.enter_context(io.FileIO(copy)), name, stack)
+    return _open_file(copy, stack.enter_context(io.FileIO(copy)), tracks, stack)
 
 
 def _open_ffmpeg(
-    source: Path | io.RawIOBase, header: WavHeader | None, stack: ExitStack
-) -> Decoder:
+    source: "Path | _PrefixedPipe",
+    header: WavHeader | None,
+    tracks: Sequence[int],
+    stack: ExitStack,
+) -> _Input:
     from rtsep.audiofile.ffmpeg import FfmpegDecoder  # slow to import, and seldom needed
 
-    endless = header is not None and header.data_bytes is None
-    return stack.enter_context(closing(FfmpegDecoder(source, ignore_length=endless)))
+    def decoder_of(wanted: Sequence[int]) -> FfmpegDecoder:
+        endless = header is not None and header.data_bytes is None
+        return stack.enter_context(closing(FfmpegDecoder(source, wanted, ignore_length=endless)))
+
+    first = decoder_of(tracks)
+    decoder = _joined([first, *(decoder_of([track.number]) for track in first.chosen[1:])])
+    where = source if isinstance(source, Path) else source.head
+    return _Input(decoder, where, first.tracks, first.chosen)
+
+
+def _joined(decoders: Sequence[Decoder]) -> Decoder:
+    return JoinedDecoder(decoders) if len(decoders) > 1 else decoders[0]
 
 
 def _spool(pipe: io.RawIOBase, stack: ExitStack) -> Path:
@@ -220,7 +275,8 @@ class _PrefixedPipe(io.RawIOBase):
     """A pipe with the bytes that were already taken from it put back in front."""
 
     def __init__(self, head: bytes, pipe: io.FileIO) -> None:
-        self._head = io.BytesIO(head)
+        self.head = head
+        self._unread = io.BytesIO(head)
         self._pipe = pipe
 
     def readable(self) -> bool:
@@ -228,9 +284,21 @@ class _PrefixedPipe(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int | None:
         try:
-            return self._head.readinto(buffer) or self._pipe.readinto(buffer)
+            return self._unread.readinto(buffer) or self._pipe.readinto(buffer)
         except KeyboardInterrupt as interruption:
             raise _InterruptedReadError from interruption
+
+
+@contextmanager
+def _reporting(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise _inaccessible(name, error) from error
+    except DecodeError as error:
+        raise _unreadable(name, str(error)) from error
+    except RefusalError as error:
+        raise RtsepError(f"{name} {error}") from error
 
 
 def _unreadable(name: str, reason: str) -> RtsepError:

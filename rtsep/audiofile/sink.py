@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Callable
 from typing import IO, Any
 
 
@@ -43,3 +44,39 @@ class Sink(io.RawIOBase):
         self._position += len(data)
         self._size = max(self._size, self._position)
         return len(data)
+
+
+class Spliced:
+    """Stands for `file`, and puts `insert` in place of a span of the first bytes written.
+
+    `find_span` gets those bytes, and returns None until it can tell where the span is.
+    """
+
+    def __init__(
+        self, file: IO[bytes], insert: bytes, find_span: Callable[[bytes], tuple[int, int] | None]
+    ) -> None:
+        self._file, self._insert, self._find_span = file, insert, find_span
+        self._head = b""
+        self._span: tuple[int, int] | None = None
+        self._position = 0
+
+    def seekable(self) -> bool:
+        return self._file.seekable()
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, position: int) -> None:
+        start, end = self._span or (0, 0)
+        self._position = position
+        self._file.seek(position + (len(self._insert) - (end - start)) * (position >= end))
+
+    def write(self, data: Any) -> None:
+        self._position += len(data)
+        if self._span:
+            self._file.write(data)
+            return
+        self._head += bytes(data)
+        if span := self._find_span(self._head):
+            self._span = span
+            self._file.write(self._head[: span[0]] + self._insert + self._head[span[1] :])

@@ -1,6 +1,6 @@
-"""The parts of WAV that soundfile does not reach: broadcast stamps, and lengths right or wrong.
+"""The parts of WAV that soundfile does not reach: its chunks, and lengths right or wrong.
 
-Chunk layouts follow EBU Tech 3285 (bext) and 3306 (RF64).
+RF64 follows EBU Tech 3306.
 """
 
 import os
@@ -11,37 +11,31 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsep.audiofile.speakers import mask_of
+from rtsep.audiofile.tags.chunks import join_chunks, wav_chunks, wav_id3_chunk
+from rtsep.audiofile.tags.metadata import Metadata
+
 _UNKNOWN = 0xFFFFFFFF
 _RIFF_LIMIT = _UNKNOWN - 1
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SUBFORMAT_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 _MAX_CHUNKS = 256
-
-# A bext chunk opens with description, originator, date, time and time reference. What follows
-# (identifier, loudness, coding history) is true of the original alone.
-_STAMP_BYTES = 346
-_BEXT_BYTES = 602
-
-
-@dataclass(frozen=True)
-class WavTags:
-    """What a stem inherits from a WAV input: its place in time, and its speaker positions."""
-
-    broadcast_stamp: bytes = b""
-    channel_mask: int = 0
+_LONGEST_FORMAT = 40
 
 
 @dataclass(frozen=True)
 class WavHeader:
     """`data_bytes` is None when the header gives no length that can be believed.
 
-    `is_padded` says that each 24-bit sample takes four bytes.
+    `is_padded` says that each 24-bit sample takes four bytes. `chunks` has the name, start and
+    length of each chunk.
     """
 
     samplerate: int
     channels: int
     is_padded: bool
-    tags: WavTags
+    channel_mask: int
+    chunks: tuple[tuple[bytes, int, int], ...]
     data_start: int
     data_bytes: int | None
 
@@ -54,17 +48,16 @@ def read_wav_header(file: IO[bytes]) -> WavHeader | None:
     if head[:4] not in (b"RIFF", b"RF64", b"BW64") or head[8:] != b"WAVE":
         return None
     riff_end = 8 + int.from_bytes(head[4:8], "little")
-    stamp, layout, long_length, start, data_bytes = b"", b"", 0, 0, None
-    position = 12
+    layout, long_length, start, data_bytes = b"", 0, 0, None
+    position, chunks = 12, []
     for _ in range(_MAX_CHUNKS):
         file.seek(position)
-        chunk = file.read(8 + _STAMP_BYTES)
+        chunk = file.read(8 + _LONGEST_FORMAT)
         if len(chunk) < 8:
             break
         name, length, body = chunk[:4], int.from_bytes(chunk[4:8], "little"), chunk[8:]
-        if name == b"bext":
-            stamp = body[:length]
-        elif name == b"ds64":
+        chunks.append((name, position + 8, length))
+        if name == b"ds64":
             long_length = int.from_bytes(body[8:16], "little")
         elif name == b"fmt ":
             layout = body[:length]
@@ -84,7 +77,7 @@ def read_wav_header(file: IO[bytes]) -> WavHeader | None:
     if tag != _EXTENSIBLE:
         valid_bits, mask = bits, 0
     is_padded = valid_bits == 24 and frame_bytes == 4 * channels > 0 and samplerate > 0
-    return WavHeader(samplerate, channels, is_padded, WavTags(stamp, mask), start, data_bytes)
+    return WavHeader(samplerate, channels, is_padded, mask, tuple(chunks), start, data_bytes)
 
 
 def _is_placeholder(length: int) -> bool:
@@ -114,15 +107,15 @@ class WavEncoder:
     """
 
     def __init__(
-        self, file: IO[bytes], samplerate: int, channels: int, bits: int | None, tags: WavTags
+        self, file: IO[bytes], samplerate: int, channels: int, bits: int | None, metadata: Metadata
     ) -> None:
         self._file = file
         self._width = (bits or 32) // 8
         self._frame_bytes = self._width * channels
         self._is_float = bits is None
-        self._description = self._format_chunk(samplerate, channels, tags.channel_mask)
-        if tags.broadcast_stamp:
-            self._description += _chunk(b"bext", tags.broadcast_stamp.ljust(_BEXT_BYTES, b"\0"))
+        self._description = self._format_chunk(samplerate, channels, mask_of(metadata.speakers))
+        self._description += wav_chunks(metadata, samplerate)
+        self._last_chunk = wav_id3_chunk(metadata)
         self._data_bytes = 0
         self._header_bytes = file.write(self._header(_UNKNOWN, _UNKNOWN, _UNKNOWN))
 
@@ -141,8 +134,8 @@ class WavEncoder:
         """Fill in the lengths, if the file can seek. The file itself stays open."""
         if not self._file.seekable():
             return
-        padding = self._file.write(bytes(self._data_bytes % 2))
-        riff_bytes = self._header_bytes - 8 + self._data_bytes + padding
+        tail_bytes = self._file.write(bytes(self._data_bytes % 2) + self._last_chunk)
+        riff_bytes = self._header_bytes - 8 + self._data_bytes + tail_bytes
         sizes = (riff_bytes, self._data_bytes, self._data_bytes // self._frame_bytes)
         self._file.seek(0)
         if riff_bytes <= _RIFF_LIMIT:
@@ -174,4 +167,4 @@ class WavEncoder:
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:
-    return struct.pack("<4sI", name, len(body)) + body
+    return join_chunks([(name, body)])

@@ -6,6 +6,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Protocol
 
@@ -14,14 +15,16 @@ from numpy.typing import NDArray
 
 from rtsep.audiofile.decoder import Audio
 from rtsep.audiofile.formats import Format, format_named
-from rtsep.audiofile.sndfile import SndfileEncoder
-from rtsep.audiofile.wav import WavEncoder, WavTags
+from rtsep.audiofile.sndfile import SndfileEncoder, tagging
+from rtsep.audiofile.speakers import FIXED_LAYOUTS, LFE, are_alike, wav_order
+from rtsep.audiofile.tags.metadata import Metadata
+from rtsep.audiofile.wav import WavEncoder
 from rtsep.errors import RtsepError, UsageError, warn
 from rtsep.util.files import cannot_write, replacing
 
 _STREAMABLE = ("WAV", "FLAC", "OGG", "MP3")
-_AIFF_MAX_BYTES = 2**32 - 2**16
-_NO_TAGS = WavTags()
+_AIFF_MAX_BYTES = 2**32 - 2**25
+_NO_METADATA = Metadata()
 
 
 class _Encoder(Protocol):
@@ -39,13 +42,17 @@ class AudioWriter:
         samplerate: int,
         channels: int,
         format: Format,
-        tags: WavTags = _NO_TAGS,
+        metadata: Metadata = _NO_METADATA,
     ) -> None:
         if channels > format.max_channels:
             raise RtsepError(
                 f"cannot write {name}: the format holds {format.max_channels} channels at most, "
                 f"and the audio has {channels}. Choose wav or flac."
             )
+        # Every format keeps its speakers in a fixed order.
+        self._order = wav_order(metadata.speakers) if len(metadata.speakers) == channels else []
+        metadata = replace(metadata, speakers=tuple(metadata.speakers[n] for n in self._order))
+        _check_positions(name, channels, format, metadata)
         self._file = file
         self._name = name
         self._format = format
@@ -61,11 +68,13 @@ class AudioWriter:
 
             self._resampler = soxr.ResampleStream(samplerate, stored_rate, channels)
         with _reporting(name):
-            self._encoder = _open_encoder(file, stored_rate, channels, format, tags)
+            self._encoder = _open_encoder(file, stored_rate, channels, format, metadata)
 
     def write(self, block: Audio) -> None:
         """Append (frames, channels)."""
         block = np.ascontiguousarray(block, np.float32).reshape(len(block), self._channels)
+        if self._order:
+            block = block.take(self._order, axis=1)
         self._encode(self._resampler.resample_chunk(block) if self._resampler else block)
 
     def flush(self) -> None:
@@ -93,7 +102,8 @@ class AudioWriter:
             verb = "was clipped" if self._format.bits else "may clip when played"
             warn(
                 f"{self._name} peaks {20 * math.log10(self._peak):.2f} dB above full scale and "
-                f"{verb}. The format wav (32-bit float) keeps such peaks."
+                f"{verb}. The format wav (32-bit float) keeps such peaks, and --headroom auto "
+                "avoids them."
             )
 
     def abandon(self) -> None:
@@ -122,7 +132,7 @@ def create_audio(
     channels: int,
     format: str | Format | None = None,
     *,
-    tags: WavTags = _NO_TAGS,
+    metadata: Metadata = _NO_METADATA,
 ) -> Iterator[AudioWriter]:
     """Write a file that takes its name only once it is whole. The string "-" is standard output.
 
@@ -136,9 +146,9 @@ def create_audio(
             if path == "-":
                 file: IO[bytes] = _standard_output(format)
             else:
-                file = stack.enter_context(replacing(Path(path))).open("wb")
+                file = stack.enter_context(replacing(Path(path))).open("w+b")
         stack.callback(_close_quietly, file)
-        writer = AudioWriter(file, name, samplerate, channels, format, tags)
+        writer = AudioWriter(file, name, samplerate, channels, format, metadata)
         stack.callback(writer.abandon)
         yield writer
         writer.finish()
@@ -155,15 +165,38 @@ def write_audio(
 
 
 def _open_encoder(
-    file: IO[bytes], samplerate: int, channels: int, format: Format, tags: WavTags
+    file: IO[bytes], samplerate: int, channels: int, format: Format, metadata: Metadata
 ) -> _Encoder:
     if format.container == "WAV":
-        return WavEncoder(file, samplerate, channels, format.bits, tags)
-    if format.container == "MP4":
-        from rtsep.audiofile.ffmpeg import Mp4Encoder  # slow to import, and seldom needed
+        return WavEncoder(file, samplerate, channels, format.bits, metadata)
+    is_discrete_opus = format.codec == "OPUS" and _is_mislabelled(channels, format, metadata)
+    if format.container != "MP4" and not is_discrete_opus:
+        return SndfileEncoder(file, samplerate, channels, format, metadata)
 
-        return Mp4Encoder(file, samplerate, channels, format)
-    return SndfileEncoder(file, samplerate, channels, format)
+    from rtsep.audiofile import ffmpeg_encoder  # slow to import, and seldom needed
+
+    if is_discrete_opus:
+        tagged = tagging(file, format, metadata, samplerate, channels)
+        return ffmpeg_encoder.DiscreteOpusEncoder(tagged, samplerate, channels, format)
+    return ffmpeg_encoder.Mp4Encoder(file, samplerate, channels, format, metadata)
+
+
+def _is_mislabelled(channels: int, format: Format, metadata: Metadata) -> bool:
+    """Whether the format's own layout would give the channels positions that they do not have."""
+    layout = FIXED_LAYOUTS.get(format.container, {}).get(channels)
+    return bool(layout and not metadata.stems and not are_alike(layout, metadata.speakers))
+
+
+def _check_positions(name: str, channels: int, format: Format, metadata: Metadata) -> None:
+    if format.codec == "OPUS" or not _is_mislabelled(channels, format, metadata):
+        return
+    layout, cure = FIXED_LAYOUTS[format.container][channels], "Choose wav, flac or opus."
+    if format.is_lossy and LFE in layout and metadata.speakers[3:4] != (LFE,):
+        raise RtsepError(
+            f"cannot write {name}: the format takes channel 4 of {channels} for a subwoofer's, "
+            f"and keeps only its bass, but the input does not say that it is one. {cure}"
+        )
+    warn(f"players will take the channels of this format for {', '.join(layout)}. {cure}")
 
 
 def _quantize(block: Audio, bits: int, random: np.random.Generator) -> NDArray[np.int32]:

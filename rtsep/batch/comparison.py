@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
-from rtsep.audiofile.names import folded, safe_name
+from rtsep.audiofile.names import safe_name
 from rtsep.audiofile.reader import read_audio
 from rtsep.errors import RtsepError
 from rtsep.metrics import sdr
+from rtsep.util.text import folded
 
 Tracks = dict[str, np.ndarray]  # by name, all of one shape (frames, channels)
 

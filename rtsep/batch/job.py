@@ -1,20 +1,21 @@
 """One input, streamed through a separation into its result."""
 
-import hashlib
-import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from rtsep.audiofile.decoder import Audio
-from rtsep.audiofile.formats import Format
-from rtsep.audiofile.names import distinct_names
+from rtsep.audiofile.formats import STEM_FILE
 from rtsep.audiofile.reader import AudioReader, input_name, open_audio, rereadable
-from rtsep.audiofile.writer import AudioWriter, create_audio
+from rtsep.audiofile.selection import Selection
 from rtsep.batch.background_io import reading_ahead, writing_behind
+from rtsep.batch.encoding import Encoding, OutputFiles, Tracks, as_stem_file
+from rtsep.batch.naming import STEM, Place, song_name
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import Progress
+from rtsep.batch.record import origin_of
 from rtsep.batch.result import Overwriting, Result, working_in
 from rtsep.errors import RtsepError
 from rtsep.util.limits import MAX_CHANNELS, MAX_SAMPLERATE, MIN_SAMPLERATE
@@ -33,76 +34,109 @@ class Recipe:
     """What to make of every input.
 
     `prepare` gets each input before it is rendered, and may read it through if `two_pass`.
-    `stems` is empty if only the remix is wanted, and `format` is None for the input's own.
+    `stems` is empty if only the remix is wanted. `selection` has no path of its own.
     Recipes that give different audio differ in `fingerprint`.
     """
 
     prepare: Callable[[AudioReader, Progress], RenderFunction]
     stems: Sequence[str]
     remix: bool
-    format: Format | None
+    selection: Selection
+    encoding: Encoding
     fingerprint: str
     two_pass: bool = False
 
+    @property
+    def file_names(self) -> list[str]:
+        # The remix comes first, so that it is a source called "remix" that gets a number.
+        return ["remix"] * self.remix + list(self.stems)
 
-def run_job(job: Job, recipe: Recipe, rules: Overwriting, progress: Progress) -> list[str]:
-    """Separate one input, and return the names of the files written: none if it was skipped."""
+
+class Outcome(NamedTuple):
+    files: list[str]  # none if the input was skipped
+    lowered_db: float = 0.0  # by automatic headroom
+
+
+def run_job(job: Job, recipe: Recipe, rules: Overwriting, progress: Progress) -> Outcome:
     with ExitStack() as stack:
         run = _Run(job.input, recipe, progress, stack)
-        return run.to_folder(job.folder, rules) if job.folder else run.to_standard_output()
+        return run.to_files(job.place, rules) if job.place else run.to_standard_output()
 
 
 class _Run:
     """An open input on its way through a recipe. What it opens is closed with `stack`."""
 
     def __init__(self, input: str, recipe: Recipe, progress: Progress, stack: ExitStack) -> None:
+        self._input = input
         self._recipe = recipe
         self._progress = progress
+        self._done = 0.0
         self._stack = stack
-        self._is_file = input != "-" and Path(input).is_file()
-        self._origin = _origin(Path(input), recipe) if self._is_file else None
+        self._origin = origin_of(input, recipe.fingerprint)
+        self._is_file = self._origin is not None
         path = stack.enter_context(rereadable(input)) if recipe.two_pass else input
-        self._open = lambda: stack.enter_context(open_audio(path, name=input_name(input)))
+        selection = replace(recipe.selection, path=path)
+        self._open = lambda: stack.enter_context(open_audio(selection, name=input_name(input)))
         self._reader = self._open()
         _check_limits(self._reader)
-        self._format = recipe.format or self._reader.format
+        self._song = "stdin" if input == "-" else song_name(Path(input))
 
-    def to_folder(self, folder: Path, rules: Overwriting) -> list[str]:
+    def to_files(self, place: Place, rules: Overwriting) -> Outcome:
         """No file takes its name until all of them are whole."""
-        # The remix comes first, so that it is a source called "remix" that gets a number.
-        names = distinct_names(["remix"] * self._recipe.remix + list(self._recipe.stems))
-        result = Result(folder, self._format.extension, names, self._origin)
+        format, names = self._recipe.encoding.format or self._reader.format, self._recipe.file_names
+        if is_stem_file := format == STEM_FILE:
+            names = [self._song if place.template == STEM else "stems"]
+        result = Result(place, format.extension, names, self._input, self._origin)
         targets = result.pending(rules)
         if not targets:
-            return []
+            return Outcome([])
         wanted = [result.targets.index(target) for target in targets]
-        with working_in(folder), ExitStack() as files:
-            writers = [files.enter_context(self._create(target)) for target in targets]
-            with writing_behind(writers) as write:
-                for stems, remix in self._render(_FILE_BLOCK_SAMPLES // self._reader.channels):
-                    tracks = [remix] * self._recipe.remix + list(stems)
+        output = OutputFiles(self._recipe.encoding, self._reader, self._song)
+        with ExitStack() as files:
+            for folder in dict.fromkeys([place.folder, *(target.parent for target in targets)]):
+                files.enter_context(working_in(folder))
+            drafts = (
+                output.create_stem_file(target, self._recipe.stems)
+                if is_stem_file
+                else output.create(target, names[index])
+                for index, target in zip(wanted, targets, strict=True)
+            )
+            with writing_behind(list(map(files.enter_context, drafts))) as write:
+                blocks = self._tracks(_FILE_BLOCK_SAMPLES // self._reader.channels, is_stem_file)
+                for tracks in output.with_headroom(blocks, place.folder, files):
                     write([tracks[index] for index in wanted])
-            self._progress(1)  # the last chance to be stopped
+                    self._progress(self._done)  # which is where a job can be stopped
+            self._progress(1)
             result.remove_record()
         result.record(targets, rules)
-        return [target.name for target in targets]
+        written = [target.relative_to(place.folder).as_posix() for target in targets]
+        return Outcome(written, output.lowered_db)
 
-    def to_standard_output(self) -> list[str]:
-        with self._create("-") as pipe:
-            for _, remix in self._render(_PIPE_BLOCK_FRAMES):
+    def to_standard_output(self) -> Outcome:
+        output = OutputFiles(self._recipe.encoding, self._reader, self._song)
+        with output.create("-", "remix") as pipe:
+            blocks = self._tracks(_PIPE_BLOCK_FRAMES, is_stem_file=False)
+            for (remix,) in output.with_headroom(blocks, None, self._stack):
                 pipe.write(remix)
                 pipe.flush()
-        return ["remix"]
+        return Outcome(["remix"], output.lowered_db)
 
-    def _create(self, target: Path | str) -> AbstractContextManager[AudioWriter]:
-        like = self._reader
-        return create_audio(target, like.samplerate, like.channels, self._format, tags=like.tags)
+    def _tracks(self, size: int, is_stem_file: bool) -> Iterator[Tracks]:
+        for stems, remix in self._render(size):
+            if is_stem_file:
+                yield [as_stem_file([remix, *stems])]
+            else:
+                yield [remix] * self._recipe.remix + list(stems[: len(self._recipe.stems)])
+
+    def _advance(self, done: float) -> None:
+        self._done = done
+        self._progress(done)
 
     def _render(self, size: int) -> Iterator[tuple[Audio, Audio]]:
         share = _FIRST_PASS_SHARE * self._recipe.two_pass
         renderer = self._recipe.prepare(self._reader, lambda done: self._progress(share * done))
         reader = self._open() if self._recipe.two_pass else self._reader
-        blocks = reader.blocks(size, lambda done: self._progress(share + (1 - share) * done))
+        blocks = reader.blocks(size, lambda done: self._advance(share + (1 - share) * done))
         # A thread that waits on a pipe could not be interrupted.
         if self._is_file:
             blocks = self._stack.enter_context(reading_ahead(blocks))
@@ -118,12 +152,5 @@ def _check_limits(reader: AudioReader) -> None:
     if reader.channels > MAX_CHANNELS:
         raise RtsepError(
             f"{reader.name} has {reader.channels} channels, and rtsep separates up to "
-            f"{MAX_CHANNELS}. Split it, or mix it down first."
+            f"{MAX_CHANNELS}. Choose some with --input-channels."
         )
-
-
-def _origin(path: Path, recipe: Recipe) -> str:
-    """Like make and rsync, take a file with the same size and time to be the same."""
-    status = path.stat()
-    facts = f"{path.name}\0{status.st_size}\0{status.st_mtime_ns}\0{recipe.fingerprint}"
-    return hashlib.sha256(os.fsencode(facts)).hexdigest()

@@ -39,11 +39,12 @@ class Mix:
     attach_inserts: Callable[[MixGraph], None]
     automation: Callable[[Controls, int], list[Change]]
 
-    def apply(self, graph: MixGraph) -> list[Change]:
-        """Set the graph up for the start of an input, and return the changes that follow."""
+    def apply(self, graph: MixGraph, start_frame: int) -> list[Change]:
+        """Set the graph up, and return the changes for an input that is read from a frame on."""
         self.set_controls(graph.controls)
         self.attach_inserts(graph)
-        return self.automation(graph.controls, graph.samplerate)
+        changes = self.automation(graph.controls, graph.samplerate)
+        return [(frame - start_frame, name, value) for frame, name, value in changes]
 
 
 class StreamingRenderer:
@@ -72,7 +73,9 @@ class StreamingRenderer:
             with self._open_separator() as separator:
                 with self._lock:
                     engine = EngineCore(separator, reader.samplerate, reader.channels)
-                yield from render_aligned(engine, blocks, self._mix.apply(engine))
+                yield from render_aligned(
+                    engine, blocks, self._mix.apply(engine, reader.start_frame)
+                )
                 if self._save_preset and isinstance(separator, HasSnapshot):
                     separator.snapshot().save(self._save_preset)
 
@@ -115,7 +118,7 @@ class BlindRenderer:
 
     def prepare(self, reader: AudioReader, progress: Progress) -> RenderFunction:
         mixer = StemMixer(self.sources, reader.samplerate, reader.channels)
-        changes = self._mix.apply(mixer)
+        changes = self._mix.apply(mixer, reader.start_frame)
         separation = learn(
             reader.blocks(_FIRST_PASS_BLOCK_FRAMES, lambda _done: progress(0)),
             reader.samplerate,

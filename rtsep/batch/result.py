@@ -1,6 +1,5 @@
-"""A result folder, and the record in it that says what its files were made from."""
+"""The files that one input gives: which may be written, and which replaced."""
 
-import json
 import os
 import sys
 import tempfile
@@ -9,10 +8,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from rtsep.batch.naming import STEM, Place
+from rtsep.batch.record import Record, record_path
 from rtsep.errors import RtsepError
-from rtsep.util.files import cannot_write, replacing
-
-_VERSION = 1
+from rtsep.util.files import cannot_write
 
 
 @dataclass(frozen=True)
@@ -34,32 +33,34 @@ class Overwriting:
 
 
 class Result:
-    """The files of one format that one input gives. Other formats may share the folder.
+    """The files of one format that one input gives. Other results may share the folder.
 
     `origin` stands for the input and the settings; None, for a pipe, matches nothing.
     """
 
     def __init__(
-        self, folder: Path, extension: str, names: Sequence[str], origin: str | None
+        self, place: Place, extension: str, stems: Sequence[str], input: str, origin: str | None
     ) -> None:
-        self.targets = [folder / f"{name}.{extension}" for name in names]
-        self._folder = folder
+        self.targets = place.targets(stems, extension)
+        self._folder = place.folder
+        self._input = os.path.realpath(input) if origin else None
         self._origin = origin
-        self._record = folder / f".rtsep-{extension}.json"
-        self._earlier_origin, self._earlier_files = _read_record(self._record)
+        self._record = record_path(place, extension)
+        self._earlier = Record.read(self._record) or Record(None, None, {})
+        self._name = place.folder if place.template == STEM else self.targets[0]
 
     def pending(self, rules: Overwriting) -> list[Path]:
         """Return the targets that are to be written, or refuse if something is in the way."""
-        if rules.skip_existing and self._origin and self._origin == self._earlier_origin:
+        if rules.skip_existing and self._origin and self._origin == self._earlier.origin:
             return [target for target in self.targets if not target.exists()]
-        if not rules.force and any((self._folder / name).exists() for name in self._earlier_files):
-            if self._origin == self._earlier_origin and self._origin:
+        if not rules.force and any((self._folder / name).exists() for name in self._earlier.files):
+            if self._origin == self._earlier.origin and self._origin:
                 raise RtsepError(
-                    f"{self._folder} exists, with this very result. "
+                    f"{self._name} exists, with this very result. "
                     "Add --skip-existing to pass over it, or --force to replace it."
                 )
             raise RtsepError(
-                f"{self._folder} exists, with the result of another input or other settings. "
+                f"{self._name} exists, with the result of another input or other settings. "
                 "Add --force to replace it, or write elsewhere."
             )
         for target in self.targets:
@@ -72,20 +73,18 @@ class Result:
 
     def record(self, written: Sequence[Path], rules: Overwriting) -> None:
         """Note the finished files, and remove what the earlier result left beside them."""
+        names = {target.relative_to(self._folder).as_posix(): target for target in self.targets}
         files = {
-            target.name: _state(target) if target in written else self._earlier_files[target.name]
-            for target in self.targets
-            if target in written or target.name in self._earlier_files
+            name: _state(target) if target in written else self._earlier.files[name]
+            for name, target in names.items()
+            if target in written or name in self._earlier.files
         }
-        with replacing(self._record) as draft:
-            content = {"version": _VERSION, "origin": self._origin, "files": files}
-            draft.write_text(json.dumps(content, indent=1), encoding="ascii")
+        Record(self._input, self._origin, files).write(self._record)
         kept = rules.inputs | {identity(target) for target in self.targets}
-        for path in self._folder.iterdir():
-            with suppress(OSError):
+        for name, state in self._earlier.files.items():
+            with suppress(OSError, ValueError):
                 # A stem that has been edited since is the user's own work.
-                outdated = self._earlier_files.get(path.name) == _state(path)
-                if outdated and identity(path) not in kept:
+                if state == _state(path := self._folder / name) and identity(path) not in kept:
                     path.unlink()
 
 
@@ -96,10 +95,6 @@ def check_folder(folder: Path) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise cannot_write(folder, error) from error
-
-
-def holds_result(folder: Path) -> bool:
-    return any(folder.glob(".rtsep-*.json"))
 
 
 def identity(path: str | Path | int) -> tuple[int, int] | None:
@@ -148,12 +143,3 @@ def _sweep(folder: Path) -> None:
 def _state(path: Path) -> list[int]:
     status = path.stat()
     return [status.st_size, status.st_mtime_ns]
-
-
-def _read_record(path: Path) -> tuple[object, dict[str, object]]:
-    """A record that is missing, damaged or newer counts as no record."""
-    with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
-        content = json.loads(path.read_bytes())
-        if content["version"] == _VERSION and isinstance(content["files"], dict):
-            return content["origin"], content["files"]
-    return None, {}

@@ -1,11 +1,11 @@
 """--mute, --solo, --gain and --sharpness: where the controls stand at the start."""
 
 import argparse
-import math
-import re
 from typing import TYPE_CHECKING
 
+from rtsep.cli.flag_types import flag_type
 from rtsep.errors import RtsepError, UsageError
+from rtsep.util.typed import parse_decibels, parse_number
 
 if TYPE_CHECKING:
     from rtsep.engine.controls import Controls
@@ -25,13 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--gain",
         action="append",
         default=[],
-        type=_gain,
+        type=flag_type(_gain),
         metavar="SOURCE=DB",
         help="set the level of a source, or of 'master'",
     )
     group.add_argument(
         "--sharpness",
-        type=_number,
+        type=flag_type(parse_number),
         metavar="X",
         help="0.25 to 4: above 1 less leaks through, below 1 there are fewer artefacts",
     )
@@ -78,15 +78,5 @@ def _strips(word: str, controls: "Controls") -> list[int]:
 def _gain(word: str) -> tuple[str, float]:
     source, _, level = word.rpartition("=")
     if not source:
-        raise argparse.ArgumentTypeError(f"write {word!r} like drums=-6")
-    return source, _number(re.sub(r"(?i)db\s*$", "", level))
-
-
-def _number(word: str) -> float:
-    try:
-        value = float(word.replace("\N{MINUS SIGN}", "-").replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if math.isnan(value):
-        raise argparse.ArgumentTypeError(f"{word!r} is not a number")
-    return value
+        raise ValueError(f"write {word!r} like drums=-6")
+    return source, parse_decibels(level)

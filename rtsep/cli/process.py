@@ -4,8 +4,15 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rtsep.audiofile.formats import FORMATS, Format, format_named
-from rtsep.cli import blind_options, control_options, insert_options, learning_options, mix_options
+from rtsep.cli import (
+    blind_options,
+    control_options,
+    input_options,
+    insert_options,
+    learning_options,
+    mix_options,
+    output_options,
+)
 from rtsep.cli.terminal import progress
 from rtsep.errors import UsageError
 
@@ -24,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="an audio or video file, a folder of them, or - for standard input",
+        help="an audio or video file, a folder or playlist of them, or - for standard input",
     )
     parser.add_argument(
         "-o",
@@ -34,14 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="each input gets a folder in here; - sends the remix to standard output",
     )
     parser.add_argument("--preset", metavar="P", help="a preset file, or a shipped preset's name")
+    input_options.add_arguments(parser)
     files = parser.add_argument_group("files")
-    files.add_argument(
-        "--format",
-        type=_format,
-        default=FORMATS["wav"],
-        metavar="F",
-        help=f"{', '.join(FORMATS)}, or same as the input (default: wav, 32-bit float)",
-    )
+    output_options.add_arguments(files)
     files.add_argument("--only-remix", action="store_true", help="write the remix and no stems")
     files.add_argument("--save-preset", type=Path, metavar="P", help="keep what was learnt")
     files.add_argument("--force", action="store_true", help="replace earlier results")
@@ -65,8 +67,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from rtsep.audiofile.finder import PassedOver
     from rtsep.batch.job import run_job
-    from rtsep.batch.plan import plan_jobs
+    from rtsep.batch.plan import find_inputs, plan_jobs
     from rtsep.batch.pool import run_jobs
     from rtsep.cli.recipe import make_recipe
     from rtsep.cli.summary import Summary
@@ -75,9 +78,12 @@ def run(args: argparse.Namespace) -> int:
     if args.jobs is not None and args.jobs < 1:
         raise UsageError(f"--jobs must be 1 or more, not {args.jobs}.")
     recipe = make_recipe(args)
-    jobs = plan_jobs(args.inputs, args.output)
+    naming = output_options.naming(args, files=len(recipe.file_names))
+    passed_over = PassedOver()
+    inputs = find_inputs(args.inputs, args.output, passed_over)
+    jobs = plan_jobs(inputs, naming, recipe.fingerprint, keep_others=args.skip_existing)
     rules = _check_targets(args, jobs)
-    summary = Summary(jobs, lambda job, advance: run_job(job, recipe, rules, advance))
+    summary = Summary(jobs, passed_over, lambda job, advance: run_job(job, recipe, rules, advance))
     label = Path(jobs[0].input).name if len(jobs) == 1 else f"{len(jobs)} inputs"
     threads = args.jobs or min(usable_cores(), _MAX_DEFAULT_JOBS)
     with summary.reporting(), progress(f"Separating {label}") as report:
@@ -103,7 +109,3 @@ def _check_targets(args: argparse.Namespace, jobs: "list[Job]") -> "Overwriting"
     # Descriptor 0 is standard input, which may be one of the files about to be replaced.
     protected = frozenset(filter(None, map(identity, [0, *inputs])))
     return Overwriting(args.force, args.skip_existing, protected)
-
-
-def _format(name: str) -> Format | None:
-    return None if name.lower() in ("same", "input") else format_named(name)

@@ -8,13 +8,26 @@ from pathlib import Path
 from rtsep import __version__
 from rtsep.batch.job import Recipe
 from rtsep.batch.renderers import BlindRenderer, Mix, StreamingRenderer
-from rtsep.cli import blind_options, control_options, insert_options, learning_options, mix_options
+from rtsep.cli import (
+    blind_options,
+    control_options,
+    input_options,
+    insert_options,
+    learning_options,
+    mix_options,
+    output_options,
+)
 from rtsep.engine.contract import Separator
 from rtsep.errors import UsageError
 from rtsep.preset import Preset
 
 # These say where and how fast results are made, not what is in them.
-_NOT_IN_FINGERPRINT = ("inputs", "output", "force", "skip_existing", "jobs", "preset")
+_NOT_IN_FINGERPRINT = ("inputs", "output", "force", "skip_existing", "jobs", "preset", "name")
+# These count only when given, so that results from before they existed are still recognised.
+_OPTIONAL_IN_FINGERPRINT = (
+    *("track", "input_channels", "start", "duration"),
+    *("bitrate", "headroom", "no_tags"),
+)
 
 
 def make_recipe(args: Namespace) -> Recipe:
@@ -37,7 +50,8 @@ def make_recipe(args: Namespace) -> Recipe:
         prepare=renderer.prepare,
         stems=() if only_remix else renderer.sources,
         remix=bool(only_remix or mixes),
-        format=args.format,
+        selection=input_options.selection(args),
+        encoding=output_options.encoding(args, renderer.sources),
         fingerprint=_fingerprint(args, preset),
         two_pass=blind,
     )
@@ -75,7 +89,7 @@ def _fingerprint(args: Namespace, preset: Preset | None) -> str:
     if preset:
         digest.update(preset._to_bytes())
     for name, value in sorted(vars(args).items()):
-        if name not in _NOT_IN_FINGERPRINT:
+        if name not in _NOT_IN_FINGERPRINT and (value or name not in _OPTIONAL_IN_FINGERPRINT):
             is_file = isinstance(value, Path) and value.is_file()
             digest.update(value.read_bytes() if is_file else ascii((name, value)).encode())
     return digest.hexdigest()

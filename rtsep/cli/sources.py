@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rtsep.audiofile.finder import find_audio, is_audio, visible_entries
-from rtsep.audiofile.names import folded
 from rtsep.errors import RtsepError, UsageError, warn
+from rtsep.util.text import folded
 
 SOURCE_HELP = (
     "NAME=PATH (a file or a folder of files), a file (its name names the source), "

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from rtsep.audiofile.finder import PassedOver
 from rtsep.audiofile.reader import input_name
+from rtsep.batch.job import Outcome
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import Progress
 from rtsep.cli.terminal import notify, say
@@ -16,10 +18,13 @@ from rtsep.errors import UsageError, explain
 class Summary:
     """Keeps the outcome of each job. With several, a failure is told at once and then counted."""
 
-    def __init__(self, jobs: Sequence[Job], work: Callable[[Job, Progress], list[str]]) -> None:
+    def __init__(
+        self, jobs: Sequence[Job], passed_over: PassedOver, work: Callable[[Job, Progress], Outcome]
+    ) -> None:
         self._jobs = jobs
+        self._passed_over = passed_over
         self._work = work
-        self._done: dict[Job, list[str]] = {}
+        self._done: dict[Job, Outcome] = {}
         self._failed: set[Job] = set()
         self._warned: set[str] = set()
         self._thread = threading.local()
@@ -64,11 +69,19 @@ class Summary:
 
     def _conclude(self) -> None:
         for job in self._jobs:
-            if job.folder and job in self._done:
-                files = ", ".join(self._done[job]) or "skipped, as it is done"
-                say(f"{input_name(job.input)} -> {job.folder}: {files}")
+            if job not in self._done:
+                continue
+            files, lowered_db = self._done[job]
+            lowered = f", lowered by {lowered_db:g} dB" if lowered_db else ""
+            if job.place:
+                listed = ", ".join(files) or "skipped, as it is done"
+                say(f"{input_name(job.input)} -> {job.place.folder}: {listed}{lowered}")
+            elif lowered:
+                notify(f"{input_name(job.input)} -> standard output{lowered}")
+        for sentence in self._passed_over.sentences():
+            (say if self._jobs[0].place else notify)(sentence)
         if len(self._jobs) > 1:
-            separated = sum(map(bool, self._done.values()))
+            separated = sum(bool(outcome.files) for outcome in self._done.values())
             counts = {
                 "separated": separated,
                 "skipped": len(self._done) - separated,

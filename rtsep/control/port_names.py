@@ -4,6 +4,8 @@ import re
 import sys
 from collections.abc import Sequence
 
+from rtsep.util.text import folded
+
 # ALSA's "24:0", a bridge's "[24]", and on Windows a leading "2- " and a trailing index.
 _CHANGING = re.compile(
     r" \d+:\d+$| \[\d+\]" + (r"|^\d+- | \d+$" if sys.platform == "win32" else "")
@@ -23,11 +25,11 @@ def is_loopback(name: str) -> bool:
 
 def named_exactly(wanted: str, names: Sequence[str]) -> list[str]:
     """The ports with this very name, or else this stable name, or else this device."""
-    spellings = {wanted.casefold(), stable_name(wanted).casefold()}
+    spellings = {folded(wanted), folded(stable_name(wanted))}
     return (
         [name for name in names if name == wanted]
-        or [name for name in names if stable_name(name).casefold() in spellings]
-        or [name for name in names if name.partition(":")[0].casefold() in spellings]
+        or [name for name in names if folded(stable_name(name)) in spellings]
+        or [name for name in names if folded(name.partition(":")[0]) in spellings]
     )
 
 
@@ -56,4 +58,4 @@ def _device(name: str) -> str:
 
 
 def _normalised(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name.casefold())
+    return re.sub(r"[\s_-]", "", folded(name))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from rtsep.errors import RtsepError
+from rtsep.util.text import folded
 
 # A fader at or below this many dB is silent.
 SILENT_DB = -90.0
@@ -170,11 +171,11 @@ class Controls:
             listener(control.name, self._values[control.name])
 
     def _number(self, source: str) -> int | None:
-        folded = [name.casefold() for name in self.sources]
-        numbers = [str(number) for number in range(1, len(folded) + 1)]
+        keys = [folded(name) for name in self.sources]
+        numbers = [str(number) for number in range(1, len(keys) + 1)]
         for names, wanted in (
             (self.sources, source),
-            (folded, source.casefold()),
+            (keys, folded(source)),
             (numbers, source),
         ):
             if wanted in names:

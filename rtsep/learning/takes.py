@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.audiofile.finder import is_audio, visible_entries
-from rtsep.audiofile.names import distinct_names, folded
+from rtsep.audiofile.names import distinct_names
 from rtsep.audiofile.reader import open_audio
 from rtsep.audiofile.writer import write_audio
 from rtsep.errors import RtsepError
 from rtsep.preset import SUFFIX, Preset
 from rtsep.util.files import cannot_write, unused_path
+from rtsep.util.text import folded
 
 PRESET_NAME = f"preset{SUFFIX}"
 # Hidden, so that `rtsep train` on the folder does not take it for a source.

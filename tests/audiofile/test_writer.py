@@ -9,6 +9,8 @@ import soundfile
 from rtsep.audiofile import wav
 from rtsep.audiofile.formats import FORMATS, format_named
 from rtsep.audiofile.reader import open_audio, read_audio
+from rtsep.audiofile.tags.metadata import Metadata
+from rtsep.audiofile.tags.reading import read_metadata
 from rtsep.audiofile.writer import AudioWriter, create_audio, write_audio
 from rtsep.errors import RtsepError, RtsepWarning, UsageError
 from tests.support.media import broadcast_stamp, encode, snr, sweep, with_broadcast_stamp
@@ -37,7 +39,9 @@ def test_every_format_reads_back_in_time_at_its_level_and_is_recognised(tmp_path
 def test_surround_channels_stay_in_order(tmp_path, name):
     audio = sweep(0.3, RATE, 6)
     audio[:, 3] = 0  # the bass channel is filtered
-    write_audio(tmp_path / "a", audio, RATE, name)
+    surround = Metadata(speakers=("FL", "FR", "FC", "LFE", "BL", "BR"))
+    with create_audio(tmp_path / "a", RATE, 6, name, metadata=surround) as writer:
+        writer.write(audio)
     assert snr(audio, read_audio(tmp_path / "a")[0]) > 15
 
 
@@ -87,7 +91,9 @@ def test_the_broadcast_time_stamp_is_handed_on(tmp_path):
     soundfile.write(tmp_path / "in.wav", AUDIO, RATE)
     with (
         open_audio(with_broadcast_stamp(tmp_path / "in.wav", 2**32 + 5)) as reader,
-        create_audio(tmp_path / "out.wav", RATE, 2, "wav24", tags=reader.tags) as writer,
+        create_audio(
+            tmp_path / "out.wav", RATE, 2, "wav24", metadata=read_metadata(reader)
+        ) as writer,
     ):
         writer.write(AUDIO)
     assert broadcast_stamp(tmp_path / "out.wav") == 2**32 + 5
@@ -97,7 +103,7 @@ def test_speaker_positions_are_handed_on(tmp_path):
     audio = sweep(0.01, RATE, 6)
     with (
         open_audio(encode(tmp_path / "in.wav", audio, RATE, "pcm_s16le")) as reader,
-        create_audio(tmp_path / "out.wav", RATE, 6, tags=reader.tags) as writer,
+        create_audio(tmp_path / "out.wav", RATE, 6, metadata=read_metadata(reader)) as writer,
     ):
         writer.write(audio)
     with av.open(str(tmp_path / "out.wav")) as file:
