@@ -70,6 +70,7 @@ FORMATS = {
 # Native Instruments' format: a stereo track of the whole, and one for each of four stems.
 STEM_FILE = Format("stem.mp4", "MP4", "aac", rates=(44100, 48000), max_channels=10)
 STEMS_IN_FILE = 4
+EMPTY_STEM = "(empty)"  # the name of a silent track that only makes up the four
 _SAME_ONLY = ("caf", "w64", "au")
 EXTENSIONS = (
     STEM_FILE.extension,

@@ -42,7 +42,7 @@ class AudioReader:
     `frames` is the length that the header declares, or None. It is good for showing progress,
     but only the blocks tell the true length. `format` is the writable format most like the
     input's. `source` is where its tags are: a file, or the first bytes of a pipe. `tracks` are
-    the numbers of the tracks that are read, and `stored_channels` what these hold.
+    the numbers of those of `all_tracks` that are read, and `stored_channels` what these hold.
     """
 
     def __init__(self, name: str, selection: Selection, inputs: Sequence[_Input]) -> None:
@@ -53,6 +53,7 @@ class AudioReader:
         self.stored_channels = decoder.channels
         self.channels = len(selection.channels) or decoder.channels
         self.tracks = tuple(track.number for track in first.chosen) or (1,)
+        self.all_tracks = first.tracks
         self.start_frame = round(selection.start * self.samplerate)
         self._most = math.inf
         if selection.duration is not None:

@@ -1,7 +1,7 @@
 """Lining up true sources with estimates of them, so that they can be measured."""
 
+import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ class Match(NamedTuple):
 
 
 def read_tracks(
-    files: Mapping[str, Sequence[Path]], samplerate: int | None = None
+    files: Mapping[str, Sequence[os.PathLike[str]]], samplerate: int | None = None
 ) -> tuple[Tracks, int]:
     """Read tracks that start together, adding up the files of each name.
 

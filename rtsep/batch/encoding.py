@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from rtsep.audiofile.decoder import Audio
-from rtsep.audiofile.formats import STEM_FILE, STEMS_IN_FILE, Format
+from rtsep.audiofile.formats import EMPTY_STEM, STEM_FILE, STEMS_IN_FILE, Format
 from rtsep.audiofile.probe import bitrate_of, speakers_of
 from rtsep.audiofile.reader import AudioReader
 from rtsep.audiofile.tags.metadata import Metadata
@@ -62,7 +62,9 @@ class OutputFiles:
     def create_stem_file(
         self, target: Path, stems: Sequence[str]
     ) -> AbstractContextManager[AudioWriter]:
-        metadata = replace(self._metadata, stems=[*stems, *["-"] * (STEMS_IN_FILE - len(stems))])
+        metadata = replace(
+            self._metadata, stems=[*stems, *[EMPTY_STEM] * (STEMS_IN_FILE - len(stems))]
+        )
         rate, channels = self._reader.samplerate, STEM_FILE.max_channels
         return create_audio(target, rate, channels, self._format, metadata=metadata)
 

@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.sources import SOURCE_HELP, find_sources
 from rtsep.cli.terminal import notify, progress, say, table
 from rtsep.errors import RtsepError, UsageError, warn
@@ -41,7 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--preset", metavar="P", help="separate the mixture with this preset")
-    what.add_argument("--stems", type=Path, metavar="DIR", help="measure the stems in this folder")
+    what.add_argument(
+        "--stems",
+        type=Path,
+        metavar="DIR",
+        help="measure the stems in this folder, or this stem file",
+    )
+    add_track_argument(parser)
     parser.add_argument("--no-bss", action="store_true", help="skip BSS Eval, which is slow")
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
 
@@ -52,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     from rtsep import metrics
     from rtsep.batch.comparison import match, read_tracks, targets
 
-    files = find_sources(args.sources)
+    files = find_sources(args.sources, args.track)
     if len(files) < 2:
         raise UsageError("a mixture needs at least two true sources. Give one file for each.")
     sources, rate = read_tracks(files)
@@ -91,10 +98,11 @@ def _separate(preset_name: str, sources: "Tracks", rate: int) -> "Tracks":
 
 def _read_stems(folder: Path, sources: "Tracks", rate: int) -> "Tracks":
     from rtsep.batch.comparison import fitted, read_tracks
+    from rtsep.training.layouts import is_named_as_mix
 
-    files = find_sources([str(folder)])
-    if "remix" not in sources:
-        files.pop("remix", None)
+    # Poor stems can be sums of each other, so only their names tell a mix.
+    found = find_sources([str(folder)], keep_mixes=True)
+    files = {name: found[name] for name in found if name in sources or not is_named_as_mix(name)}
     if len(files) < 2:
         raise RtsepError(f"{folder} holds fewer than two stems. Give the folder that has them.")
     stems, _ = read_tracks(files, rate)

@@ -55,16 +55,23 @@ def apply_levels(args: argparse.Namespace, setup: Setup, session: "LiveSession")
     """Set the mix. A level for another preset's source is reported, and the session goes on."""
     for name, value in setup.levels.items():
         try:
-            control = session.controls[name]
+            # As with --gain, a source alone stands for its fader.
+            is_strip = name not in session.controls and f"{name}/gain" in session.controls
+            control = session.controls[f"{name}/gain" if is_strip else name]
         except RtsepError as error:
             session.notify(f"{args.setup}: levels.{name} is ignored: {error}")
             continue
+        if isinstance(value, bool) and control.kind == "fader":
+            raise RtsepError(
+                f"{args.setup}: levels.{name} is a level, not a switch. Write it like -6, "
+                "or -inf for silence."
+            )
         if value > control.maximum or (value < control.minimum and control.kind != "fader"):
             raise RtsepError(
                 f"{args.setup}: levels.{name} must be from {control.minimum:g} "
                 f"to {control.maximum:g}, not {value:g}."
             )
-        session.controls.set(name, value)
+        session.controls.set(control.name, value)
 
 
 def save(args: argparse.Namespace, session: "LiveSession") -> Path:

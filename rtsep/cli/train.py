@@ -4,6 +4,7 @@ import argparse
 from itertools import chain
 from pathlib import Path
 
+from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.report import as_word, show_sources
 from rtsep.cli.sources import SOURCE_HELP, find_sources
 from rtsep.cli.target import check_target
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MS",
         help=f"the delay, from {_LATENCIES}; longer separates better (default: %(default)g)",
     )
+    add_track_argument(parser)
     parser.add_argument("--quick", action="store_true", help="skip tuning: faster, but less clean")
     parser.add_argument(
         "--no-spatial",
@@ -43,13 +45,14 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError(f"--latency must be from {_LATENCIES} ms, not {args.latency:g}.")
     if not 0 <= args.seed < 2**32:
         raise UsageError(f"--seed must be from 0 to {2**32 - 1}.")
-    recordings = find_sources(args.sources)
+    recordings = find_sources(args.sources, args.track)
     if len(recordings) > MAX_SOURCES:
         raise UsageError(
             f"found {len(recordings)} sources, and a preset holds at most {MAX_SOURCES}. "
             "To make one source of a whole folder, write NAME=FOLDER."
         )
-    check_target(args.output, force=args.force, inputs=chain(*recordings.values()))
+    files = [Path(file) for audio in chain(*recordings.values()) for file in audio.files]
+    check_target(args.output, force=args.force, inputs=files)
 
     from rtsep import train
 

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 Kind = Literal["cc", "note", "program", "bend"]
-Mode = Literal["toggle", "momentary", "inverted", "jump", "relative"]
+Mode = Literal[
+    "toggle",
+    "momentary",
+    "inverted",
+    "jump",
+    "relative",
+    "relative-offset",
+    "relative-twos-complement",
+]
 
 CHANNELS = range(1, 17)
 BEND_TOP = 16383

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from rtsep.control.bindings import CHANNELS, Binding, Kind, Mode, Profile
+from rtsep.control.encoders import CLICKS
 from rtsep.control.port_names import named_partly
 from rtsep.engine.controls import Controls
 from rtsep.errors import UsageError
@@ -118,10 +119,10 @@ def _entry_bindings(entry: Table) -> list[Binding]:
     if len(kinds) != 1 or entry.get("bend", bool) is False:
         raise entry.mistake(control, "needs exactly one of cc, note, program and bend = true")
     kind = kinds[0]
-    numbers = (0,) if kind == "bend" else entry.each(kind, int, _SEVEN_BITS)
+    numbers = (0,) if kind == "bend" else entry.numbers(kind, _SEVEN_BITS)
     if not numbers:
         raise entry.mistake(kind, "is an empty list. Give it a number")
-    channels = entry.each("channel", int, CHANNELS) or (None,)
+    channels = entry.numbers("channel", CHANNELS) or (None,)
     pairs = [(number, channel) for number in numbers for channel in channels]
     if control.startswith("*/") and min(len(numbers), len(channels)) > 1:
         raise entry.mistake(control, f"can take a list for {kind} or for channel, but not both")
@@ -130,7 +131,7 @@ def _entry_bindings(entry: Table) -> list[Binding]:
     light, motor = entry.get("light", int, _SEVEN_BITS) or 0, bool(entry.get("motor", bool))
     if (light or motor) and (kind == "program" or channels == (None,)):
         raise entry.mistake("light" if light else "motor", "needs a channel, and no program")
-    if mode == "relative" and kind != "cc":
+    if mode in CLICKS and kind != "cc":
         raise entry.mistake("mode", "can be relative only for a cc")
     return [
         Binding(_on_strip(control, strip), kind, number, channel, port, mode, light, motor)

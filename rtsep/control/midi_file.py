@@ -10,7 +10,7 @@ from pathlib import Path
 from rtsep.control.bindings import Binding, Element, Profile, decode
 from rtsep.control.surface import ControlSurface
 from rtsep.engine.controls import Controls
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, warn
 from rtsep.util.files import read_small
 
 MAX_BYTES = 4 * 1024 * 1024
@@ -58,7 +58,7 @@ def timed_changes(
         replace(control, default=controls.get(control.name), apply=partial(note, control.name))
         for control in controls
     )
-    surface = ControlSurface(copy, profile, bindings, soft_takeover=False)
+    surface = ControlSurface(copy, profile, bindings, soft_takeover=False, notify=warn)
     for seconds, element, value in performance:
         frame = round(seconds * samplerate)
         surface.receive([(element, value)])

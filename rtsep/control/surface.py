@@ -1,17 +1,20 @@
 """One controller: what its messages do to the controls, and what its lights should show."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from rtsep.control.bindings import BEND_TOP, Binding, Element, Profile, is_press
+from rtsep.control.bindings import BEND_TOP, Binding, Element, Mode, Profile, is_press
+from rtsep.control.encoders import CLICKS, clicks, coding_of_reversal, is_reversal, likely_coding
 from rtsep.engine.controls import Control, Controls
 from rtsep.errors import RtsepError
 
 # A fader takes over this near to the control's position: about four steps of a CC.
 _PICK_UP_TOLERANCE = 0.03
 _ENCODER_STEP = 0.01
+# However fast an encoder says that it turned: 2 dB, for a fader at 0 dB.
+_MOST_STEPS = 5
 
 
 class _Fader(NamedTuple):
@@ -23,7 +26,8 @@ class ControlSurface:
     """`bindings` replace those of the profile on the same button or fader.
 
     With `soft_takeover` a fader does nothing until it reaches the control's value. That is for
-    hardware. Messages from a program act at once.
+    hardware. Messages from a program act at once. `notify` hears of a binding that does not
+    suit its encoder.
     """
 
     def __init__(
@@ -33,10 +37,13 @@ class ControlSurface:
         bindings: Iterable[Binding],
         *,
         soft_takeover: bool,
+        notify: Callable[[str], None] = lambda _text: None,
     ) -> None:
         self.profile = profile
         self._controls = controls
         self._soft_takeover = soft_takeover
+        self._notify = notify
+        self._misbound: set[Element] = set()
         self._bound: dict[Element, list[Binding]] = {}
         self._latest: dict[Element, int] = {}
         self._faders: dict[tuple[Element, str], _Fader] = {}
@@ -63,8 +70,14 @@ class ControlSurface:
                     control = self._controls[binding.control]
                     if control.kind in ("toggle", "trigger"):
                         self._switch(binding, control, element, value, before)
-                    elif binding.mode == "relative":
-                        self._turn(control, value)
+                    elif binding.mode and binding.mode in CLICKS:
+                        self._turn(binding.mode, control, element, value)
+                    elif (
+                        self._soft_takeover and element.kind == "cc" and is_reversal(before, value)
+                    ):
+                        # Taken for a fader's, this sweep would pick the control up.
+                        self._faders[element, control.name] = _Fader(value / 127, None)
+                        self._report(element, coding_of_reversal(before, value))
                     elif element.kind in ("cc", "bend") and index == last[element]:
                         self._slide(binding, control, element, value)
 
@@ -112,10 +125,22 @@ class ControlSurface:
         if pressed and not travelling:
             self._controls.toggle(control.name)
 
-    def _turn(self, control: Control, value: int) -> None:
-        steps = 64 - value if value >= 64 else value
-        position = self._controls.position(control.name) + steps * _ENCODER_STEP
-        self._controls.set_position(control.name, position)
+    def _turn(self, mode: Mode, control: Control, element: Element, value: int) -> None:
+        count = clicks(mode, value)
+        if count is None:
+            self._report(element, likely_coding(value))
+        elif count:
+            steps = min(max(count, -_MOST_STEPS), _MOST_STEPS)
+            position = self._controls.position(control.name) + steps * _ENCODER_STEP
+            self._controls.set_position(control.name, position)
+
+    def _report(self, element: Element, coding: Mode) -> None:
+        if element not in self._misbound:
+            self._misbound.add(element)
+            self._notify(
+                f"{element} does not send what its binding expects, so that move is ignored. "
+                f'For an encoder, learn it again or write mode = "{coding}" in the map.'
+            )
 
     def _slide(self, binding: Binding, control: Control, element: Element, value: int) -> None:
         position = _position(element, value, centred=control.kind == "knob")

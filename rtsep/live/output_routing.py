@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsep.audiofile.speakers import Speakers, stereo_fold
 from rtsep.engine.bus import Bus, row_numbers
 from rtsep.engine.core import EngineCore
 from rtsep.engine.pipeline import Pipeline
@@ -23,23 +24,37 @@ class OutputRouting(NamedTuple):
 
 
 def new_output_routing(
-    engine: EngineCore, mix_channels: Sequence[int], sends: Mapping[int, Sequence[int]]
+    engine: EngineCore,
+    mix_channels: Sequence[int],
+    sends: Mapping[int, Sequence[int]],
+    speakers: Speakers = (),
 ) -> Pinned[OutputRouting]:
-    """`sends` maps a strip to its own channels. Strips and channels count from one."""
+    """`sends` maps a strip to its own channels. Strips and channels count from one.
+
+    `speakers` are the positions of the engine's channels, if the input states them.
+    """
     bus = engine.bus.state
     feeds = [(bus.mix, mix_channels), *((bus.strips[n - 1], sent) for n, sent in sends.items())]
     routes = []
     for part, channels in feeds:
         rows = row_numbers(bus, part)
-        # Too few channels get the mean of several rows; too many repeat them.
-        count = max(len(rows), len(channels)) if channels else 0
-        for route in range(count):
-            channel = channels[route % len(channels)] - 1
-            routes.append((rows[route % len(rows)], channel, len(channels) / count))
+        fold = fold_weights(len(rows), len(channels), speakers)
+        routes += [(rows[row], channels[to] - 1, fold[row, to]) for row, to in np.argwhere(fold)]
     starts, ends, weights = map(np.array, zip(*routes, strict=True))
     return Pinned(
         OutputRouting(engine.pipeline, engine.bus, starts, ends, weights.astype(np.float32))
     )
+
+
+def fold_weights(rows: int, channels: int, speakers: Speakers = ()) -> np.ndarray:
+    """(rows, channels): how much of each row of a signal goes to each of its output channels."""
+    if len(speakers) == rows > channels > 0:
+        return stereo_fold(speakers) @ fold_weights(2, channels)
+    # Too few channels get the mean of several rows; too many repeat them.
+    weights, count = np.zeros((rows, channels)), max(rows, channels)
+    for route in range(count if channels else 0):
+        weights[route % rows, route % channels] = channels / count
+    return weights
 
 
 @inlined

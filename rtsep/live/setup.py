@@ -1,6 +1,7 @@
 """The set-up file: everything that it takes to start the same session again."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from rtsep.control.maps import profile_named
 from rtsep.control.osc import parse_address
-from rtsep.errors import RtsepError
 from rtsep.live.routing import BLOCKS, Routing
 from rtsep.util.limits import MAX_SAMPLERATE, MAX_SOURCES, MIN_SAMPLERATE, MIN_SOURCES
+from rtsep.util.paths import locate
 from rtsep.util.toml import Table, editing, fold, read_toml
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def load_setup(path: Path) -> Setup:
     preset, beside = top.get("preset", str), _path(top, "preset")
     if preset and "sources" in top:
         raise top.mistake("sources", "is for a show with no preset. Remove one of the two")
-    if beside and (beside.suffix or beside.name != preset or beside.is_file()):
+    if preset and beside and (re.search(r"[./\\]", preset) or beside.is_file()):
         preset = str(beside)
     profile = midi.get("profile", str)
     if profile:
@@ -127,9 +128,9 @@ def _routing(audio: Table, sends: Table) -> Routing:
         input=_device(audio, "input"),
         output=_device(audio, "output"),
         file=_path(audio, "file"),
-        input_channels=audio.each("input_channels", int, _CHANNELS),
-        output_channels=audio.each("output_channels", int, _CHANNELS),
-        sends={source: sends.each(source, int, _CHANNELS) for source in sends.values},
+        input_channels=audio.numbers("input_channels", _CHANNELS),
+        output_channels=audio.numbers("output_channels", _CHANNELS),
+        sends={source: sends.numbers(source, _CHANNELS) for source in sends.values},
         samplerate=audio.get("samplerate", int, range(MIN_SAMPLERATE, MAX_SAMPLERATE + 1)),
         block=audio.get("block", int, BLOCKS),
     )
@@ -146,15 +147,11 @@ def _levels(table: Table, prefix: str = "") -> Iterator[tuple[str, float]]:
         if isinstance(value, dict):
             yield from _levels(table.table(key), f"{prefix}{key}/")
         else:
-            yield prefix + key, table.get(key, float) or 0.0
+            yield prefix + key, table.level(key)
 
 
 def _addresses(osc: Table, key: str) -> tuple[str, ...]:
-    """A bare port needs no quotes."""
-    try:
-        addresses = tuple(map(str, osc.each(key, int)))
-    except RtsepError:
-        addresses = osc.each(key, str)
+    addresses = osc.each(key, str)
     for address in addresses:
         osc.check(key, parse_address, address)
     return addresses
@@ -163,7 +160,7 @@ def _addresses(osc: Table, key: str) -> tuple[str, ...]:
 def _path(table: Table, key: str) -> Path | None:
     text = table.get(key, str)
     # Unlike Path's, this function leaves a name such as "~take.wav" alone.
-    return table.path.parent / os.path.expanduser(text) if text else None  # noqa: PTH111
+    return locate(table.path.parent / os.path.expanduser(text)) if text else None  # noqa: PTH111
 
 
 def _portable(path: Path | str | None, folder: Path) -> str | None:

@@ -17,11 +17,25 @@ def advise(sources: Sequence[Recordings], assessment: Assessment | None) -> Iter
                 f"There is only {source.seconds:.1f} s of {source.name!r}. "
                 "Record 20 s or more, over its whole range."
             )
-        if source.clipped_seconds > _CLIPPED_SHARE * source.seconds:
+        if source.knocks:
+            yield _about_knocks(source)
+        elif source.clipped_seconds > _CLIPPED_SHARE * source.seconds:
             yield f"The recording of {source.name!r} is clipped. Record it again with less gain."
     for (first, second), contrast in assessment.contrast.items() if assessment else ():
-        if contrast < _ALIKE_DB:
+        pair = sources[first], sources[second]
+        is_skewed = any(source.knocks and not source.is_without_knocks for source in pair)
+        if contrast < _ALIKE_DB and not is_skewed:
             yield (
                 f"{sources[first].name!r} and {sources[second].name!r} sound too alike to "
                 "separate well. Record more of each, or give them one name."
             )
+
+
+def _about_knocks(source: Recordings) -> str:
+    found = f"a knock at {' and '.join(source.knocks)}, far louder than the rest"
+    if source.is_without_knocks:
+        return f"The recording of {source.name!r} has {found}. It was left out."
+    return (
+        f"The recording of {source.name!r} may have {found}. If so, cut it out and train again: "
+        "it throws the balance, and the expected SDR."
+    )

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice, takewhile
 from numbers import Real
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +15,8 @@ from rtsep.audiofile.reader import open_audio
 from rtsep.dsp.blocks import at_most_stereo
 from rtsep.errors import RtsepError, warn
 from rtsep.nmf.training_set import EXCERPT_SECONDS, LEAD_IN_SECONDS, SILENCE, Excerpts
+from rtsep.training.knocks import Level, find_knocks, level_of
+from rtsep.util.text import as_text
 
 Recording: TypeAlias = np.ndarray | tuple[np.ndarray, int] | str | os.PathLike[str]
 
@@ -47,6 +50,8 @@ class Recordings:
         self._samplerate = samplerate
         self.seconds = 0.0
         self.clipped_seconds = 0.0
+        self.knocks: list[str] = []
+        self.is_without_knocks = self._has_been_read = False
 
     def __len__(self) -> int:
         return len(self._items)
@@ -76,17 +81,37 @@ class Recordings:
         """Return up to `limit` excerpts that are not silent, drawn evenly from all the audio.
 
         The draw depends only on the seed and on an excerpt's position, so sources that were
-        recorded together keep the same times.
+        recorded together keep the same times. Knocks are noted in `knocks`, and left out if
+        `is_without_knocks`.
         """
+        excerpts, levels = self._draw(samplerate, limit, seed, progress)
+        positions, self.is_without_knocks = find_knocks(levels, _QUIETEST_POWER)
+        self.knocks = [self._place_of(levels[position]) for position in positions]
+        if self.is_without_knocks:
+            self.clipped_seconds, self._has_been_read = 0.0, True
+            excerpts, _ = self._draw(samplerate, limit, seed, lambda _: progress(1), positions)
+        return excerpts
+
+    def _draw(
+        self,
+        samplerate: int,
+        limit: int,
+        seed: int,
+        progress: Callable[[float], None],
+        left_out: Sequence[int] = (),
+    ) -> tuple[Excerpts, list[Level]]:
         rng = np.random.default_rng(seed)
         kept: dict[int, tuple[float, float, np.ndarray]] = {}
+        levels: list[Level] = []
         powers: list[float] = []
         seconds: list[float] = []
-        floor = _QUIETEST_POWER
-        for position, audio in enumerate(self._excerpts(samplerate, progress)):
-            body = audio[round(LEAD_IN_SECONDS * samplerate) :]
-            powers.append(float(np.mean(np.square(body, dtype=float))))
-            seconds.append(len(body) / samplerate)
+        floor, lead_in = _QUIETEST_POWER, round(LEAD_IN_SECONDS * samplerate)
+        for position, (index, number, audio) in enumerate(self._excerpts(samplerate, progress)):
+            if position - 1 in left_out:
+                audio[:lead_in] = 0
+            levels.append(level_of(audio[lead_in:], samplerate, index, number * EXCERPT_SECONDS))
+            powers.append(0.0 if position in left_out else levels[-1].power)
+            seconds.append((len(audio) - lead_in) / samplerate)
             kept[position] = rng.random(), powers[-1], audio
             floor = max(floor, powers[-1] * SILENCE)
             kept = {position: entry for position, entry in kept.items() if entry[1] > floor}
@@ -97,12 +122,18 @@ class Recordings:
                 f"the recording of {self.name!r} is silent. Record it again, or check the file."
             )
         self.seconds = float(np.dot(seconds, np.greater(powers, floor)))
-        return Excerpts(
-            {position: entry[2] for position, entry in kept.items()},
-            round(sum(seconds) * samplerate),
-        )
+        audio_at = {position: entry[2] for position, entry in kept.items()}
+        return Excerpts(audio_at, round(sum(seconds) * samplerate)), levels
 
-    def _excerpts(self, samplerate: int, progress: Callable[[float], None]) -> Iterator[np.ndarray]:
+    def _place_of(self, level: Level) -> str:
+        item = self._items[level.recording]
+        name = f" of {as_text(Path(item).name)}" if isinstance(item, str | os.PathLike) else ""
+        return f"{level.seconds:.1f} s{name}"
+
+    def _excerpts(
+        self, samplerate: int, progress: Callable[[float], None]
+    ) -> Iterator[tuple[int, int, np.ndarray]]:
+        """Yield the index of a recording, the number of an excerpt within it, and its audio."""
         for index, item in enumerate(self._items):
 
             def report(done: float, index: int = index) -> None:
@@ -110,7 +141,8 @@ class Recordings:
 
             with self._open(item, report) as stream:
                 blocks = map(at_most_stereo, self._watch_clipping(stream))
-                yield from _cut(_resampled(blocks, stream.samplerate, samplerate), samplerate)
+                excerpts = _cut(_resampled(blocks, stream.samplerate, samplerate), samplerate)
+                yield from ((index, number, audio) for number, audio in enumerate(excerpts))
 
     def _watch_clipping(self, stream: _Stream) -> Iterator[np.ndarray]:
         """Count the samples in flat runs at a block's peak, which may be below full scale."""
@@ -130,7 +162,8 @@ class Recordings:
     def _open(self, item: Recording, progress: Callable[[float], None]) -> Iterator[_Stream]:
         if isinstance(item, str | os.PathLike):
             with open_audio(item) as reader:
-                yield _Stream(reader.samplerate, reader.blocks(_BLOCK, progress))
+                blocks = reader.blocks(_BLOCK, progress, quiet=self._has_been_read)
+                yield _Stream(reader.samplerate, blocks)
             return
         audio, rate = item if _is_pair(item) else (item, self._samplerate)
         audio = self._checked(audio)

@@ -1,22 +1,26 @@
 """TOML files that people edit: forgiving about form, and exact about where a mistake is."""
 
-import codecs
 import difflib
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, warn
 from rtsep.util.files import read_small, replacing
+from rtsep.util.text import as_text, decode_text, folded
+from rtsep.util.toml_repair import as_toml, explain_mistake, without_comment
+from rtsep.util.typed import parse_decibels, parse_numbers, parse_switch, parse_whole_number
 
 if TYPE_CHECKING:
     from tomlkit import TOMLDocument
 
 MAX_BYTES = 256 * 1024
+_MOST_NUMBERS = 1024
 
 _T = TypeVar("_T")
 _KINDS = {
@@ -26,17 +30,11 @@ _KINDS = {
     bool: "true or false",
     dict: "a table",
 }
-# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+_PARSERS: dict[type, Callable[[str], Any]] = {
+    int: parse_whole_number,
+    float: parse_decibels,
+    bool: parse_switch,
 }
-# Strings and comments, which stay as they are, or else what TOML is needlessly strict about.
-_TOKENS = re.compile(
-    r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)"""
-    r"|(\b(?:true|false|inf)\b)|(\u00a0)|\u2212",
-    re.IGNORECASE | re.DOTALL,
-)
 
 
 class Table:
@@ -71,16 +69,34 @@ class Table:
 
     def each(self, key: str, kind: type[_T], within: range | None = None) -> tuple[_T, ...]:
         """A list, for which a single value may stand. It is empty if the key is absent."""
-        values = self._raw(key) if key in self else []
-        values = values if isinstance(values, list) else [values]
-        return tuple(self._checked(key, value, kind, within) for value in values)
+        return tuple(self._checked(key, value, kind, within) for value in self._list(key))
+
+    def numbers(self, key: str, within: range) -> tuple[int, ...]:
+        """Whole numbers, which may also be written as in a flag: "3,4" or "1-6"."""
+        numbers: list[Any] = []
+        for value in self._list(key):
+            try:
+                is_list = isinstance(value, str) and re.search(r"\d\s*[^\w\s.]", value)
+                numbers += parse_numbers(value, within[0]) if is_list else [value]
+            except ValueError as error:
+                raise self.mistake(key, f"is wrong: {error}") from None
+            if len(numbers) > _MOST_NUMBERS:
+                raise self.mistake(key, f"has more than {_MOST_NUMBERS} numbers. Give fewer")
+        return tuple(self._checked(key, number, int, within) for number in numbers)
+
+    def level(self, key: str) -> float:
+        """A number, or for a switch a bool."""
+        value = self._raw(key)
+        with suppress(ValueError):
+            return parse_switch(str(value))
+        return self._checked(key, value, float, None)
 
     def choice(self, key: str, choices: Sequence[_T]) -> _T | None:
         word = self.get(key, str)
         for choice in choices:
-            if choice == fold(word or ""):
+            if fold(str(choice)) == fold((word or "").rstrip(".")):
                 return choice
-        if word is not None:
+        if word:
             raise self.mistake(key, f"must be one of {', '.join(map(str, choices))}, not {word!r}")
         return None
 
@@ -100,28 +116,35 @@ class Table:
             for number, values in enumerate(self.each(key, dict), 1)
         ]
 
+    def _list(self, key: str) -> list[Any]:
+        values = self._raw(key) if key in self else []
+        return values if isinstance(values, list) else [values]
+
     def _raw(self, key: str) -> Any:
         return self.values[key if key in self.values else self._keys[fold(key)]]
 
-    def _checked(self, key: str, value: Any, kind: type[_T], within: range | None) -> _T:
-        if kind in (int, float, bool) and isinstance(value, str):
-            with suppress(ValueError, RecursionError):  # Quotes around a number do no harm.
-                value = tomllib.loads(f"it = {value.lower()}")["it"]
-        if kind is float and type(value) in (int, bool):
+    def _checked(self, key: str, written: Any, kind: type[_T], within: range | None) -> _T:
+        value = written
+        if kind in _PARSERS and isinstance(value, str):
+            with suppress(ValueError):
+                value = _PARSERS[kind](value)
+        if kind is float and type(value) is int:
             value = float(min(max(value, -1e300), 1e300))
         elif kind is int and isinstance(value, float) and value.is_integer():
             value = int(value)
+        elif (kind is str and type(value) is int) or (kind is bool and value in (0, 1)):
+            value = kind(value)  # type: ignore[call-arg]
         if type(value) is not kind or (isinstance(value, float) and math.isnan(value)):
-            raise self.mistake(key, f"must be {_KINDS[kind]}, not {value!r:.60}")
+            raise self.mistake(key, f"must be {_KINDS[kind]}, not {written!r:.60}")
         if within and value not in within:
             raise self.mistake(key, f"must be from {within[0]} to {within[-1]}, not {value}")
         if isinstance(value, str) and re.search("[\0-\x1f]", value):
-            raise self.mistake(key, "holds a control character. Put paths in 'single quotes'")
+            raise self.mistake(key, "holds a control character. Remove that")
         return value
 
 
 def fold(key: str) -> str:
-    return key.strip().casefold().replace("-", "_")
+    return re.sub("[- ]", "_", folded(unicodedata.normalize("NFKC", key).strip()))
 
 
 def read_toml(path: Path, version: int) -> Table:
@@ -130,10 +153,7 @@ def read_toml(path: Path, version: int) -> Table:
     try:
         table = Table(tomllib.loads(text), path)
     except (ValueError, RecursionError) as error:
-        cure = "Correct it there"
-        if re.search("hex value|Unescaped|Unicode scalar", str(error)):
-            cure = "Put a path with backslashes in 'single quotes'"
-        raise RtsepError(f"{path} is not valid TOML: {error}. {cure}.") from None
+        raise RtsepError(f"{path}: {explain_mistake(text, str(error))}.") from None
     stated = table.get("version", int, range(1, 1 << 31))
     if stated and stated > version:
         raise table.mistake("version", f"is {stated}, which is newer than this rtsep. Upgrade it")
@@ -151,22 +171,25 @@ def editing(path: Path) -> Iterator["TOMLDocument"]:
         raise RtsepError(f"{path} is not valid TOML: {error}. It was left as it is.") from None
     yield document
     with replacing(path.resolve()) as draft:
-        draft.write_text(tomlkit.dumps(document), "utf-8")
+        draft.write_text(as_text(tomlkit.dumps(document)), "utf-8")
 
 
 def _text(path: Path) -> str:
-    data = read_small(path, MAX_BYTES, "Is it the right file?")
-    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise RtsepError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
-    return _TOKENS.sub(_tidy, re.sub(r"\r+\n|\r", "\n", text))
+    for added in (".txt", ".rtf"):
+        if not path.exists() and (saved := Path(f"{path}{added}")).is_file():
+            raise RtsepError(f"there is no {path}, but an editor has saved {saved}. Rename that.")
+    text = decode_text(read_small(path, MAX_BYTES, "Is it the right file?"))
+    repaired = as_toml(as_text(text))
+    lines = zip(text.split("\n"), repaired.split("\n"), strict=True)
+    for number, (line, read) in enumerate(lines, 1):
+        if as_text(line) != line:
+            _check_legacy_line(f"{path}: line {number}", without_comment(read).strip())
+    return repaired
 
 
-def _tidy(token: re.Match[str]) -> str:
-    verbatim, word, space = token.groups()
-    return verbatim or (word.lower() if word else " " if space else "-")
+def _check_legacy_line(where: str, code: str) -> None:
+    """In an old code page, a comment does no harm, and a few accents are probably Western."""
+    if re.search(r"[^\0-\x7f]{3}|\ufffd", code):
+        raise RtsepError(f"{where} is not UTF-8: {code:.80}. Save the file as UTF-8.")
+    if not code.isascii():
+        warn(f"{where} is not UTF-8, and is read as: {code:.80}. If that is wrong, save as UTF-8.")

@@ -20,6 +20,19 @@ def parse_number(text: str) -> float:
     return value
 
 
+def parse_whole_number(text: str) -> int:
+    """48000, 48,000, 48 000 Hz and 48k are the same."""
+    digits = re.sub(
+        r"(?<=\d)[,'\s](?=\d{3}\b)", "", text.strip().lower().removesuffix("hz").strip()
+    )
+    if re.fullmatch(r"[-+]?0x[0-9a-f]+", digits):
+        return int(digits, 16)
+    value = round(parse_number(digits.removesuffix("k")) * (1000 if digits.endswith("k") else 1), 6)
+    if not value.is_integer():
+        raise ValueError(f"{text!r} is not a whole number")
+    return int(value)
+
+
 def parse_decibels(text: str) -> float:
     return parse_number(re.sub(r"(?i)db\s*$", "", text))
 

@@ -3,11 +3,12 @@
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from rtsep.control.bindings import Binding, Element, Mode, decode, is_press
+from rtsep.control.encoders import recognise
 from rtsep.control.feedback import feedback_thread
 from rtsep.control.maps import NO_PROFILE, binding_warnings, default_map_path, edit_map, read_map
 from rtsep.control.port_names import is_loopback, output_for, stable_name
@@ -21,6 +22,8 @@ from rtsep.live.midi.systems import MidiSystem, open_systems
 if TYPE_CHECKING:
     from rtsep.live.jack.shared_client import SharedJackClient
 
+_TRIAL_VALUES = 16
+
 
 @dataclass
 class _Controller:
@@ -28,6 +31,15 @@ class _Controller:
     surface: ControlSurface
     output: str | None = None
     is_open: bool = False
+
+
+@dataclass
+class _Trial:
+    """A CC that was just learnt as a fader, and what it has sent since. It may be an encoder."""
+
+    port: Port
+    binding: Binding
+    values: list[int] = field(default_factory=list)
 
 
 class MidiControllers:
@@ -45,6 +57,7 @@ class MidiControllers:
         self.map_path = map_path or default_map_path()
         self.learning: str | None = None  # the control that waits for a message
         self._learning_mode: Mode | None = None
+        self._trial: _Trial | None = None
         self._controls, self._notify, self._jack = controls, notify, jack
         self._chooser = PortChooser(ports, profile)
         self._bindings = read_map(self.map_path) if self.map_path.exists() else ()
@@ -147,7 +160,23 @@ class MidiControllers:
             if not self._try_to_learn(port, *move) and port in self._controllers:
                 self._controllers[port].surface.receive([move])
         if port in self._controllers:
-            self._controllers[port].surface.receive(moves)
+            acting = [move for move in moves if not self._is_on_trial(port, *move)]
+            self._controllers[port].surface.receive(acting)
+
+    def _is_on_trial(self, port: Port, element: Element, value: int) -> bool:
+        """A CC moves nothing until it has shown what it is: as a fader's, a click is a leap."""
+        trial = self._trial
+        if not trial or port != trial.port or element not in trial.binding.elements():
+            return False
+        trial.values = [*trial.values[-_TRIAL_VALUES:], value]
+        if kind := recognise(trial.values):
+            self._trial = None
+            if kind != "absolute":
+                encoder = replace(trial.binding, mode=kind)
+                self._rebind(f"{element} is an encoder ({kind})", trial.binding.__eq__, encoder)
+        elif trial.values == [value] * 3:
+            self._notify(f"MIDI: turn {element} the other way too, so that its coding can be told.")
+        return kind is None
 
     def _try_to_learn(self, port: Port, element: Element, value: int) -> bool:
         control = self.learning or ""
@@ -171,9 +200,14 @@ class MidiControllers:
         new = Binding(control, element.kind, element.number, element.channel, port_name, mode)
         self.learning = None
         self._rebind(f"{control} is on {element} of {port_name}", is_replaced, new)
+        if not is_switch and element.kind == "cc":
+            self._trial = _Trial(port, new)
+            self._is_on_trial(port, element, value)
         return True
 
     def _rebind(self, change: str, drop: Callable[[Binding], bool], *new: Binding) -> None:
+        if self._trial and drop(self._trial.binding):
+            self._trial = None
         self._bindings = (*(old for old in self._bindings if not drop(old)), *new)
         self._sync_controllers()
         try:
@@ -194,7 +228,11 @@ class MidiControllers:
             controller = self._controllers.get(port)
             if controller is None or controller.config.profile is not config.profile:
                 surface = ControlSurface(
-                    self._controls, config.profile, config.bindings, soft_takeover=is_hardware
+                    self._controls,
+                    config.profile,
+                    config.bindings,
+                    soft_takeover=is_hardware,
+                    notify=lambda text: self._notify(f"MIDI: {text}"),
                 )
                 controller = _Controller(
                     config, surface, is_open=bool(controller and controller.is_open)
