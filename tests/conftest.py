@@ -54,11 +54,11 @@ def corpus():
 
 
 @pytest.fixture
-def jack_server():
+def jack_server(request):
     """A server of the test's own. Give its `environment` to whatever should connect."""
     if not shutil.which("jackd") or not ctypes.util.find_library("portaudio"):
         pytest.skip("no JACK: install jackd2 and libportaudio2")
-    with JackServer() as server:
+    with JackServer(**getattr(request, "param", {})) as server:
         yield server
 
 

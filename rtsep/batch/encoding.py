@@ -39,13 +39,16 @@ class Encoding:
 
 
 class OutputFiles:
-    """Makes the files of one input, which is called `song` if it has no title."""
+    """Makes the files of one input, which is called `song` if it has no title.
 
-    def __init__(self, encoding: Encoding, reader: AudioReader, song: str) -> None:
+    `channels` is the most that any of them has.
+    """
+
+    def __init__(self, encoding: Encoding, reader: AudioReader, song: str, channels: int) -> None:
         self._headroom, self._reader, self._song = encoding.headroom, reader, as_text(song)
-        self._format = _format_for(encoding, reader)
+        self._format = _format_for(encoding, reader, channels)
         self.lowered_db = 0.0  # by automatic headroom
-        if encoding.format == STEM_FILE and reader.channels > 2:
+        if encoding.format == STEM_FILE and channels > 2:
             raise RtsepError(
                 f"{reader.name} has {reader.channels} channels, and a stem file is stereo. "
                 "Choose two with --input-channels."
@@ -54,10 +57,14 @@ class OutputFiles:
         self._metadata = (
             read_metadata(reader) if keeps_tags else Metadata(speakers=speakers_of(reader))
         )
+        if channels != reader.channels:
+            self._metadata = replace(self._metadata, speakers=Metadata().speakers)
 
-    def create(self, target: Path | str, stem: str) -> AbstractContextManager[AudioWriter]:
+    def create(
+        self, target: Path | str, stem: str, channels: int
+    ) -> AbstractContextManager[AudioWriter]:
         like, metadata = self._reader, self._metadata.for_stem(self._song, stem)
-        return create_audio(target, like.samplerate, like.channels, self._format, metadata=metadata)
+        return create_audio(target, like.samplerate, channels, self._format, metadata=metadata)
 
     def create_stem_file(
         self, target: Path, stems: Sequence[str]
@@ -91,13 +98,13 @@ def as_stem_file(tracks: Tracks) -> Audio:
     return pairs.reshape(len(pairs), STEM_FILE.max_channels)
 
 
-def _format_for(encoding: Encoding, reader: AudioReader) -> Format:
+def _format_for(encoding: Encoding, reader: AudioReader, channels: int) -> Format:
     format, asked = encoding.format or reader.format, encoding.bitrate
     if not format.is_lossy:
         return format
     if not (bitrate := asked or (None if encoding.format else bitrate_of(reader))):
         return format
-    channels = 2 if format == STEM_FILE else reader.channels
+    channels = 2 if format == STEM_FILE else channels
     format = format.at_bitrate(bitrate, reader.samplerate, channels)
     if asked and format.bitrate and format.bitrate != asked:
         warn(

@@ -1,6 +1,6 @@
 """One input, streamed through a separation into its result."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from rtsep.audiofile.reader import AudioReader, input_name, open_audio, rereadab
 from rtsep.audiofile.selection import Selection
 from rtsep.batch.background_io import reading_ahead, writing_behind
 from rtsep.batch.encoding import Encoding, OutputFiles, Tracks, as_stem_file
-from rtsep.batch.naming import STEM, Place, song_name
+from rtsep.batch.naming import STEM, Naming, Place, song_name
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import Progress
 from rtsep.batch.record import origin_of
@@ -29,12 +29,17 @@ _FIRST_PASS_SHARE = 0.7
 RenderFunction = Callable[[Iterator[Audio]], Iterator[tuple[Audio, Audio]]]
 
 
+# Each stem's name and number of channels.
+Layout = Mapping[str, int]
+
+
 @dataclass(frozen=True)
 class Recipe:
     """What to make of every input.
 
     `prepare` gets each input before it is rendered, and may read it through if `two_pass`.
     `stems` is empty if only the remix is wanted. `selection` has no path of its own.
+    `layout` is for own-channel stems, whose names may depend on the input too.
     Recipes that give different audio differ in `fingerprint`.
     """
 
@@ -45,6 +50,7 @@ class Recipe:
     encoding: Encoding
     fingerprint: str
     two_pass: bool = False
+    layout: Callable[[AudioReader], Layout] | None = None
 
     @property
     def file_names(self) -> list[str]:
@@ -63,6 +69,18 @@ def run_job(job: Job, recipe: Recipe, rules: Overwriting, progress: Progress) ->
         return run.to_files(job.place, rules) if job.place else run.to_standard_output()
 
 
+def as_one_job(paths: Sequence[str], naming: Naming | None, recipe: Recipe) -> tuple[Job, Recipe]:
+    """For files that are the tracks of one recording, which is named after their folder."""
+    first, *others = paths
+    folder = Path(first).absolute().parent
+    place = naming.place(folder.parent / f"{folder.name or 'tracks'}.wav", ()) if naming else None
+    origins = "".join(str(origin_of(path, "")) for path in others)
+    selection = replace(recipe.selection, beside=tuple(others))
+    return Job(first, place), replace(
+        recipe, selection=selection, fingerprint=recipe.fingerprint + origins
+    )
+
+
 class _Run:
     """An open input on its way through a recipe. What it opens is closed with `stack`."""
 
@@ -79,6 +97,12 @@ class _Run:
         self._open = lambda: stack.enter_context(open_audio(selection, name=input_name(input)))
         self._reader = self._open()
         _check_limits(self._reader)
+        widths = [self._reader.channels] * max(len(recipe.stems), 1)
+        if recipe.layout:
+            layout = recipe.layout(self._reader)
+            widths = list(layout.values())
+            self._recipe = replace(recipe, stems=list(layout) if recipe.stems else ())
+        self._widths = [max(widths)] * recipe.remix + widths[: len(self._recipe.stems)]
         self._song = "stdin" if input == "-" else song_name(Path(input))
 
     def to_files(self, place: Place, rules: Overwriting) -> Outcome:
@@ -91,14 +115,14 @@ class _Run:
         if not targets:
             return Outcome([])
         wanted = [result.targets.index(target) for target in targets]
-        output = OutputFiles(self._recipe.encoding, self._reader, self._song)
+        output = OutputFiles(self._recipe.encoding, self._reader, self._song, max(self._widths))
         with ExitStack() as files:
             for folder in dict.fromkeys([place.folder, *(target.parent for target in targets)]):
                 files.enter_context(working_in(folder))
             drafts = (
                 output.create_stem_file(target, self._recipe.stems)
                 if is_stem_file
-                else output.create(target, names[index])
+                else output.create(target, names[index], self._widths[index])
                 for index, target in zip(wanted, targets, strict=True)
             )
             with writing_behind(list(map(files.enter_context, drafts))) as write:
@@ -113,8 +137,8 @@ class _Run:
         return Outcome(written, output.lowered_db)
 
     def to_standard_output(self) -> Outcome:
-        output = OutputFiles(self._recipe.encoding, self._reader, self._song)
-        with output.create("-", "remix") as pipe:
+        output = OutputFiles(self._recipe.encoding, self._reader, self._song, max(self._widths))
+        with output.create("-", "remix", self._widths[0]) as pipe:
             blocks = self._tracks(_PIPE_BLOCK_FRAMES, is_stem_file=False)
             for (remix,) in output.with_headroom(blocks, None, self._stack):
                 pipe.write(remix)
@@ -126,7 +150,8 @@ class _Run:
             if is_stem_file:
                 yield [as_stem_file([remix, *stems])]
             else:
-                yield [remix] * self._recipe.remix + list(stems[: len(self._recipe.stems)])
+                tracks = [remix] * self._recipe.remix + list(stems[: len(self._recipe.stems)])
+                yield [track[:, :width] for track, width in zip(tracks, self._widths, strict=True)]
 
     def _advance(self, done: float) -> None:
         self._done = done

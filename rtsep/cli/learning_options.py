@@ -56,7 +56,7 @@ def add_live_arguments(parser: argparse.ArgumentParser) -> None:
         "--latency",
         type=float,
         metavar="MS",
-        help=f"for --sound-check and --sources (default: {DEFAULT_LATENCY_MS:g})",
+        help=f"for --sound-check, --sources and --close-mics (default: {DEFAULT_LATENCY_MS:g})",
     )
     group.add_argument(
         "--save-preset",
@@ -123,7 +123,9 @@ def _check_live(args: argparse.Namespace, preset: str | None) -> None:
 
     names = args.sound_check
     if sum(start is not None for start in (preset, args.sources, names)) != 1:
-        raise UsageError("give one of --preset P, --sources N and --sound-check NAME...")
+        raise UsageError(
+            "give one of --preset P, --sources N, --sound-check NAME... and --close-mics"
+        )
     _check_preset_options(args)
     if args.sources is None and args.method is not None:
         raise UsageError("--method is for blind separation: use it with --sources N")
@@ -153,7 +155,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group.add_argument(
         "--adapt",
         action="store_true",
-        help="let the preset follow a moved microphone or a new room",
+        help="let the preset follow a new room, a moved microphone or a player who moves",
     )
     group.add_argument(
         "--rest", action="store_true", help="add a source for all that the preset does not know"

@@ -15,6 +15,8 @@ from rtsep.cli import (
     control_options,
     insert_options,
     learning_options,
+    live_microphones,
+    microphone_options,
     mix_options,
     routing_options,
     setup_options,
@@ -34,7 +36,9 @@ _ENDING_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s (--preset P | --sources N | --sound-check NAME...) [options]"
+    parser.usage = (
+        "%(prog)s (--preset P | --sources N | --sound-check NAME... | --close-mics) [options]"
+    )
     parser.add_argument("--preset", metavar="P", help="a preset file, or a shipped preset's name")
     parser.add_argument("--no-ui", action="store_true", help="print status lines, not the mixer")
     parser.add_argument(
@@ -45,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     routing_options.add_arguments(parser)
     mix_options.add_arguments(parser)
     learning_options.add_live_arguments(parser)
+    live_microphones.add_arguments(parser)
     control_options.add_arguments(parser)
     insert_options.add_arguments(parser)
     web_options.add_arguments(parser)
@@ -54,16 +59,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     setup = setup_options.fill(args, routing_options.routing(args))
     _check(args)
-    separator = _separator(args)
+    separator = (
+        live_microphones.close_mics(args, setup.routing) if args.close_mics else _separator(args)
+    )
+    routing, own_channel = live_microphones.route(args, setup.routing, separator)
 
     from rtsep.live.preset_change import live_inserts
     from rtsep.live.session import LiveSession
 
     session = LiveSession(
-        separator, setup.routing, inserts=live_inserts(args.insert), record_to=args.record
+        separator,
+        routing,
+        inserts=live_inserts(args.insert),
+        record_to=args.record,
+        own_channel=own_channel,
     )
     setup_options.apply_levels(args, setup, session)
     mix_options.apply(args, session.controls)
+    microphone_options.apply(args, session.controls)
     session.controls.set("record", bool(args.record))
     with ExitStack() as stack:
         stack.enter_context(own_stderr())
@@ -95,7 +108,7 @@ def _check(args: argparse.Namespace) -> None:
         raise UsageError(f"--seconds must be a positive number, not {args.seconds:g}.")
     if args.separator and args.save_preset:
         raise UsageError("--separator does not go with --save-preset. Leave one out.")
-    for options in (control_options, insert_options, web_options):
+    for options in (microphone_options, control_options, insert_options, web_options):
         options.check(args)
     inputs = [Path(path) for path in (args.preset, args.file, args.midi_map) if path]
     for target in filter(None, [args.stats, args.save_setup, args.record and args.record / "take"]):
@@ -135,6 +148,8 @@ def _load_preset(args: argparse.Namespace, session: "LiveSession", preset: str) 
     changed = copy(args)
     vars(changed).update(preset=preset, sources=None, sound_check=None, method=None, latency=None)
     changed.separator = changed.save_preset = None
+    own_channel = args.own_channel or args.close_mics
+    vars(changed).update(own_channel=own_channel, close_mics=False, names=[], untouched=())
     changed.insert = change_preset(session, _separator(changed), args.insert)
     vars(args).update(vars(changed))
 

@@ -1,6 +1,8 @@
 """`rtsep process`: separate files into stems, and remix them."""
 
 import argparse
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +12,7 @@ from rtsep.cli import (
     input_options,
     insert_options,
     learning_options,
+    microphone_options,
     mix_options,
     output_options,
 )
@@ -25,7 +28,7 @@ _MAX_DEFAULT_JOBS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s INPUT... -o DIR (--preset P | --sources N) [options]"
+    parser.usage = "%(prog)s INPUT... -o DIR (--preset P | --sources N | --close-mics) [options]"
     parser.epilog = "With a mix, an insert or a MIDI file, a remix is written beside the stems."
     parser.add_argument(
         "inputs",
@@ -61,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     mix_options.add_arguments(parser)
     learning_options.add_process_arguments(parser)
+    microphone_options.add_arguments(parser)
     insert_options.add_arguments(parser)
     control_options.add_file_arguments(parser)
     blind_options.add_arguments(parser)
@@ -68,7 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from rtsep.audiofile.finder import PassedOver
-    from rtsep.batch.job import run_job
+    from rtsep.batch.job import as_one_job, run_job
+    from rtsep.batch.multitrack import track_names
     from rtsep.batch.plan import find_inputs, plan_jobs
     from rtsep.batch.pool import run_jobs
     from rtsep.cli.recipe import make_recipe
@@ -77,12 +82,19 @@ def run(args: argparse.Namespace) -> int:
 
     if args.jobs is not None and args.jobs < 1:
         raise UsageError(f"--jobs must be 1 or more, not {args.jobs}.")
-    recipe = make_recipe(args)
-    naming = output_options.naming(args, files=len(recipe.file_names))
     passed_over = PassedOver()
-    inputs = find_inputs(args.inputs, args.output, passed_over)
-    jobs = plan_jobs(inputs, naming, recipe.fingerprint, keep_others=args.skip_existing)
-    rules = _check_targets(args, jobs)
+    find = cache(lambda: find_inputs(args.inputs, args.output, passed_over))
+    tracks: Sequence[str] = ()
+    if microphone_options.has_own_channels(args):
+        tracks = track_names([one.path for one in find()])
+    recipe = make_recipe(args, tracks)
+    naming = output_options.naming(args, files=len(recipe.file_names))
+    if tracks:
+        job, recipe = as_one_job([one.path for one in find()], naming, recipe)
+        jobs = [job]
+    else:
+        jobs = plan_jobs(find(), naming, recipe.fingerprint, keep_others=args.skip_existing)
+    rules = _check_targets(args, jobs, [one.path for one in find()])
     summary = Summary(jobs, passed_over, lambda job, advance: run_job(job, recipe, rules, advance))
     label = Path(jobs[0].input).name if len(jobs) == 1 else f"{len(jobs)} inputs"
     threads = args.jobs or min(usable_cores(), _MAX_DEFAULT_JOBS)
@@ -91,7 +103,9 @@ def run(args: argparse.Namespace) -> int:
     return int(summary.has_failures)
 
 
-def _check_targets(args: argparse.Namespace, jobs: "list[Job]") -> "Overwriting":
+def _check_targets(
+    args: argparse.Namespace, jobs: "list[Job]", paths: Sequence[str]
+) -> "Overwriting":
     from rtsep.batch.result import Overwriting, check_folder, identity
     from rtsep.cli.target import check_target
     from rtsep.preset import SUFFIX
@@ -99,7 +113,7 @@ def _check_targets(args: argparse.Namespace, jobs: "list[Job]") -> "Overwriting"
     # A preset may be named without its extension.
     presets = [args.preset, f"{args.preset}{SUFFIX}"] if args.preset else []
     named = filter(None, [*presets, args.midi_file, args.midi_map])
-    inputs = [*(job.input for job in jobs if job.input != "-"), *named]
+    inputs = [*(path for path in paths if path != "-"), *named]
     if args.output != "-":
         check_folder(Path(args.output))
     if args.save_preset:

@@ -2,22 +2,25 @@
 
 import hashlib
 from argparse import Namespace
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from rtsep import __version__
 from rtsep.batch.job import Recipe
-from rtsep.batch.renderers import BlindRenderer, Mix, StreamingRenderer
+from rtsep.batch.renderers import BlindRenderer, CloseMicsRenderer, Mix, StreamingRenderer
 from rtsep.cli import (
     blind_options,
     control_options,
     input_options,
     insert_options,
     learning_options,
+    microphone_options,
     mix_options,
     output_options,
 )
 from rtsep.engine.contract import Separator
+from rtsep.engine.controls import Controls
 from rtsep.errors import UsageError
 from rtsep.preset import Preset
 
@@ -27,23 +30,37 @@ _NOT_IN_FINGERPRINT = ("inputs", "output", "force", "skip_existing", "jobs", "pr
 _OPTIONAL_IN_FINGERPRINT = (
     *("track", "input_channels", "start", "duration"),
     *("bitrate", "headroom", "no_tags"),
+    *("close_mics", "names", "untouched", "own_channel", "mic", "debleed"),
 )
 
 
-def make_recipe(args: Namespace) -> Recipe:
-    """Return the recipe, or refuse options that cannot work with any input."""
-    if args.preset is None and args.sources is None and args.separator is None:
-        raise UsageError("say how to separate: --preset P, or --sources N to do without training.")
+def make_recipe(args: Namespace, tracks: Sequence[str] = ()) -> Recipe:
+    """Return the recipe, or refuse options that cannot work with any input.
+
+    `tracks` names the channels of an input that is made of several files.
+    """
+    microphone_options.check(args)
+    if not args.close_mics and all(x is None for x in (args.preset, args.sources, args.separator)):
+        raise UsageError(
+            "say how to separate: --preset P, or without training, --close-mics or --sources N."
+        )
     insert_options.check(args)
     learning_options.check_process(args)
     preset = None if args.preset is None else Preset.load(args.preset)
     blind = blind_options.is_blind(args) and not args.online and args.separator is None
     mix = Mix(
-        set_controls=partial(mix_options.apply, args),
+        set_controls=partial(_set_controls, args),
         attach_inserts=partial(insert_options.attach, args),
         automation=control_options.performance(args),
     )
-    renderer = (_blind_renderer if blind else _streaming_renderer)(args, preset, mix)
+    renderer: BlindRenderer | CloseMicsRenderer | StreamingRenderer
+    if args.close_mics:
+        for flag in blind_options.given_flags(args):
+            raise UsageError(f"{flag} does not go with --close-mics. Leave one out.")
+        request = microphone_options.close_mic_request(args, tracks)
+        renderer = CloseMicsRenderer(request, mix, args.save_preset)
+    else:
+        renderer = (_blind_renderer if blind else _streaming_renderer)(args, preset, mix)
     only_remix = args.only_remix or args.output == "-"
     mixes = mix_options.changes_mix(args) or args.insert or args.midi_file
     return Recipe(
@@ -53,8 +70,14 @@ def make_recipe(args: Namespace) -> Recipe:
         selection=input_options.selection(args),
         encoding=output_options.encoding(args, renderer.sources),
         fingerprint=_fingerprint(args, preset),
-        two_pass=blind,
+        two_pass=blind or args.close_mics,
+        layout=renderer.layout,
     )
+
+
+def _set_controls(args: Namespace, controls: Controls) -> None:
+    mix_options.apply(args, controls)
+    microphone_options.apply(args, controls)
 
 
 def _streaming_renderer(args: Namespace, preset: Preset | None, mix: Mix) -> StreamingRenderer:
@@ -70,7 +93,8 @@ def _streaming_renderer(args: Namespace, preset: Preset | None, mix: Mix) -> Str
         named = insert_options.chosen_separator(args, preset)
         return named or learning_options.process_separator(args, preset)
 
-    return StreamingRenderer(new_separator, mix, args.save_preset)
+    own_channel = microphone_options.own_channel_request(args, args.input_channels)
+    return StreamingRenderer(new_separator, mix, args.save_preset, own_channel)
 
 
 def _blind_renderer(args: Namespace, preset: Preset | None, mix: Mix) -> BlindRenderer:

@@ -22,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             type=_channels,
             default=(),
             metavar="LIST",
-            help=f"the channels {what}, such as 1 or 3,4 or 1-6 (default: the first two)",
+            help=f"the channels {what}, such as 1 or 3,4 or 1-6 "
+            "(default: the first two, or an input for each of the preset's microphones)",
         )
     group.add_argument(
         "--send",

@@ -14,8 +14,22 @@ if TYPE_CHECKING:
     from rtsep.live.session import LiveSession
 
 # Each field of a Setup, and the flag that gives the same.
-_SEPARATION = {name: name for name in ("preset", "sources", "separator", "adapt", "rest")}
+_SEPARATION = {
+    name: name
+    for name in (
+        "preset",
+        "sources",
+        "separator",
+        "adapt",
+        "rest",
+        "close_mics",
+        "names",
+        "untouched",
+    )
+}
 _FLAGS = _SEPARATION | {
+    "own_channel": "own_channel",
+    "mics": "mic",
     "inserts": "insert",
     "midi_ports": "midi",
     "midi_profile": "midi_profile",
@@ -40,7 +54,7 @@ def fill(args: argparse.Namespace, routing: Routing) -> Setup:
     setup = load_setup(args.setup) if args.setup else Setup()
     if args.save_setup and args.save_setup.exists():
         load_setup(args.save_setup)  # Anything but a set-up is not to be written over.
-    separates_otherwise = args.preset or args.sources or args.sound_check
+    separates_otherwise = args.preset or args.sources or args.sound_check or args.close_mics
     for name, flag in _FLAGS.items():
         value = getattr(setup, name)
         if value and not getattr(args, flag) and not (separates_otherwise and name in _SEPARATION):

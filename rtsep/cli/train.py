@@ -1,9 +1,12 @@
-"""`rtsep train`: make a preset from recordings of each source alone."""
+"""`rtsep train`: make a preset from each source alone, or from close microphones."""
 
 import argparse
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from rtsep.cli import microphone_options
+from rtsep.cli.flag_types import flag_type
 from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.report import as_word, show_sources
 from rtsep.cli.sources import SOURCE_HELP, find_sources
@@ -11,6 +14,10 @@ from rtsep.cli.target import check_target
 from rtsep.cli.terminal import progress, say
 from rtsep.errors import UsageError
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_LATENCY_MS, MAX_SOURCES, MIN_LATENCY_MS
+from rtsep.util.typed import parse_numbers
+
+if TYPE_CHECKING:
+    from rtsep.preset import Preset
 
 _LATENCIES = f"{MIN_LATENCY_MS:g} to {MAX_LATENCY_MS:g}"
 
@@ -38,6 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seed", type=int, default=0, metavar="N", help="for another random start (default: 0)"
     )
     parser.add_argument("--force", action="store_true", help="replace an existing preset")
+    microphone_options.add_close_mic_arguments(parser).add_argument(
+        "--input-channels",
+        type=flag_type(parse_numbers),
+        default=(),
+        metavar="LIST",
+        help="the channels of that recording to use (default: all)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -45,6 +59,20 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError(f"--latency must be from {_LATENCIES} ms, not {args.latency:g}.")
     if not 0 <= args.seed < 2**32:
         raise UsageError(f"--seed must be from 0 to {2**32 - 1}.")
+    # Here `sources` are the files, and not the flag for blind separation.
+    microphone_options.check(argparse.Namespace(**vars(args) | {"sources": None}))
+    if args.input_channels and not args.close_mics:
+        raise UsageError("--input-channels is for --close-mics. Add that, or leave it out.")
+    preset = _from_close_mics(args) if args.close_mics else _from_solos(args)
+    preset.save(args.output)
+    show_sources(preset)
+    flags = f"--preset {as_word(args.output)}" + " --own-channel" * args.close_mics
+    say(f"\nSaved {args.output}, with a latency of {preset.latency_ms:g} ms. Next:")
+    say(f"  rtsep process song.wav -o stems {flags}")
+    say(f"  rtsep live {flags}")
+
+
+def _from_solos(args: argparse.Namespace) -> "Preset":
     recordings = find_sources(args.sources, args.track)
     if len(recordings) > MAX_SOURCES:
         raise UsageError(
@@ -57,7 +85,7 @@ def run(args: argparse.Namespace) -> None:
     from rtsep import train
 
     with progress("Training") as report:
-        preset = train(
+        return train(
             recordings,
             latency_ms=args.latency,
             quick=args.quick,
@@ -65,8 +93,31 @@ def run(args: argparse.Namespace) -> None:
             seed=args.seed,
             progress=report,
         )
-    preset.save(args.output)
-    show_sources(preset)
-    say(f"\nSaved {args.output}, with a latency of {preset.latency_ms:g} ms. Next:")
-    say(f"  rtsep process song.wav -o stems --preset {as_word(args.output)}")
-    say(f"  rtsep live --preset {as_word(args.output)}")
+
+
+def _from_close_mics(args: argparse.Namespace) -> "Preset":
+    from rtsep.audiofile.finder import PassedOver
+    from rtsep.audiofile.reader import open_audio
+    from rtsep.audiofile.selection import Selection
+    from rtsep.batch.multitrack import channel_numbers, learn_from_recording, track_names
+    from rtsep.batch.plan import find_inputs
+    from rtsep.dsp.analysis import analysis_for
+    from rtsep.training.from_mixture import preset_from_bleed
+
+    first, *others = paths = [one.path for one in find_inputs(args.sources, "-", PassedOver())]
+    request = microphone_options.close_mic_request(args, track_names(paths))
+    if others and not request.track_names:
+        raise UsageError("--close-mics learns from one recording. Give one file, or mono files.")
+    check_target(args.output, force=args.force, inputs=map(Path, paths))
+    analysis = analysis_for(args.latency)
+    selection = Selection(first, tuple(others), args.track, args.input_channels)
+    with progress("Training") as report, open_audio(selection) as reader:
+        bleed = learn_from_recording(reader, request, analysis, lambda done: report(done / 3))
+        return preset_from_bleed(
+            bleed,
+            request.names_for(channel_numbers(reader)),
+            analysis,
+            quick=args.quick,
+            seed=args.seed,
+            progress=lambda done: report((1 + 2 * done) / 3),
+        )

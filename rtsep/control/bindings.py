@@ -1,7 +1,7 @@
 """MIDI messages, and the bindings that tie them to controls."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 Kind = Literal["cc", "note", "program", "bend"]
@@ -70,6 +70,7 @@ class Binding:
     mode: Mode | None = None  # None toggles a switch, and picks up a fader or knob
     light: int = 0  # the value that lights the button, if any does
     motor: bool = False
+    follows_bank: bool = field(default=False, compare=False)  # as those of a list for "*/" do
 
     def __str__(self) -> str:
         return " ".join(filter(None, [_NAMES[self.kind].format(self.number), self.mode]))

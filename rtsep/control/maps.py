@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
+from rtsep.control.banks import STRIPS_IN_BANK
 from rtsep.control.bindings import CHANNELS, Binding, Kind, Mode, Profile
 from rtsep.control.encoders import CLICKS
 from rtsep.control.port_names import named_partly
@@ -133,8 +134,9 @@ def _entry_bindings(entry: Table) -> list[Binding]:
         raise entry.mistake("light" if light else "motor", "needs a channel, and no program")
     if mode in CLICKS and kind != "cc":
         raise entry.mistake("mode", "can be relative only for a cc")
+    in_bank = control.startswith("*/") and len(pairs) <= STRIPS_IN_BANK
     return [
-        Binding(_on_strip(control, strip), kind, number, channel, port, mode, light, motor)
+        Binding(_on_strip(control, strip), kind, number, channel, port, mode, light, motor, in_bank)
         for strip, (number, channel) in enumerate(pairs, 1)
     ]
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from rtsep.control.banks import control_of, strip_offset
 from rtsep.control.bindings import BEND_TOP, Binding, Element, Mode, Profile, is_press
 from rtsep.control.encoders import CLICKS, clicks, coding_of_reversal, is_reversal, likely_coding
 from rtsep.engine.controls import Control, Controls
@@ -48,6 +49,7 @@ class ControlSurface:
         self._latest: dict[Element, int] = {}
         self._faders: dict[tuple[Element, str], _Fader] = {}
         self._shown: dict[Element, int] = {}
+        self._strip_offset = 0
         self.bind(bindings)
 
     def bind(self, bindings: Iterable[Binding]) -> None:
@@ -67,7 +69,7 @@ class ControlSurface:
             before, self._latest[element] = self._latest.get(element, 0), value
             for binding in self._bound.get(element, ()):
                 with suppress(RtsepError):  # Eight strips of buttons may serve two sources.
-                    control = self._controls[binding.control]
+                    control = self._controls[control_of(binding, self._follow_bank())]
                     if control.kind in ("toggle", "trigger"):
                         self._switch(binding, control, element, value, before)
                     elif binding.mode and binding.mode in CLICKS:
@@ -104,9 +106,16 @@ class ControlSurface:
     def lights_off(self) -> list[list[int]]:
         return [element.message(0) for element, value in self._shown.items() if value]
 
+    def _follow_bank(self) -> int:
+        offset = strip_offset(self._controls)
+        if offset != self._strip_offset:
+            # The faders now stand where other strips left them, and must pick up again.
+            self._strip_offset, self._faders = offset, {}
+        return offset
+
     def _display(self, binding: Binding) -> int:
         try:
-            position = self._controls.position(binding.control)
+            position = self._controls.position(control_of(binding, strip_offset(self._controls)))
         except RtsepError:
             return 0
         if binding.motor:

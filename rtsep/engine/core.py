@@ -18,7 +18,7 @@ from rtsep.engine.controls import Control
 from rtsep.engine.debleed import Debleed
 from rtsep.engine.mix_graph import MixGraph
 from rtsep.engine.mixer import Levels
-from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels
+from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, stem_channels
 from rtsep.engine.pipeline import run_arrays
 from rtsep.engine.spatial_supervisor import SpatialSupervisor
 from rtsep.engine.stft_processor import StftProcessor
@@ -48,7 +48,7 @@ class EngineCore(MixGraph):
         self.own_channels = own = resolve_own_channels(
             own_channel, positions_of(separator), separator.sources, channels
         )
-        own_width = max(map(len, own)) if own else None
+        own_width = stem_channels(own, channels) if own else None
         super().__init__(separator.sources, samplerate, channels, outputs, own_width)
         self.separator = separator
         self.grid = separator.analysis.at(self.samplerate)

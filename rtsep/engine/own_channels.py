@@ -43,6 +43,11 @@ def resolve_own_channels(
     return tuple(chosen)
 
 
+def stem_channels(own: OwnChannels | None, channels: int) -> int:
+    """How many channels each stem has on the bus."""
+    return max(map(len, own)) if own else channels
+
+
 def _counted_from_zero(source: str, named: int | Sequence[int]) -> tuple[int, ...]:
     numbers = tuple(named) if isinstance(named, Sequence) else (named,)
     are_channels = all(isinstance(number, Integral) and number >= 1 for number in numbers)

@@ -13,7 +13,7 @@ from rtsep.learning.base import BaseLearner, PathLike
 from rtsep.learning.relearning import Relearning
 from rtsep.native.state import Pinned
 from rtsep.preset import Preset, check_source_names
-from rtsep.spatial.bleed import Bleed, learn_bleed
+from rtsep.spatial.bleed import learn_bleed
 from rtsep.spatial.model import SpatialModel
 from rtsep.training.from_mixture import preset_from_bleed
 from rtsep.util.limits import DEFAULT_LATENCY_MS
@@ -103,8 +103,10 @@ class CloseMics(BaseLearner):
 class LearntCloseMics:
     """The same for a recording whose bleed has been learnt beforehand."""
 
-    def __init__(self, bleed: Bleed, names: Sequence[str], analysis: Analysis) -> None:
-        self.sources, self.analysis, self._model = tuple(names), analysis, bleed.model
+    def __init__(
+        self, model: SpatialModel | None, names: Sequence[str], analysis: Analysis
+    ) -> None:
+        self.sources, self.analysis, self._model = tuple(names), analysis, model
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
         return _idle_masker()

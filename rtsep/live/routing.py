@@ -22,6 +22,8 @@ class Routing:
     sends: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # a source's own outputs
     samplerate: int | None = None
     block: int | None = None
+    usual_inputs: int = 2  # how many of a device's are taken if none are chosen
+    stereo_mix: bool = False  # The mix's usual channels are two, however many the inputs.
 
     @property
     def risks_feedback(self) -> bool:
@@ -29,7 +31,7 @@ class Routing:
         return not (self.input or self.output or self.file or self.sends or self.output_channels)
 
     def inputs_from(self, name: str, available: int) -> tuple[int, ...]:
-        usual = available if self.file else min(available, 2)
+        usual = available if self.file else min(available, self.usual_inputs)
         chosen = self.input_channels or tuple(range(1, usual + 1))
         _check(chosen, name, available, "input")
         if len(chosen) > MAX_CHANNELS:
@@ -42,7 +44,7 @@ class Routing:
     def outputs_to(self, name: str, available: int, inputs: int) -> tuple[int, ...]:
         """The mix's channels. Unless they were chosen, the mix gives way to a send."""
         sent = {channel for channels in self.sends.values() for channel in channels}
-        usual = tuple(range(1, min(available, max(inputs, 2)) + 1))
+        usual = tuple(range(1, min(available, 2 if self.stereo_mix else max(inputs, 2)) + 1))
         chosen = self.output_channels or (usual if sent.isdisjoint(usual) else ())
         _check((*chosen, *sent), name, available, "output")
         return chosen

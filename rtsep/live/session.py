@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from rtsep.control.banks import bank_controls
 from rtsep.engine.bus import Inserts
-from rtsep.engine.contract import Separator
+from rtsep.engine.contract import Separator, positions_of
 from rtsep.engine.controls import Control
 from rtsep.engine.core import EngineCore
 from rtsep.engine.mixer import Levels
+from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, stem_channels
 from rtsep.errors import RtsepError
 from rtsep.learning.adaptive import as_separator
 from rtsep.live.callback import AudioCallback
@@ -61,7 +63,9 @@ class LiveSession:
         *,
         inserts: InsertBuilder | None = None,
         record_to: Path | None = None,
+        own_channel: OwnChannelRequest = False,
     ) -> None:
+        self._own_channel = own_channel
         self.routing = routing
         self.finished = threading.Event()
         self._notices: list[str] = []
@@ -182,14 +186,17 @@ class LiveSession:
 
     def _build(self, separator: "Preset | Separator", inserts: InsertBuilder | None) -> EngineCore:
         channels = len(self._inputs)
-        outputs = 2 if (channels, len(self._mix_channels)) == (1, 2) else channels
+        separator, request = as_separator(separator), self._own_channel
+        own = resolve_own_channels(request, positions_of(separator), separator.sources, channels)
+        outputs = 2 if (stem_channels(own, channels), len(self._mix_channels)) == (1, 2) else None
         engine = EngineCore(
-            as_separator(separator), self.hardware.samplerate, channels, outputs=outputs
+            separator, self.hardware.samplerate, channels, outputs=outputs, own_channel=request
         )
         if inserts:
             engine.attach_inserts(inserts)
         # The recorder's thread reads this toggle, since opening files is too slow for a control.
         engine.controls.add([Control("record", "toggle", lambda _on: None)])
+        engine.controls.add(bank_controls(len(engine.sources), self.notify))
         return engine
 
     def _housekeeping(self) -> None:

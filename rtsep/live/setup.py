@@ -17,9 +17,11 @@ from rtsep.util.toml import Table, editing, fold, read_toml
 if TYPE_CHECKING:
     from rtsep.engine.controls import Controls
 
-VERSION = 1
+# Version 2 adds the keys for microphones. A set-up that has none is still written as version 1.
+VERSION = 2
 _CHANNELS = range(1, 1025)
-_TOP_KEYS = ("preset", "sources", "separator", "adapt", "rest", "inserts")
+_MICROPHONE_KEYS = ("own_channel", "mics", "close_mics", "names", "untouched")
+_TOP_KEYS = ("preset", "sources", "separator", "adapt", "rest", "inserts", *_MICROPHONE_KEYS)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Setup:
     adapt: bool = False
     rest: bool = False
     inserts: tuple[str, ...] = ()  # as given to --insert
+    own_channel: bool = False
+    mics: tuple[str, ...] = ()  # as given to --mic
+    close_mics: bool = False
+    names: tuple[str, ...] = ()
+    untouched: tuple[int, ...] = ()
     routing: Routing = field(default_factory=Routing)
     midi_ports: tuple[str, ...] = ()
     midi_profile: str | None = None
@@ -63,6 +70,11 @@ def load_setup(path: Path) -> Setup:
         adapt=bool(top.get("adapt", bool)),
         rest=bool(top.get("rest", bool)),
         inserts=top.each("inserts", str),
+        own_channel=bool(top.get("own_channel", bool)),
+        mics=top.each("mics", str),
+        close_mics=bool(top.get("close_mics", bool)),
+        names=top.each("names", str),
+        untouched=top.numbers("untouched", _CHANNELS),
         routing=_routing(top.table("audio"), top.table("sends")),
         midi_ports=midi.each("ports", str),
         midi_profile=profile,
@@ -97,17 +109,18 @@ def save_setup(setup: Setup, path: Path) -> None:
         "osc": _given(listen=setup.osc_listen, send=setup.osc_send),
         "levels": dict(setup.levels),
     }
+    version = VERSION if any(values[key] for key in _MICROPHONE_KEYS) else 1
     with editing(path) as document:
-        _merge(document, _given(version=VERSION, **values))
+        _merge(document, _given(version=version, **values))
 
 
 def levels_of(controls: "Controls") -> dict[str, float]:
-    """The mix as a set-up keeps it: by the sources' names, and without what is recording."""
+    """The mix as a set-up keeps it: by the sources' names, with no bank or recording."""
     levels = {}
     for control in controls:
         value = controls.get(control.name)
         strip, _, rest = control.name.partition("/")
-        if control.name == "record" or rest == "arm":
+        if strip in ("record", "bank") or rest == "arm":
             continue
         # A session switches the limiter on, so off is worth keeping too.
         if value != control.default or control.name == "master/limiter":

@@ -1,5 +1,6 @@
 import pytest
 
+from rtsep.control.banks import bank_controls
 from rtsep.control.bindings import Binding, decode
 from rtsep.control.maps import NO_PROFILE, profiles
 from rtsep.control.surface import ControlSurface
@@ -117,3 +118,23 @@ def test_strips_that_the_preset_lacks_and_notes_on_faders_do_nothing():
 @pytest.mark.parametrize("message", [[], [0xF8], [CC, 48], [CC, 48, 200], [0xF0, 1, 2], [0xD0, 5]])
 def test_messages_that_cannot_be_bound_are_not_decoded(message):
     assert decode(message) is None
+
+
+def test_a_bank_moves_the_strips_their_lights_and_their_pick_up_but_no_learnt_binding():
+    rig, notices = Rig(), []
+    rig.controls = control_table("abcdefghijkl")
+    rig.controls.add(bank_controls(12, notices.append))
+    learnt = [Binding("3/solo", "cc", 41)]
+    rig.surface = ControlSurface(rig.controls, rig.surface.profile, learnt, soft_takeover=True)
+    rig.play([CC, 0, 80], [CC, 0, 60], [CC, 48, 127])
+    first = rig["1/gain"]
+    assert first < -3 and [CC, 48, 127] in rig.surface.feedback()
+
+    rig.play([CC, 59, 127], [CC, 49, 127], [CC, 55, 127], [CC, 41, 127], [CC, 0, 80], [CC, 0, 20])
+    assert notices == ["Controllers now have strips 9 to 12."]
+    assert [rig[name] for name in ("10/mute", "2/mute", "8/mute", "3/solo")] == [1, 0, 0, 1]
+    assert rig["9/gain"] < -30 and [CC, 48, 0] in rig.surface.feedback()
+
+    rig.play([CC, 58, 127], [CC, 0, 21])
+    assert rig["1/gain"] == first and len(notices) == 2
+    assert not bank_controls(8, notices.append)

@@ -110,3 +110,16 @@ def test_levels_come_back_on_the_same_strips_whatever_the_sources_are_called(tmp
     for name, value in load_setup(tmp_path / "show.toml").levels.items():
         restored.set(name, value)
     assert restored.values() == mix
+
+
+def test_version_2_holds_microphones_and_is_written_only_for_them(tmp_path):
+    setup = load_setup(FIRST_VERSION.with_name("setup-2.toml"))
+    assert (setup.close_mics, setup.names, setup.untouched) == (
+        True,
+        ("kick", "snare", "overhead"),
+        (7,),
+    )
+    for each, version in ((setup, 2), (Setup(own_channel=True, mics=("a=1,2",)), 2), (Setup(), 1)):
+        save_setup(each, tmp_path / "show.toml")
+        assert load_setup(tmp_path / "show.toml") == each
+        assert f"version = {version}" in (tmp_path / "show.toml").read_text()

@@ -16,10 +16,6 @@ class Players(Band):
         pitches = [PITCHES[name] for name in names]
         self._next = tones(pitches, self._samplerate, self._samplerate)[:, 0]
 
-    def press(self, button):
-        self.send(0xB0, button, 127)
-        self.send(0xB0, button, 0)
-
     def _process(self, frames):
         """A change of players takes one period, so that it is no click."""
         coming = self._loop if self._next is None else self._next

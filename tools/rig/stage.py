@@ -27,11 +27,11 @@ def tone_preset(path, pitches=PITCHES):
 class Band:
     """The audio device `band`, which loops a second of the three tones, and a MIDI output."""
 
-    def __init__(self, server, outputs=2):
+    def __init__(self, server, outputs=2, microphones=2):
         self.client = client = server.client("band")
         self._samplerate = server.samplerate
         self._loop = tones(list(PITCHES.values()), server.samplerate, server.samplerate)[:, 0]
-        self._outputs = [client.outports.register(f"out_{n}") for n in (1, 2)]
+        self._outputs = [client.outports.register(f"out_{n + 1}") for n in range(microphones)]
         self._inputs = [client.inports.register(f"in_{n + 1}") for n in range(outputs)]
         self._midi = client.midi_outports.register("midi")
         self._position, self._messages, self.recorded = 0, [], []
@@ -43,11 +43,14 @@ class Band:
     def _count_xrun(self, _delay):
         self.xruns += 1
 
-    def _process(self, frames):
+    def _next_blocks(self, frames):
         block = self._loop.take(np.arange(self._position, self._position + frames), mode="wrap")
-        self._position += frames
-        for port in self._outputs:
+        return [block] * len(self._outputs)
+
+    def _process(self, frames):
+        for port, block in zip(self._outputs, self._next_blocks(frames), strict=True):
             port.get_array()[:] = block
+        self._position += frames
         self.recorded.append(np.array([port.get_array() for port in self._inputs]))
         self._midi.clear_buffer()
         while self._messages:
@@ -62,6 +65,10 @@ class Band:
             self._midi.connect(ports[0])
             self.listen(0.1)
         self._messages.append(message)
+
+    def press(self, button):
+        self.send(0xB0, button, 127)
+        self.send(0xB0, button, 0)
 
     def listen(self, seconds):
         """The next (channels, frames) that come back."""
