@@ -8,9 +8,11 @@ import pytest
 from rtsep.engine.controls import Control
 from rtsep.engine.core import EngineCore
 from rtsep.live.session import Status
+from rtsep.separators import CloseMics
+from rtsep.spatial.model import Fit
 from rtsep.ui.web.mixer.app import mixer_app
 from rtsep.ui.web.server import serve
-from tools.rig.chromium import PHONE
+from tools.rig.chromium import DESKTOP, PHONE
 from tools.rig.fixed_masks import Crossover, tones
 from tools.rig.jack_server import wait_until
 from tools.rig.stage import PITCHES, Band, Live, tone_preset
@@ -34,13 +36,13 @@ class OfflineSession:
         self.controls = self.engine.controls
         self.messages = []
 
-    def _build(self, separator):
-        engine = EngineCore(separator, 48_000, 1, outputs=2)
+    def _build(self, separator, channels=1):
+        engine = EngineCore(separator, 48_000, channels, outputs=2)
         engine.controls.add([Control("record", "toggle", lambda _on: None)])
         return engine
 
-    def load(self, separator):
-        engine = self._build(separator)
+    def load(self, separator, channels=1):
+        engine = self._build(separator, channels)
         self.controls.adopt(engine.controls)
         self.engine = engine
 
@@ -137,6 +139,34 @@ def test_a_finger_moves_faders_and_parameters_from_where_they_are(visit, mixer):
     wait_until(lambda: mixer.controls.get("high/solo"))
     assert (mixer.controls.get("high/gain"), mixer.controls.get("high/mute")) == (0, 1)
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+
+@pytest.mark.parametrize("device", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_sixteen_close_microphones_fit_and_each_has_its_debleed(visit, mixer, device):
+    mixer.session.load(CloseMics(16), 16)
+    engine = mixer.session.engine
+    levels = engine.levels()._replace(bleed_reductions=(0.0,) * 15 + (12.0,))
+    engine.levels = lambda: levels
+    bank = Control("bank", "knob", lambda _: None, 1.0, 2.0, 1.0)
+    mixer.controls.add([bank, Control("bank/next", "trigger", lambda _: None)])
+    page = visit(mixer.link, device)
+    expect(page.get_by_label("Mute Master")).to_be_in_viewport()
+    tints = page.locator(".strip h2").evaluate_all("all => all.map(h => getComputedStyle(h).color)")
+    assert len(set(tints)) == 17
+    assert page.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
+
+    strip = page.get_by_role("region", name="mic-16")
+    expect(strip.get_by_role("meter")).to_have_attribute("aria-valuetext", "12 dB")
+    strip.get_by_role("slider", name="De-bleed").press("PageDown")
+    expect(strip).to_contain_text("90%")
+    assert mixer.controls.get("16/debleed") == pytest.approx(0.9)
+    expect(page.locator("#panels summary")).to_have_text(["Separation", "Controller bank"])
+    expect(page.get_by_label("Controller bank")).to_have_count(2)
+
+    expect(page.locator("#health")).not_to_contain_text("positions")
+    for fit, summary, look in ((Fit.EXACT, "in use", "good"), (Fit.LOST, "not in use", "warning")):
+        engine.spatial = SimpleNamespace(fit=fit, summary=summary)
+        expect(page.locator(f"#health .{look}")).to_have_text(f"positions {summary}")
 
 
 def test_a_source_is_muted_live_in_step_with_midi_whatever_other_pages_do(

@@ -107,6 +107,17 @@ def test_dragged_cards_change_the_colours_and_the_exported_stems(visit, studio):
     np.testing.assert_array_equal(read_audio(download.value.path())[0], stems["source-1"])
 
 
+def test_sixteen_sources_have_their_own_colours_and_keys(visit, studio):
+    while len(studio.project.arrangement.sources) < 16:
+        studio.project.change(studio.project.arrangement.adding([]))
+    page, _, high = open_studio(visit, studio)
+    tints = page.locator(".name").evaluate_all("all => all.map(n => getComputedStyle(n).color)")
+    assert len(set(tints)) == 16
+    lane(page, 1).get_by_title("Select all").click()
+    page.keyboard.press("Shift+Digit6")
+    expect(cards(page, 15)).to_have_count(high)
+
+
 def test_playback_follows_mute_solo_a_card_and_a_move(visit, studio):
     page, _, _ = open_studio(visit, studio, script=LISTENER)
     # Both tones sound all through this loop.

@@ -20,6 +20,7 @@ from rtsep.studio.marks import sort_by_marks, training_audio
 from rtsep.studio.project import Project, save_cards
 from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
 from rtsep.ui.web.studio.picture import picture
+from rtsep.util.limits import MAX_SOURCES
 from tests.support.duet import HIGH, HIGH_ALONE, LOW, LOW_ALONE, RATE, duet, tones_in
 
 THREE = Arrangement.numbered("cards-0123456789ab.npz", 3, [0, 0, 2, 2])
@@ -123,7 +124,7 @@ def test_removing_a_source_keeps_the_others_cards_marks_and_colours():
         (lambda: THREE.marking(Mark(1, 1.2, 0)), "longer"),
         (lambda: THREE.marking(Mark(float("nan"), 2, 0)), "longer"),
         (lambda: THREE.marking(Mark(0, 2, 0)).marking(Mark(1, 3, 1)), "overlaps"),
-        (lambda: Arrangement.numbered(THREE.cards, 8, []).adding([]), "at most"),
+        (lambda: Arrangement.numbered(THREE.cards, MAX_SOURCES, []).adding([]), "at most"),
         (lambda: replace(THREE, cards="../cards.npz"), "not a file of cards"),
     ],
 )

@@ -11,7 +11,8 @@ from aiohttp import web
 
 from rtsep.engine.controls import Control
 from rtsep.learning.status import status_of
-from rtsep.ui.terminal.formatting import METER_FLOOR_DB, decibels, reading
+from rtsep.spatial.model import Fit
+from rtsep.ui.terminal.formatting import METER_FLOOR_DB, decibels, reading, reduction_share
 from rtsep.ui.web.channel import Channel, State, not_understood
 from rtsep.ui.web.mixer.waterfall import COLUMNS_A_SECOND, Waterfall
 
@@ -64,6 +65,7 @@ class _Mixer:
         controls = [control for control in session.controls if control.name in values]
         fader = session.controls["master/gain"]
         peaks = (*status.levels.sources, status.levels.master)
+        spatial = session.engine.spatial
         return {
             "layout": {
                 "sources": session.controls.sources,
@@ -73,6 +75,7 @@ class _Mixer:
             },
             "values": {control.name: _shown(control, values[control.name]) for control in controls},
             "meters": [_meter(fader, peak) for peak in peaks],
+            "reductions": [_reduction(db) for db in status.levels.bleed_reductions],
             "status": {
                 "latency": round(status.latency_ms),
                 "load": round(100 * status.load),
@@ -83,6 +86,8 @@ class _Mixer:
                 "connected": status.connected,
                 "recorded": status.recorded_seconds and int(status.recorded_seconds),
                 "learning": learning.summary,
+                "positions": spatial.summary,
+                "positionsFit": spatial.fit == Fit.EXACT,
                 "takes": [(take.state, int(take.seconds)) for take in learning.takes],
             },
             "columns": self._waterfall.view(),
@@ -106,6 +111,11 @@ def _meter(fader: Control, peak: float) -> tuple[float, bool]:
     """Its height on the scale of the fader beside it, and whether it is over full scale."""
     level = min(decibels(peak), fader.maximum)
     return round(fader.position_of(level), 3) if level > METER_FLOOR_DB else 0, level > 0
+
+
+def _reduction(reduction_db: float) -> tuple[float, int]:
+    """The length of its meter, and its reading in dB."""
+    return round(reduction_share(reduction_db), 2), round(reduction_db)
 
 
 def _shown(control: Control, value: float) -> tuple[float, str]:

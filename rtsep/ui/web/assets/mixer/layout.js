@@ -10,6 +10,7 @@ const TAKES = {
   recorded: (seconds) => `${seconds} s heard`,
   learnt: () => "learnt",
 };
+const MOST_WIDE_STRIPS = 8;
 let strips = [];
 let learningNote = null;
 
@@ -33,6 +34,7 @@ export function buildLayout({ sources, controls, faderMarks }) {
     buildStrip(owner, (key) => take(`${owner.id}/${key}`), faderMarks),
   );
   byId("strips").replaceChildren(...strips.map(({ root }) => root));
+  byId("strips").classList.toggle("many", sources.length > MOST_WIDE_STRIPS);
   byId("recorder").replaceChildren(button(take("record"), "Record", "Record", ".record"));
   byId("panels").replaceChildren(...buildPanels([...unplaced.values()], owners));
 }
@@ -50,25 +52,36 @@ function buildStrip({ id, title, tint }, take, faderMarks) {
     element("div.meter", {}, meter),
   );
   const pan = take("pan");
+  const debleed = buildDebleed(take("debleed"), title);
   const note = element("span.note.clipped");
   const root = element(
     id === "master" ? "section.strip.master" : "section.strip",
     { "--tint": tint, "aria-label": title },
     element("div.label", {}, element("h2.clipped", { title }, title), note, gain),
     fader,
-    pan && labelled(pan, "Pan", `Pan of ${title}`),
+    element("div.knobs", {}, debleed?.root, pan && labelled(pan, "Pan", `Pan of ${title}`)),
     element("div.switches", {}, ...switches),
   );
-  return { root, meter, note };
+  return { root, meter, note, reduction: debleed?.meter };
 }
 
-/** One panel for each insert, and one for all that shapes the separation. */
+/** A slider, over a meter of how far the stem is below its microphone. */
+function buildDebleed(control, title) {
+  if (!control) return null;
+  const root = labelled(control, "De-bleed", `De-bleed of ${title}`);
+  const attributes = { role: "meter", "aria-label": `Gain reduction of ${title}` };
+  const meter = element("div.reduction", attributes, element("i"), element("small"));
+  root.append(meter);
+  return { root, meter };
+}
+
+/** One panel for each insert, one for a controller's banks, and one for all the rest. */
 function buildPanels(controls, owners) {
   const groups = new Map([["", []]]);
   for (const control of controls) {
     const [first, ...rest] = control.name.split("/");
     const isInsert = owners.some(({ id }) => id === first);
-    const key = isInsert ? `${first}/${rest[0]}` : "";
+    const key = isInsert ? `${first}/${rest[0]}` : first === "bank" ? first : "";
     groups.set(key, [...(groups.get(key) ?? []), control]);
   }
   const hasSoundCheck = byId("strips").querySelector(".arm");
@@ -78,6 +91,7 @@ function buildPanels(controls, owners) {
     const [id, slot] = key.split("/");
     const owner = owners.find((candidate) => candidate.id === id);
     if (owner) return panel(`${owner.title}: ${slot}`, owner.tint, members);
+    if (id === "bank") return panel("Controller bank", "var(--text)", members);
     const notes = [hasSoundCheck && element("p.quiet", {}, hint), learningNote];
     return panel("Separation", "var(--text)", members, notes);
   });
@@ -109,6 +123,17 @@ export function showMeters(meters) {
   meters.forEach(([height, over], index) => {
     strips[index]?.meter.style.setProperty("--level", height);
     strips[index]?.meter.classList.toggle("over", over);
+  });
+}
+
+export function showReductions(reductions) {
+  reductions.forEach(([share, db], index) => {
+    const meter = strips[index]?.reduction;
+    if (!meter) return;
+    meter.style.setProperty("--level", share);
+    meter.ariaValueNow = Math.round(100 * share);
+    meter.ariaValueText = `${db} dB`;
+    setText(meter.lastChild, `${-db} dB`);
   });
 }
 

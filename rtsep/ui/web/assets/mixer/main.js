@@ -3,7 +3,7 @@
 import { connect } from "../shared/channel.js";
 import { byId, drawIcons, element, frequencyLabels } from "../shared/dom.js";
 import { toastNotices } from "../shared/toasts.js";
-import { buildLayout, showMeters, showSilenced, showTakes } from "./layout.js";
+import { buildLayout, showMeters, showReductions, showSilenced, showTakes } from "./layout.js";
 import { showHealth } from "./health.js";
 import { scroll } from "./waterfall.js";
 import { showValues } from "./widgets.js";
@@ -12,7 +12,7 @@ const state = {};
 
 function receive(changes) {
   Object.assign(state, changes);
-  const { layout, values, meters, status, columns, notices } = state;
+  const { layout, values, meters, reductions, status, columns, notices } = state;
   if (changes.layout) {
     buildLayout(layout);
     byId("frequencies").replaceChildren(...frequencyLabels(layout.ticks));
@@ -27,6 +27,7 @@ function receive(changes) {
     showTakes(status);
   }
   if (changes.layout || changes.meters) showMeters(meters);
+  if (changes.layout || changes.reductions) showReductions(reductions);
   if (changes.columns) scroll(columns, audible());
   if (changes.notices) showNotices(notices);
 }

@@ -1,5 +1,6 @@
 // The sources' colours, and how they light up a spectrogram.
 
+// One for each source that there can be. Saved studio work refers to them by index.
 const COLOURS = [
   [255, 179, 64],
   [69, 184, 255],
@@ -9,6 +10,14 @@ const COLOURS = [
   [232, 232, 96],
   [255, 128, 92],
   [160, 226, 236],
+  [120, 165, 30],
+  [255, 180, 255],
+  [30, 180, 165],
+  [195, 135, 30],
+  [180, 195, 45],
+  [255, 195, 180],
+  [210, 105, 210],
+  [135, 255, 135],
 ];
 const DARK = [10, 12, 18];
 export const SILENCED = [62, 66, 78];

@@ -61,6 +61,12 @@ const ANYWHERE = {
   escape: () => update({ selected: new Set(), auditioned: null, span: null }),
 };
 
+/** Shift adds ten, except on keyboards that need it to type a digit at all. */
+function numberOf({ key, code, shiftKey }) {
+  const isShifted = shiftKey && code.startsWith("Digit") && !/\d/.test(key);
+  return isShifted ? 10 + Number(code.at(-1)) : Number(key);
+}
+
 function actionFor(event, card) {
   const key = event.key.toLowerCase();
   if (event.ctrlKey || event.metaKey) {
@@ -71,7 +77,8 @@ function actionFor(event, card) {
   if (event.altKey) return null;
   // Space presses a button that was reached by the keyboard, as it does everywhere.
   if (key === " ") return card >= 0 || !event.target.matches("button.tabbed") ? togglePlay : null;
-  if (state.project.sources[Number(key) - 1]) return () => send(card, Number(key) - 1);
+  const source = numberOf(event) - 1;
+  if (state.project.sources[source]) return () => send(card, source);
   return (card >= 0 && ON_A_CARD[key]) || ANYWHERE[key];
 }
 
