@@ -13,9 +13,12 @@ from rtsep.util.text import printable
 
 _KEYS = {
     "← →": "choose a strip",
+    "tab": "turn to the next page of strips, if there is one",
     "↑ ↓": "move its fader by 1 dB, or by 6 with Page Up and Page Down",
     ", . 0": "pan it left, pan it right, or put fader and pan back",
-    "m s 1-8": "mute it, solo it, or mute a source by its number",
+    "[ ]": "take less or more bleed out of its microphone",
+    "m s": "mute it, or solo it",
+    "1-8": "mute sources 1 to 8, or 9 to 16 once one of those is chosen",
     "a": "arm it: let that player play alone, then press a again to learn",
     "b": "bypass: hear the input as it is, with the same delay",
     "r": "record the input, the stems and the remix",
@@ -25,7 +28,7 @@ _KEYS = {
     "p": "cross-fade to another preset",
     "w": "save preset, devices, routing and levels as a set-up file",
     "q": "fade out and quit",
-    "mouse": "click a button; drag or scroll a fader",
+    "mouse": "click a button, ◂ ▸ or a number; drag or scroll a fader",
 }
 
 

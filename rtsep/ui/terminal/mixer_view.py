@@ -10,7 +10,8 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from rtsep.errors import RtsepError
-from rtsep.ui.terminal import view_state
+from rtsep.ui.terminal import overview, view_state
+from rtsep.ui.terminal.paging import NUMBER_KEYS, Paging
 from rtsep.ui.terminal.paint import Line, filled, span
 from rtsep.ui.terminal.strip import StripLayout, StripState
 
@@ -19,12 +20,15 @@ if TYPE_CHECKING:
     from rtsep.live.session import LiveSession
 
 _WIDEST_STRIP = 20
+_OVERVIEW_ROW = view_state.HEADER_ROWS - 1
 # Below this a key takes the fader straight to silence and back.
 _LOWEST_STEP_DB = -60.0
+_DEBLEED_STEP = 0.1
 _WHY_UNAVAILABLE = {
     "arm": "Only a source of a preset or of a sound check can be armed.",
     "solo": "The master has no solo. Choose a source with the arrow keys.",
     "pan": "The master has no pan. Choose a source with the arrow keys.",
+    "debleed": "Only a source has a de-bleed control, and only with --own-channel or --close-mics.",
     "adapt": "Only a preset can adapt.",
     "freeze": "Nothing is being learnt, so there is nothing to freeze.",
 }
@@ -35,12 +39,16 @@ class MixerView(Widget, can_focus=True):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("left", "select(-1)"),
         Binding("right", "select(1)"),
+        Binding("tab", "turn_page(1)"),
+        Binding("shift+tab", "turn_page(-1)"),
         Binding("up", "gain(1)"),
         Binding("down", "gain(-1)"),
         Binding("pageup,shift+up", "gain(6)"),
         Binding("pagedown,shift+down", "gain(-6)"),
         Binding("comma", "pan(-0.25)"),
         Binding("full_stop", "pan(0.25)"),
+        Binding("left_square_bracket", "debleed(-1)"),
+        Binding("right_square_bracket", "debleed(1)"),
         Binding("0", "reset"),
         Binding("m,M,space", "switch('{}/mute')"),
         Binding("s,S", "switch('{}/solo')"),
@@ -49,7 +57,7 @@ class MixerView(Widget, can_focus=True):
         Binding("r,R", "switch('record')"),
         Binding("d,D", "switch('learning/adapt')"),
         Binding("f,F", "switch('learning/freeze')"),
-        *(Binding(str(number), f"mute({number})") for number in range(1, 9)),
+        *(Binding(str(number), f"mute({number})") for number in range(1, NUMBER_KEYS + 1)),
         Binding("l,L", "app.controls(True)"),
         Binding("c,C", "app.controls(False)"),
         Binding("p,P", "app.presets"),
@@ -66,6 +74,8 @@ class MixerView(Widget, can_focus=True):
         self._session, self._midi = session, midi
         self._lines: list[Line] = []
         self._states: dict[str, StripState] = {}
+        self._last_source = 1  # Its page stays on show while the master is selected.
+        self._columns: list[str | None] = []  # None fills up a short last page.
         self._strip_layout = StripLayout(1, 1)
         self._margin = 0
         self._drag_start: tuple[int, float] | None = (
@@ -79,21 +89,25 @@ class MixerView(Widget, can_focus=True):
             self.notices += unseen
             self.refresh()  # Trouble may have made a library print over the screen.
         if self.selected not in self._strips():
-            self.selected = "1"
-        self._states = view_state.strip_states(self._session, self._midi, status, self.selected)
+            self._select("1")
+        paging = self._paging()
+        self._states = view_state.strip_states(
+            self._session, self._midi, status, self.selected, paging.keyed
+        )
+        has_debleed = any(state.debleed for state in self._states.values())
         above = view_state.header(self._session, self._midi, status, self.title, width)
+        if paging.is_needed:
+            above[_OVERVIEW_ROW] = overview.draw(self._states, paging)
         below = view_state.notices(
             tuple(self.notices[-view_state.NOTICE_ROWS :]), width
-        ) + view_state.keys(width)
+        ) + view_state.keys(width, has_debleed)
 
-        pitch = max(min((width + 1) // len(self._states), _WIDEST_STRIP), 2)
-        self._strip_layout = StripLayout(pitch - 1, height - len(above) - len(below))
-        self._margin = (width - pitch * len(self._states) + 1) // 2
-        margin, gap = span(" " * self._margin), span(" ")
-        strips = [
-            filled([margin, *(part for cell in row for part in (*cell, gap))], width)
-            for row in zip(*map(self._strip_layout.draw, self._states.values()), strict=True)
-        ]
+        shown = [strip if strip in self._states else None for strip in map(str, paging.shown)]
+        self._columns = [*shown, "master"]
+        pitch = max(min((width + 1) // len(self._columns), _WIDEST_STRIP), 2)
+        self._strip_layout = StripLayout(pitch - 1, height - len(above) - len(below), has_debleed)
+        self._margin = (width - pitch * len(self._columns) + 1) // 2
+        strips = self._draw_strips(width)
         old, self._lines = self._lines, above + strips + below
         for y, line in enumerate(self._lines):
             if old[y : y + 1] != [line]:
@@ -108,7 +122,11 @@ class MixerView(Widget, can_focus=True):
     def action_select(self, step: int) -> None:
         strips = self._strips()
         index = strips.index(self.selected) if self.selected in strips else 0
-        self.selected = strips[(index + step) % len(strips)]
+        self._select(strips[(index + step) % len(strips)])
+
+    def action_turn_page(self, step: int) -> None:
+        if (paging := self._paging()).is_needed:
+            self._select(str(paging.turned(step)))
 
     def action_gain(self, step: float) -> None:
         with suppress(RtsepError):  # The strip has just gone with a preset.
@@ -119,10 +137,10 @@ class MixerView(Widget, can_focus=True):
             )
 
     def action_pan(self, step: float) -> None:
-        if self._has(name := f"{self.selected}/pan"):
-            self._session.controls.set(
-                name, (round(self._session.controls.get(name) / step) + 1) * step
-            )
+        self._step("pan", step)
+
+    def action_debleed(self, direction: int) -> None:
+        self._step("debleed", direction * _DEBLEED_STEP)
 
     def action_reset(self) -> None:
         for key in ("gain", "pan"):
@@ -133,18 +151,23 @@ class MixerView(Widget, can_focus=True):
         if self._has(name := pattern.format(self.selected)):
             self._session.controls.toggle(name)
 
-    def action_mute(self, number: int) -> None:
-        if str(number) in self._strips():
-            self.selected = str(number)
+    def action_mute(self, key: int) -> None:
+        if (strip := str(self._paging().keyed[key - 1])) in self._strips():
+            self._select(strip)
             self.action_switch("{}/mute")
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
+        if event.y == _OVERVIEW_ROW and (paging := self._paging()).is_needed:
+            self._select(str(overview.source_at(event.x, paging) or self.selected))
         x, y = self._select_under(event), event.y - view_state.HEADER_ROWS
         if x is None:
             return
         state = self._states[self.selected]
         if key := self._strip_layout.button_at(state, x, y):
             self.action_switch(f"{{}}/{key}")
+        elif state.debleed and self._strip_layout.is_debleed_row(y):
+            if direction := self._strip_layout.debleed_arrow_at(state, x):
+                self.action_debleed(direction)
         elif 0 <= self._strip_layout.position_at(y) <= 1:
             # A click alone moves nothing: a stray one must not add 12 dB.
             self._drag_start = y, state.fader
@@ -162,21 +185,51 @@ class MixerView(Widget, can_focus=True):
         self.release_mouse()
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
-        if self._select_under(event) is not None:
-            self.action_gain(1)
+        self._scroll(event, 1)
 
     def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
-        if self._select_under(event) is not None:
-            self.action_gain(-1)
+        self._scroll(event, -1)
+
+    def _draw_strips(self, width: int) -> list[Line]:
+        layout, margin, gap = self._strip_layout, span(" " * self._margin), span(" ")
+        drawn = {strip: layout.draw(self._states[strip]) for strip in self._columns if strip}
+        blank = [filled([], layout.width)] * len(drawn["master"])
+        return [
+            filled([margin, *(part for cell in row for part in (*cell, gap))], width)
+            for row in zip(*(drawn[s] if s else blank for s in self._columns), strict=True)
+        ]
+
+    def _scroll(self, event: events.MouseEvent, direction: int) -> None:
+        if self._select_under(event) is None:
+            return
+        if self._strip_layout.is_debleed_row(event.y - view_state.HEADER_ROWS):
+            self.action_debleed(direction)
+        else:
+            self.action_gain(direction)
 
     def _select_under(self, event: events.MouseEvent) -> int | None:
         """Select the strip under the mouse, if there is one, and return the column within it."""
         index, x = divmod(event.x - self._margin, self._strip_layout.width + 1)
         is_beside = not 0 <= event.y - view_state.HEADER_ROWS < self._strip_layout.height
-        if is_beside or not 0 <= index < len(self._states):
+        if is_beside or not 0 <= index < len(self._columns) or not (strip := self._columns[index]):
             return None
-        self.selected = list(self._states)[index]
+        self._select(strip)
         return x
+
+    def _select(self, strip: str) -> None:
+        self.selected = strip
+        if strip != "master":
+            self._last_source = int(strip)
+
+    def _paging(self) -> Paging:
+        sources = len(self._session.sources)
+        return Paging(sources, min(self._last_source, sources), self.size.width)
+
+    def _step(self, key: str, step: float) -> None:
+        """Move one of the selected strip's knobs to the next multiple of `step`."""
+        if self._has(name := f"{self.selected}/{key}"):
+            steps = round(self._session.controls.get(name) / step) + 1
+            self._session.controls.set(name, round(steps * step, 9))
 
     def _strips(self) -> list[str]:
         return [*map(str, range(1, len(self._session.sources) + 1)), "master"]

@@ -21,7 +21,11 @@ ACCENT = "#7cb7ff"
 GREEN = "#5fd68b"
 AMBER = "#ffc857"
 RED = "#ff6166"
-SOURCES = ("#5ab8ff", "#ff9d5c", "#62d99a", "#c79bff", "#ff85b8", "#4fd8d8", "#d3dc62", "#94a3ff")
+REDUCTION = "#b9c2d6"
+SOURCES = (
+    *("#5ab8ff", "#ff9d5c", "#62d99a", "#c79bff", "#ff85b8", "#4fd8d8", "#d3dc62", "#94a3ff"),
+    *("#a5961e", "#1eb43c", "#c369d2", "#87ffd2", "#1eb4a5", "#b4b487", "#ffb4f0", "#d2783c"),
+)
 
 Line = list[Segment]
 

@@ -48,13 +48,19 @@ def run_plain(session: "LiveSession", shown: int = 0) -> int:
 
 def status_line(session: "LiveSession") -> str:
     status, values = session.status(), session.controls.values()
+    reductions = {str(strip): db for strip, db in enumerate(status.levels.bleed_reductions, 1)}
+    positions = session.engine.spatial.summary
 
-    def meter(name: str, strip: object, peak: float) -> str:
+    def meter(name: str, strip: str, peak: float) -> str:
         marks = [key for key in ("mute", "solo", "arm", "bypass") if values.get(f"{strip}/{key}")]
+        if (amount := values.get(f"{strip}/debleed", 1)) < 1:
+            marks.append(f"de-bleed {amount:.0%}")
+        if strip in reductions:
+            marks.append(f"reduction {reductions[strip]:.0f} dB")
         return f"{name} {decibels(peak):z3.0f} dB" + (f" ({', '.join(marks)})" if marks else "")
 
     sources = enumerate(zip(session.sources, status.levels.sources, strict=False), 1)
-    parts = [meter(name, strip, peak) for strip, (name, peak) in sources]
+    parts = [meter(name, str(strip), peak) for strip, (name, peak) in sources]
     parts += [
         meter("master", "master", status.levels.master),
         f"latency {status.latency_ms:.0f} ms",
@@ -63,6 +69,7 @@ def status_line(session: "LiveSession") -> str:
         f"effort {status.effort:.0%}" if status.effort < 1 else "",
         "" if status.recorded_seconds is None else f"recording {clock(status.recorded_seconds)}",
         status_of(session.engine).summary,
+        positions and f"positions {positions}",
         "" if status.connected else "NO AUDIO DEVICE",
     ]
     return "  ".join(filter(None, parts))

@@ -7,12 +7,13 @@ from rich.cells import cell_len
 from rich.segment import Segment
 
 from rtsep.ui.terminal import paint
-from rtsep.ui.terminal.formatting import METER_FLOOR_DB
+from rtsep.ui.terminal.formatting import METER_FLOOR_DB, reduction_share
 from rtsep.ui.terminal.paint import Line, centred, clipped, lit, span
 
 _ROWS_ABOVE = 2  # the name and the label
 _ROWS_BELOW = 3  # the gain, the pan and the buttons
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
+_HANGING_HALVES = " ▀█"
 _WARM_DB, _HOT_DB = -9.0, -3.0
 
 
@@ -20,6 +21,11 @@ class Button(NamedTuple):
     key: str  # the end of its control's name, whose first letter it shows
     colour: str
     is_on: bool
+
+
+class DebleedState(NamedTuple):
+    amount: float
+    reduction_db: float
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class StripState:
     unity: float
     hardware_fader: float | None  # where one stands that has not picked up
     pan: float | None
+    debleed: DebleedState | None
     buttons: tuple[Button, ...]
     is_selected: bool
 
@@ -44,10 +51,11 @@ class StripState:
 class StripLayout:
     width: int
     height: int
+    has_debleed: bool = False  # It takes a row of every strip, so that they line up.
 
     @property
     def travel(self) -> int:
-        return max(self.height - _ROWS_ABOVE - _ROWS_BELOW, 2)
+        return max(self.height - _ROWS_ABOVE - _ROWS_BELOW - self.has_debleed, 2)
 
     @property
     def _is_wide(self) -> bool:
@@ -61,6 +69,7 @@ class StripLayout:
             [span(clipped(state.label[0], self.width), state.label[1], background)],
             *(
                 [
+                    *self._reduction(state.debleed, row, background),
                     self._meter(state, row),
                     span(" ", background=background),
                     self._fader(state, row, background),
@@ -71,6 +80,7 @@ class StripLayout:
                 span(state.gain, paint.TEXT, background, bold=True),
                 span(unit, paint.DIM, background),
             ],
+            *([self._debleed(state, background)] if self.has_debleed else []),
             [] if state.pan is None else self._pan(state.pan, state.colour, background),
             self._buttons(state, background),
         ]
@@ -83,8 +93,17 @@ class StripLayout:
     def button_at(self, state: StripState, x: int, y: int) -> str | None:
         pitch = 4 if self._is_wide else 2
         index = (x - (self.width - pitch * len(state.buttons) + 1) // 2) // pitch
-        is_on_row = y == self.travel + _ROWS_ABOVE + _ROWS_BELOW - 1
+        is_on_row = y == self.travel + _ROWS_ABOVE + _ROWS_BELOW + self.has_debleed - 1
         return state.buttons[index].key if is_on_row and 0 <= index < len(state.buttons) else None
+
+    def is_debleed_row(self, y: int) -> bool:
+        return self.has_debleed and y == _ROWS_ABOVE + self.travel + 1
+
+    def debleed_arrow_at(self, state: StripState, x: int) -> int:
+        """In the de-bleed's row: -1 on or beside its left arrow, 1 at its right one, or else 0."""
+        cells = paint.width_of(self._debleed(state, paint.PANEL))
+        x -= (self.width - cells) // 2
+        return -1 if x <= 1 else 1 if x >= cells - 2 else 0
 
     def _title(self, state: StripState, background: str) -> Segment:
         name = clipped(state.name, self.width)
@@ -100,6 +119,24 @@ class StripLayout:
         colour = paint.RED if row_db > _HOT_DB else paint.AMBER if row_db > _WARM_DB else None
         colour = (colour or state.colour) if state.is_audible else paint.RULE
         return span(_EIGHTHS[eighths] * (3 if self._is_wide else 2), colour, paint.WELL)
+
+    def _reduction(self, debleed: DebleedState | None, row: int, background: str) -> Line:
+        """It hangs from the top, as on a compressor."""
+        if not debleed:
+            return []
+        rows_lit = reduction_share(debleed.reduction_db) * self.travel
+        halves = min(max(round(2 * (rows_lit - (self.travel - 1 - row))), 0), 2)
+        gap = span(" " if self._is_wide else "", background=background)
+        return [span(_HANGING_HALVES[halves], paint.REDUCTION, paint.WELL), gap]
+
+    def _debleed(self, state: StripState, background: str) -> Line:
+        if not state.debleed:
+            return []
+        return [
+            span("◂de-bleed " if self.width >= 15 else "◂", paint.DIM, background),
+            span(f"{state.debleed.amount:4.0%}", paint.REDUCTION, background),
+            span("▸", paint.DIM, background),
+        ]
 
     def _fader(self, state: StripState, row: int, background: str) -> Segment:
         def is_at(position: float | None) -> bool:

@@ -6,10 +6,11 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from rtsep.learning.status import Take, status_of
+from rtsep.spatial.model import Fit
 from rtsep.ui.terminal import paint
 from rtsep.ui.terminal.formatting import METER_FLOOR_DB, clock, decibels, reading
 from rtsep.ui.terminal.paint import Line, clipped, filled, key_hints, lit, span, spread
-from rtsep.ui.terminal.strip import Button, StripState
+from rtsep.ui.terminal.strip import Button, DebleedState, StripState
 from rtsep.util.text import printable
 
 if TYPE_CHECKING:
@@ -49,10 +50,21 @@ _KEYS = (
         ("q", "quit"),
     ),
 )
+# The second row, shortened to make room at 80 columns.
+_KEYS_WITH_DEBLEED = (
+    ("[]", "de-bleed"),
+    ("l", "MIDI"),
+    ("d", "adapt"),
+    ("p", "preset"),
+    ("c", "controls"),
+    ("w", "save"),
+    ("?", "help"),
+    ("q", "quit"),
+)
 
 
 def strip_states(
-    session: "LiveSession", midi: "MidiControllers", status: "Status", selected: str
+    session: "LiveSession", midi: "MidiControllers", status: "Status", selected: str, keyed: range
 ) -> dict[str, StripState]:
     """By the strips' names in the table of controls: "1", "2" and so on, then "master"."""
     values, waiting = session.controls.values(), midi.waiting()
@@ -60,7 +72,7 @@ def strip_states(
     takes = status_of(session.engine).takes
     # While a preset changes, these may be of different engines for a moment.
     rows = [
-        (str(index + 1), name, paint.SOURCES[index], peak, _label(index, takes))
+        (str(index + 1), name, paint.SOURCES[index], peak, _label(index, takes, keyed))
         for index, (name, peak) in enumerate(
             zip(session.sources, status.levels.sources, strict=False)
         )
@@ -69,10 +81,12 @@ def strip_states(
     label = ("bypass", paint.AMBER) if values["master/bypass"] else label
     rows.append(("master", "master", paint.TEXT, status.levels.master, label))
     soloed = {strip for strip, *_ in rows if values.get(f"{strip}/solo")}
+    reductions = {str(strip): db for strip, db in enumerate(status.levels.bleed_reductions, 1)}
 
     states = {}
     for strip, name, colour, peak, label in rows:
         gain = values.get(f"{strip}/gain", 0.0)
+        amount = values.get(f"{strip}/debleed")
         is_solo_muted = bool(soloed) and strip not in {*soloed, "master"}
         states[strip] = StripState(
             name=name,
@@ -85,6 +99,7 @@ def strip_states(
             unity=fader.position_of(0),
             hardware_fader=waiting.get(f"{strip}/gain"),
             pan=values.get(f"{strip}/pan"),
+            debleed=None if amount is None else DebleedState(amount, reductions.get(strip, 0.0)),
             buttons=tuple(
                 Button(key, shade, bool(values[f"{strip}/{key}"]))
                 for key, shade in _BUTTONS.items()
@@ -106,7 +121,11 @@ def header(
     figures += figure("load", f"{status.load:.0%}", status.load > 0.7)
     figures += figure("effort", f"{status.effort:.0%}", True) if status.effort < 1 else []
     figures += figure("xruns", str(status.xruns), status.xruns > 0)
-    name = [lit(" rtsep ", paint.ACCENT), span(f" {printable(title)}", paint.TEXT, paint.PANEL)]
+    if paint.width_of(with_positions := _positions(session) + figures) <= width:
+        figures = with_positions
+    name = [lit(" rtsep ", paint.ACCENT)]
+    room = width - paint.width_of(name + figures) - 2
+    name += [span(f" {clipped(title, room)}" if room > 1 else "", paint.TEXT, paint.PANEL)]
 
     peak = min(status.levels.input, 1) if status.connected else 0
     cells = round((1 - decibels(peak) / METER_FLOOR_DB) * _INPUT_CELLS)
@@ -140,8 +159,18 @@ def notices(latest: tuple[str, ...], width: int) -> list[Line]:
 
 
 @lru_cache(maxsize=1)
-def keys(width: int) -> list[Line]:
-    return [filled(key_hints(row), width, paint.PANEL) for row in _KEYS]
+def keys(width: int, has_debleed: bool) -> list[Line]:
+    rows = (_KEYS[0], _KEYS_WITH_DEBLEED) if has_debleed else _KEYS
+    return [filled(key_hints(row), width, paint.PANEL) for row in rows]
+
+
+def _positions(session: "LiveSession") -> Line:
+    spatial = session.engine.spatial
+    if not (summary := spatial.summary):
+        return []
+    text = f" positions {summary} "
+    is_calm = spatial.fit == Fit.EXACT
+    return [span(text, paint.GREEN, paint.PANEL) if is_calm else lit(text, paint.AMBER)]
 
 
 def _indicators(session: "LiveSession", status: "Status") -> Line:
@@ -154,11 +183,13 @@ def _indicators(session: "LiveSession", status: "Status") -> Line:
     return [part for indicator in indicators for part in (indicator, span(" "))]
 
 
-def _label(index: int, takes: Sequence[Take]) -> tuple[str, str]:
-    """How far a source's sound check has come, or else the number that mutes it."""
+def _label(index: int, takes: Sequence[Take], keyed: range) -> tuple[str, str]:
+    """How far a source's sound check has come, or else its number, and its key if that differs."""
     take = takes[index] if index < len(takes) else None
     if take is None or take.state == "learnt":
-        return str(index + 1), paint.DIM
+        number = index + 1
+        has_other_key = number in keyed and keyed.start > 1
+        return f"{number} ({keyed.index(number) + 1})" if has_other_key else str(number), paint.DIM
     if take.state == "missing":
         return "no take", paint.AMBER
     mark, colour = ("●", paint.RED) if take.state == "recording" else ("✓", paint.GREEN)

@@ -6,14 +6,18 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from textual import events
 
 from rtsep.engine.controls import Control
 from rtsep.engine.mixer import Levels
 from rtsep.errors import RtsepError
 from rtsep.live.midi.controllers import MidiControllers
 from rtsep.live.session import Status
+from rtsep.spatial.model import Fit
+from rtsep.ui.terminal import paint
 from rtsep.ui.terminal.mixer import TerminalMixer
 from rtsep.ui.terminal.plain import run_plain, status_line
+from rtsep.util.limits import MAX_SOURCES
 from tests.support.control_table import control_table
 
 
@@ -22,7 +26,10 @@ class SilentSession:
 
     def __init__(self, sources=("vocals", "drums", "bass")):
         self.controls = control_table(sources)
-        self.engine = SimpleNamespace(separator=None)
+        self.engine = SimpleNamespace(
+            separator=None, spatial=SimpleNamespace(summary="", fit=Fit.LOST)
+        )
+        self.reductions = ()
         self.finished = threading.Event()
         self.connected = True
         self._notices = []
@@ -36,7 +43,7 @@ class SilentSession:
         return self._notices[after:]
 
     def status(self):
-        levels = Levels(0.5, (0.1,) * len(self.sources), 1.5, False)
+        levels = Levels(0.5, (0.1,) * len(self.sources), 1.5, False, self.reductions)
         recorded = 3725 if self.controls.get("record") else None
         return Status(levels, 28.6, 0.12, 7, 100, 1.0, self.connected, recorded)
 
@@ -44,6 +51,24 @@ class SilentSession:
         if name != "duo":
             raise RtsepError(f"there is no preset {name}.")
         self.controls.adopt(control_table(("piano", "vocals")))
+
+
+def parts(count):
+    return [f"part {number}" for number in range(1, count + 1)]
+
+
+def close_mics(*reductions):
+    session = SilentSession(parts(len(reductions)))
+    session.reductions = reductions
+    session.controls.add(
+        Control(f"{strip}/debleed", "knob", lambda _: None, default=1.0)
+        for strip in range(1, len(reductions) + 1)
+    )
+    return session
+
+
+def switched_on(session):
+    return {name for name, value in session.controls.values().items() if value == 1} - {"sharpness"}
 
 
 @pytest.fixture
@@ -100,7 +125,7 @@ def test_keys_work_the_strips_and_the_master(drive):
 
 @pytest.mark.parametrize("count", [2, 5, 8])
 def test_everything_fits_eighty_by_twenty_four_and_the_mouse_hits_what_it_sees(drive, count):
-    session = SilentSession([f"part {number}" for number in range(1, count + 1)])
+    session = SilentSession(parts(count))
 
     async def script(user):
         lines = await user.screen()
@@ -116,6 +141,95 @@ def test_everything_fits_eighty_by_twenty_four_and_the_mouse_hits_what_it_sees(d
     drive(session, script)
     assert session.controls.get(f"{count}/solo") == session.controls.get("1/mute") == 1
     assert session.controls.get("1/gain") == -90
+
+
+def test_sixteen_strips_come_in_pages_under_a_line_that_shows_the_hidden_ones(drive):
+    session = SilentSession(parts(16))
+
+    async def script(user):
+        await user.press("2", "s", "tab", "8")
+        lines = await user.screen()
+        assert lines[2].split()[:3] == ["1", "2MS", "3"]
+        assert lines[3].split() == " ".join([*parts(16)[8:], "master"]).split()
+        assert "16 (8)" in lines[4]
+        await user.press("right", "1")  # The master leaves the page as it is.
+        await user.pilot.click(offset=(lines[2].index("3"), 2))
+        await user.press("s")
+        lines = await user.screen()
+        assert "16M" in lines[2]
+        assert "part 8" in lines[3]
+        await user.press("c", "end")
+        assert "part 16 solo" in "\n".join(await user.screen())
+
+    drive(session, script)
+    assert switched_on(session) == {"2/mute", "2/solo", "16/mute", "9/mute", "3/solo"}
+    assert len(set(paint.SOURCES)) == MAX_SOURCES
+
+
+@pytest.mark.parametrize(("width", "first"), [(45, "9"), (80, "9"), (160, "1")])
+def test_a_strip_has_the_same_key_at_any_width_and_a_lost_page_is_left(drive, width, first):
+    session = SilentSession(parts(11))
+
+    async def script(user):
+        await user.press("shift+tab", "3", "4")
+        names = (await user.screen())[3].split()
+        assert (names[1], names[-2:]) == (first, ["11", "master"])
+        assert switched_on(session) == {"11/mute"}
+        session.load_preset("duo")
+        assert (await user.screen())[3].split() == ["piano", "vocals", "master"]
+
+    drive(session, script, (width, 24))
+
+
+@pytest.mark.parametrize("count", [2, 8])
+def test_debleed_is_set_by_keys_and_the_mouse_and_metered(drive, count):
+    session = close_mics(*[0.0] * (count - 1), 24.0)
+
+    async def script(user):
+        await user.press("]", "[", "[", "[", "]")
+        lines = await user.screen()
+        y = next(y for y, line in enumerate(lines) if " 80%▸" in line)
+        assert lines[5].count("█") == 1 + (3 if count == 2 else 2)  # and the master's level
+        assert "[] de-bleed" in lines[-1]
+        await user.pilot.click(offset=(lines[y].index("▸"), y))
+        await user.pilot.click(offset=(lines[y].rindex("◂"), y))
+        await user.pilot._post_mouse_events(
+            [events.MouseScrollDown], offset=(lines[y].rindex("%"), y)
+        )
+        await user.pilot.click(offset=(lines[y + 2].index("M"), y + 2))
+
+    drive(session, script)
+    names = ("1/debleed", f"{count}/debleed", f"{count}/gain", "1/mute")
+    assert [session.controls.get(name) for name in names] == [0.9, 0.8, 0, 1]
+
+
+def test_positions_leave_room_for_the_other_indicators(drive):
+    session = SilentSession()
+    session.connected = False
+
+    async def script(user):
+        await user.press("r")
+        assert "positions" not in "".join(await user.screen())
+        session.engine.spatial = SimpleNamespace(summary="partly in use", fit=Fit.ROUGH)
+        top = "".join((await user.screen())[:2])
+        for text in ("band", "positions partly in use", "xruns 7", "REC", "NO AUDIO DEVICE"):
+            assert text in top
+
+    drive(session, script)
+
+
+def test_the_list_of_controls_has_a_controllers_banks(drive):
+    session, presses = SilentSession(), []
+    bank = Control("bank", "knob", lambda _: None, 1.0, 2.0, 1.0)
+    session.controls.add([bank, Control("bank/next", "trigger", presses.append)])
+
+    async def script(user):
+        await user.press("c", "end", "enter", "up", "right")
+        assert "bank next" in "\n".join(await user.screen())
+
+    drive(session, script)
+    assert presses == [1]
+    assert session.controls.get("bank") > 1
 
 
 def test_names_stay_text_and_a_tiny_window_still_works(drive):
@@ -175,6 +289,17 @@ def test_the_plain_line_has_levels_switches_and_health():
         "a -20 dB  b -20 dB (mute)  master   4 dB  "
         "latency 29 ms  load 12%  xruns 7  NO AUDIO DEVICE"
     )
+
+
+def test_the_plain_line_has_positions_and_reductions():
+    session = close_mics(6.2, 0.0)
+    session.controls.set("2/debleed", 0)
+    session.engine.spatial = SimpleNamespace(summary="in use", fit=Fit.EXACT)
+    line = status_line(session)
+    assert line.startswith(
+        "part 1 -20 dB (reduction 6 dB)  part 2 -20 dB (de-bleed 0%, reduction 0 dB)  master"
+    )
+    assert line.endswith("positions in use")
 
 
 def test_plain_notices_go_to_stderr_once(capsys):
