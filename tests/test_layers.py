@@ -13,7 +13,7 @@ LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
     {"ui", "separators", "api"},
-    {"live", "batch", "studio"},
+    {"live", "batch", "studio", "export"},
     {"control", "inserts", "learning"},
     {"blind", "training"},
     {"engine"},

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsep.native.jit import inlined, kernel
 from rtsep.native.simd import LANES, Vector, interleave, load, splat, store
-from rtsep.native.state import Floats2, Floats3, Pinned, aligned, view, zeros
+from rtsep.native.state import Floats2, Floats3, Pinned, constant, view, zeros
 
 
 class Fft(NamedTuple):
@@ -32,7 +32,7 @@ def plan_fft(size: int) -> Pinned[Fft]:
     twiddles = np.stack([np.cos(2 * np.pi * turns), -np.sin(2 * np.pi * turns)], axis=2)
     passes = size.bit_length() // 2
     result = other if passes % 2 else source
-    return Pinned(Fft(size, source, result, other, aligned(twiddles.reshape(2, 6, -1))))
+    return Pinned(Fft(size, source, result, other, constant(twiddles.reshape(2, 6, -1))))
 
 
 @kernel

@@ -8,7 +8,7 @@ from rtsep.dsp.bands import BandMap
 from rtsep.engine.contract import Frame
 from rtsep.native.jit import inlined
 from rtsep.native.simd import LANES, load, padded, splat, store, total
-from rtsep.native.state import Floats1, Ints1, aligned, zeros
+from rtsep.native.state import Floats1, Ints1, constant, zeros
 
 
 class Banding(NamedTuple):
@@ -32,7 +32,9 @@ def new_banding(band_map: BandMap, bands: int, channels: int) -> Banding:
         taps[tap_edges[band] + bins - firsts[band]] = share[bins] * band_map.scale[band] / channels
     edges[-1] = len(below)
     room = padded(len(below)) + LANES
-    return Banding(edges, aligned(np.resize(fraction, room)), taps, tap_edges, zeros(room))
+    return Banding(
+        edges, constant(np.resize(fraction, room)), constant(taps), tap_edges, zeros(room)
+    )
 
 
 @inlined

@@ -25,7 +25,7 @@ from rtsep.native.simd import (
     store,
     total,
 )
-from rtsep.native.state import Floats1, Floats2, Ints1, aligned, zeros
+from rtsep.native.state import Floats1, Floats2, Ints1, constant, zeros
 from rtsep.nmf.model import Model
 from rtsep.nmf.unfolded import (
     APPROXIMATION_FLOOR,
@@ -92,12 +92,12 @@ def new_network(model: Model, bands: int, hop_seconds: float) -> Network:
     def pad(array: np.ndarray, *shape: int) -> np.ndarray:
         result = zeros(*shape)
         result[tuple(map(slice, array.shape))] = array
-        return result
+        return constant(result)
 
     def by_row(array: np.ndarray, fill: float = 0) -> np.ndarray:
         result = np.full((*array.shape[:-1], rank), fill, np.float32)
         result[..., rows] = array
-        return aligned(result)
+        return constant(result)
 
     bases, update_weights = weights.bases[:, :bands], weights.update_weights[:, :bands]
     encoder = pad(weights.encoder[:, :bands] * _LN_2, CONTEXTS, width, hidden)

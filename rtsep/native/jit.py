@@ -69,6 +69,13 @@ class CFunction:
     def address(self) -> int:
         return self._native.address
 
+    def llvm_code(self) -> tuple[Any, str, str]:
+        """Its optimised module, and the names there of the C entry point and of what that calls."""
+        # `inspect_llvm` has nothing to show for code that came from the cache.
+        module = self._native._library._get_module_for_linking()
+        entry = self._native.native_name
+        return module, entry, entry.removeprefix("cfunc.")
+
     def __call__(self, *arguments: float) -> Any:
         """Call it as C would, with the GIL released."""
         return self._native.ctypes(*arguments)
@@ -84,7 +91,7 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
     return cast(Function, dispatcher)
 
 
-def _cache_folder() -> Path:
+def cache_folder() -> Path:
     return Path(os.environ.get("RTSEP_CACHE_DIR") or platformdirs.user_cache_dir("rtsep"))
 
 
@@ -125,7 +132,7 @@ class _Locator(caching._CacheLocator):
         return cls(function, file)
 
     def get_cache_path(self) -> str:
-        return str(_cache_folder() / f"{self._module}-{self._stamp}")
+        return str(cache_folder() / f"{self._module}-{self._stamp}")
 
     def get_source_stamp(self) -> str:
         return self._stamp

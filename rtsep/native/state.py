@@ -116,7 +116,9 @@ class Pinned(Generic[State]):
     def __init__(self, state: State) -> None:
         self.state = state
         table: list[int] = []
+        self._starts: list[int] = []
         for value, kind in zip(state, _field_types(type(state)), strict=True):
+            self._starts.append(len(table))
             if isinstance(kind, types.Array):
                 actual = (value.dtype, value.ndim, value.flags.c_contiguous)
                 if actual != (as_dtype(kind.dtype), kind.ndim, True):
@@ -129,6 +131,11 @@ class Pinned(Generic[State]):
         self._table = np.array(table, np.int64)
         self.address: int = self._table.ctypes.data
         _pinned[self.address] = self
+
+
+def table_of(pinned: Pinned[Any]) -> tuple[np.ndarray, list[int]]:
+    """A pinned tuple's words, and the first word of each field."""
+    return pinned._table, pinned._starts
 
 
 def pinned_at(address: int) -> Pinned[Any] | None:

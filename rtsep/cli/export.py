@@ -1,0 +1,115 @@
+"""`rtsep export`: make a preset into a plug-in that runs in a DAW, with no Python."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtsep.cli.terminal import progress, say
+from rtsep.errors import UsageError
+from rtsep.export.systems import FORMATS, SYSTEMS, System, system_named, user_folder
+from rtsep.util.limits import MAX_CHANNELS
+
+if TYPE_CHECKING:
+    from rtsep.export.plugin import Plugin
+
+_SHARE_BEFORE_LINKING = 0.2
+_USUAL_FOLDERS = {
+    ("linux", "vst3"): "~/.vst3",
+    ("linux", "lv2"): "~/.lv2",
+    ("macos", "vst3"): "~/Library/Audio/Plug-Ins/VST3",
+    ("macos", "lv2"): "~/Library/Audio/Plug-Ins/LV2",
+    ("windows", "vst3"): r"C:\Program Files\Common Files\VST3",
+    ("windows", "lv2"): r"%APPDATA%\LV2",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("preset", metavar="P", help="a preset file, or a shipped preset's name")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="the folder to put the plug-in in"
+    )
+    parser.add_argument("--install", action="store_true", help="put it in your own plug-in folder")
+    parser.add_argument(
+        "--format", type=str.lower, choices=FORMATS, default="vst3", help="(default: %(default)s)"
+    )
+    parser.add_argument(
+        "--for",
+        dest="system",
+        type=str.lower,
+        choices=["linux", *SYSTEMS],
+        metavar="SYSTEM",
+        help=f"linux, {', '.join(SYSTEMS)} (default: this machine's)",
+    )
+    parser.add_argument(
+        "--channels", type=int, metavar="N", help="of the plug-in's input (default: 2)"
+    )
+    parser.add_argument(
+        "--name", help="what the DAW shows, and knows it by (default: the preset file's name)"
+    )
+    parser.add_argument("--force", action="store_true", help="replace an existing plug-in")
+
+
+def run(args: argparse.Namespace) -> None:
+    if not (args.output or args.install):
+        raise UsageError("say where the plug-in should go: -o DIR, or --install.")
+    if args.channels is not None and not 1 <= args.channels <= MAX_CHANNELS:
+        raise UsageError(f"--channels must be from 1 to {MAX_CHANNELS}.")
+    system = system_named(args.system)
+    folders = [args.output] if args.output else []
+    if args.install:
+        own = user_folder(system, args.format)
+        folders = [*(each for each in folders if each.resolve() != own.resolve()), own]
+
+    from rtsep.batch.result import check_folder
+    from rtsep.export.bundle import bundle_files, bundle_name, check_bundle, write_bundle
+    from rtsep.export.linker import check_linker, link
+    from rtsep.export.plugin import check_name, new_plugin
+    from rtsep.learning.adaptive import separator_for
+    from rtsep.preset import SUFFIX, Preset
+
+    check_linker()
+    preset = Preset.load(args.preset)
+    file = Path(args.preset)
+    name = args.name
+    if name is None:
+        name = file.stem if file.suffix.lower() == SUFFIX else file.name
+    check_name(name)
+    targets = [folder / bundle_name(name, args.format) for folder in folders]
+    for target in targets:
+        check_bundle(target, force=args.force)
+        check_folder(target.parent)
+
+    with progress(f"Building {name}") as report:
+        plugin = new_plugin(name, separator_for(preset), args.channels or 2)
+        report(start := _SHARE_BEFORE_LINKING)
+        library = link(plugin, args.format, system, lambda done: report(start + (1 - start) * done))
+    for target in targets:
+        write_bundle(target, bundle_files(plugin, args.format, system, library), force=args.force)
+        say(f"Wrote {target}")
+    _describe(plugin, args.format, system)
+    _say_how_to_load(plugin, args, system)
+
+
+def _describe(plugin: "Plugin", plugin_format: str, system: System) -> None:
+    latency = max(1000 * each.latency / each.samplerate for each in plugin.snapshots)
+    channels = len(plugin.input.rows)
+    say(f"\nformat   {plugin_format.upper()} for {system.title}")
+    say(f"input    { {1: 'mono', 2: 'stereo'}.get(channels, f'{channels} channels') }")
+    say(f"outputs  {', '.join(bus.title for bus in plugin.outputs)}")
+    say(f"latency  up to {latency:.0f} ms, which the DAW is told")
+    if plugin_format == "lv2":
+        say(f"URI      {plugin.uri}")
+
+
+def _say_how_to_load(plugin: "Plugin", args: argparse.Namespace, system: System) -> None:
+    steps = [
+        "Have your DAW scan for new plug-ins, or restart it.",
+        f'Add "{plugin.name}", by rtsep, to the track. Its panel has each source\'s mute.',
+    ]
+    if not args.install:
+        folder = _USUAL_FOLDERS[system.family, args.format]
+        other_way = ", or export with --install" if system == system_named() else ""
+        steps.insert(0, f"Copy the whole .{args.format} folder into {folder}{other_way}.")
+    say("\nNext:")
+    for number, step in enumerate(steps, 1):
+        say(f"  {number}. {step}")

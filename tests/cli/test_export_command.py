@@ -1,0 +1,63 @@
+import importlib.util
+import shutil
+
+import pytest
+
+import rtsep
+from rtsep.native.jit import cache_folder
+from rtsep.preset import shipped_presets
+from tests.support.toy_sources import RATE, organ
+
+pytestmark = pytest.mark.skipif(
+    not importlib.util.find_spec("ziglang"), reason="no linker: install the extra 'export'"
+)
+
+
+def test_it_installs_with_no_system_compiler_and_says_what_to_do(command, tmp_path, monkeypatch):
+    monkeypatch.setenv("RTSEP_CACHE_DIR", str(cache_folder()))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("PATH", "")
+    preset = shutil.copy(shipped_presets()["speech"], tmp_path / "Talk 2.1.rtsep")
+    words = ["export", preset, "--format", "LV2", "--install", "-o", tmp_path / "copy"]
+    done = command(*words)
+    assert done.status == 0, done.err
+    assert 'Add "Talk 2.1"' in done.out
+    assert "Remix, noise, speech" in done.out
+    for folder in (".lv2", "copy"):
+        files = {path.name for path in (tmp_path / folder / "Talk 2.1.lv2").iterdir()}
+        assert files == {"manifest.ttl", "plugin.ttl", "plugin.so"}
+    again = command(*words)
+    assert again.status == 1
+    assert "--force" in again.err
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ([], "-o DIR, or --install"),
+        (["-o", "out", "--channels", "0"], "--channels must be"),
+        (["--install", "--for", "macos"], "--install is for this machine"),
+        (["-o", "out", "--name", " "], "blank"),
+        (["-o", "out", "--name", "é" * 32], "shorter"),
+        (["-o", "file/out"], "cannot write"),
+    ],
+)
+def test_a_mistake_is_named_and_leaves_nothing(command, tmp_path, monkeypatch, words, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    done = command("export", "band", *words)
+    assert done.status != 0
+    assert cause in done.err
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_a_preset_that_must_learn_is_refused(command, tmp_path):
+    rtsep.train({"organ": organ(2)}, RATE, quick=True).save(tmp_path / "one.rtsep")
+    done = command("export", tmp_path / "one.rtsep", "-o", tmp_path / "out")
+    assert "a plug-in cannot" in done.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_without_the_linker_it_names_the_extra(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda _: None)
+    assert "[export]" in command("export", "band", "-o", tmp_path).err

@@ -1,0 +1,49 @@
+"""DAW projects store these, so no release may change them."""
+
+import plistlib
+
+from rtsep.export.bundle import bundle_files
+from rtsep.export.plugin import new_plugin
+from rtsep.export.systems import SYSTEMS
+from tests.support.exported import ODD_NAME
+from tools.rig.fixed_masks import Crossover
+
+
+def plugin_of(name, sources, channels=2):
+    return new_plugin(name, Crossover(sources), channels, [48_000])
+
+
+def test_identities_are_those_of_the_first_release():
+    plugin = plugin_of("My Band", ("Drums", "lead vocal", "master"))
+    assert (plugin.uri, plugin.uid.hex()) == ("urn:rtsep:plugin:my%20band", "4b2ed8ba63b56081a0e7fd9d45e1fb3c")
+    identities = {each.title: (each.symbol, each.id) for each in plugin.parameters}
+    assert identities["Master gain"] == ("gain", 862884237)
+    assert identities["master (source) gain"] == ("master_gain", 780271141)
+    assert identities["Drums mute"] == ("drums_mute", 920419583)
+    assert identities["lead vocal pan"] == ("_lead_vocal_33bd0a7e_pan", 1222963740)
+
+
+def test_training_in_another_order_moves_no_port():
+    first, second = (plugin_of("a", names) for names in (("m10", "m2", "B"), ("b", "m10", "m2")))
+    assert [bus.symbol for bus in first.outputs] == ["out", "b_out", "m2_out", "m10_out"]
+    assert [bus.symbol for bus in second.outputs] == [bus.symbol for bus in first.outputs]
+    assert [each.id for each in first.parameters] == [each.id for each in second.parameters]
+
+
+def test_names_that_look_alike_as_symbols_stay_apart():
+    plugin = plugin_of("a", ("a b", "a-b", "a_b"))
+    assert len({each.symbol for each in plugin.parameters}) == len(plugin.parameters)
+
+
+def test_only_a_stereo_remix_has_pan():
+    for channels in (1, 2, 4):
+        titles = {each.title for each in plugin_of("a", "abc", channels).parameters}
+        assert ("a pan" in titles) == (channels == 2)
+
+
+def test_a_macos_bundle_s_property_list_names_its_library():
+    files = bundle_files(plugin_of(ODD_NAME, "abc"), "vst3", SYSTEMS["macos"], b"library")
+    properties = plistlib.loads(files["Contents/Info.plist"])
+    assert properties["CFBundleName"] == ODD_NAME
+    assert "/" not in properties["CFBundleExecutable"]
+    assert files[f"Contents/MacOS/{properties['CFBundleExecutable']}"] == b"library"

@@ -1,0 +1,45 @@
+import importlib.util
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from tests.support.exported import ODD_NAME, ODD_SOURCES
+from tools.rig.plugin_host import TOLERANCE
+from tools.rig.real_hosts import compare_in_lv2apply, compare_in_pedalboard
+
+KINDS = ["mono", "stereo"]
+needs_lilv = pytest.mark.skipif(not shutil.which("lv2apply"), reason="install lilv-utils")
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("pedalboard"), reason="install the extra 'vst'")
+@pytest.mark.parametrize("kind", KINDS)
+def test_pedalboard_renders_what_the_engine_does_at_every_rate(kind, case, built, tmp_path):
+    separator, audio = case(kind).separator, case(kind).audio
+    error, report = compare_in_pedalboard(built(kind, "vst3"), separator, audio, tmp_path)
+    assert error < TOLERANCE
+    first, second = separator.sources[:2]
+    assert report["name"] == case(kind).plugin.name
+    assert report["shown"][f"{first} mute"] == "On"
+    assert report["shown"][f"{second} gain"] == "-6.0 dB"
+
+
+@needs_lilv
+@pytest.mark.parametrize("kind", KINDS)
+def test_lv2apply_renders_what_the_engine_does_at_every_rate(kind, case, built, tmp_path):
+    separator, audio = case(kind).separator, case(kind).audio
+    assert compare_in_lv2apply(built(kind, "lv2"), separator, audio, tmp_path) < TOLERANCE
+
+
+@needs_lilv
+def test_lilv_reads_odd_names_as_text(built):
+    stereo = built("stereo", "lv2")
+    environment = os.environ | {"LV2_PATH": str(stereo.bundle.parent)}
+    done = subprocess.run(["lv2info", stereo.plugin.uri], env=environment, capture_output=True)
+    lines = [" ".join(line.split()) for line in done.stdout.decode().splitlines()]
+    assert done.stderr == b""
+    assert f"Name: {ODD_NAME}" in lines
+    assert "Has latency: yes, reported by port 0" in lines
+    for source in ODD_SOURCES:
+        assert {f"Name: {source} solo", f"Name: {source} L"} <= set(lines)
