@@ -41,7 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"linux, {', '.join(SYSTEMS)} (default: this machine's)",
     )
     parser.add_argument(
-        "--channels", type=int, metavar="N", help="of the plug-in's input (default: 2)"
+        "--channels",
+        type=int,
+        metavar="N",
+        help="of the plug-in's input (default: those that positions were learnt in, or 2)",
+    )
+    parser.add_argument(
+        "--own-channel",
+        action="store_true",
+        help="make each source's output mono: the source in its own microphone",
     )
     parser.add_argument(
         "--name", help="what the DAW shows, and knows it by (default: the preset file's name)"
@@ -63,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
     from rtsep.batch.result import check_folder
     from rtsep.export.bundle import bundle_files, bundle_name, check_bundle, write_bundle
     from rtsep.export.linker import check_linker, link
-    from rtsep.export.plugin import check_name, new_plugin
+    from rtsep.export.plugin import check_name, engine_factory, new_plugin
     from rtsep.learning.adaptive import separator_for
     from rtsep.preset import SUFFIX, Preset
 
@@ -80,7 +88,8 @@ def run(args: argparse.Namespace) -> None:
         check_folder(target.parent)
 
     with progress(f"Building {name}") as report:
-        plugin = new_plugin(name, separator_for(preset), args.channels or 2)
+        engine_at = engine_factory(separator_for(preset), args.channels, args.own_channel)
+        plugin = new_plugin(name, engine_at)
         report(start := _SHARE_BEFORE_LINKING)
         library = link(plugin, args.format, system, lambda done: report(start + (1 - start) * done))
     for target in targets:

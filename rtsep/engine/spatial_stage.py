@@ -107,6 +107,11 @@ class SpatialStage:
         return Fit(observe(self._guard.state.status, FIT)) if self._guard else Fit.EXACT
 
     @property
+    def fit_address(self) -> int | None:
+        """Of the word that holds `fit`, for a host with no Python."""
+        return self._guard.state.status[FIT:].ctypes.data if self._guard else None
+
+    @property
     def dead_channel(self) -> int:
         """A channel that has gone silent, counted from one, or 0."""
         return observe(self._guard.state.status, DEAD_CHANNEL) if self._guard else 0

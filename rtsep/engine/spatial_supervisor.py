@@ -6,7 +6,7 @@ from rtsep.engine.spatial_stage import SpatialStage
 from rtsep.engine.stft_processor import StftProcessor
 from rtsep.spatial.model import Fit
 
-_SUMMARIES = {Fit.EXACT: "in use", Fit.ROUGH: "partly in use", Fit.LOST: "not in use"}
+SUMMARIES = {Fit.EXACT: "in use", Fit.ROUGH: "partly in use", Fit.LOST: "not in use"}
 
 
 class SpatialSupervisor:
@@ -27,7 +27,7 @@ class SpatialSupervisor:
     @property
     def summary(self) -> str:
         """Whether positions are in use, or nothing if the separator knows none."""
-        return _SUMMARIES[self.fit] if self._positions.model or self._positions.notice else ""
+        return SUMMARIES[self.fit] if self._positions.model or self._positions.notice else ""
 
     def start(self, positions: Positions) -> None:
         """Before the first block."""

@@ -5,21 +5,28 @@ Projects in a DAW store the identities that are made here, so their rules must n
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 from urllib.parse import quote
 
 from rtsep.audiofile.names import folded
 from rtsep.engine.bus import row_numbers
-from rtsep.engine.contract import Separator
+from rtsep.engine.contract import Separator, positions_of
 from rtsep.engine.controls import Control
 from rtsep.engine.core import EngineCore
-from rtsep.errors import RtsepError
+from rtsep.engine.own_channels import OwnChannelRequest
+from rtsep.engine.spatial_supervisor import SUMMARIES
+from rtsep.errors import RtsepError, warn
 from rtsep.native.arena import Arena
 from rtsep.native.jit import CFunction
 from rtsep.native.state import FloatWord
+from rtsep.spatial.model import Fit
 from rtsep.util.text import printable
+
+EngineFactory = Callable[[int], EngineCore]  # of a sample rate
 
 SAMPLERATES = (44_100, 48_000, 88_200, 96_000, 176_400, 192_000)
 _MAX_NAME_BYTES = 63  # what VST3 has room for
@@ -57,6 +64,13 @@ class Parameter(NamedTuple):
         return self.control.name.startswith("master/") and not self.is_bypass
 
 
+# The one that a host only reads: the guard's verdict. It follows all others.
+FIT = Parameter(
+    "Positions", "positions", Control("positions", "knob", lambda _: None, 0, len(Fit) - 1)
+)
+FIT_TEXTS = [SUMMARIES[fit].capitalize() for fit in Fit]
+
+
 class Snapshot(NamedTuple):
     """An engine before its first block. The offsets are in its arena."""
 
@@ -67,6 +81,7 @@ class Snapshot(NamedTuple):
     pipeline_offset: int
     rows_offset: int
     parameter_offsets: tuple[int, ...]
+    fit_offset: int | None  # of the guard's verdict, if there is a guard
 
 
 @dataclass(frozen=True)
@@ -86,6 +101,10 @@ class Plugin:
         return _digest(self.uri)[:16]
 
     @property
+    def shows_fit(self) -> bool:
+        return self.snapshots[0].fit_offset is not None
+
+    @property
     def functions(self) -> list[CFunction]:
         """Each compiled function that an engine can call, once."""
         targets = (target for each in self.snapshots for _, target in each.arena.relocations)
@@ -101,16 +120,31 @@ def check_name(name: str) -> None:
         )
 
 
+def engine_factory(
+    separator: Separator, channels: int | None = None, own_channel: OwnChannelRequest = False
+) -> EngineFactory:
+    """By default the input has the channels that positions were learnt in, or else two."""
+    positions = positions_of(separator)
+    channels = channels or (positions.model.channels if positions.model else 2)
+    # Own-channel stems are mostly mono, and a DAW's tracks are not.
+    outputs = 2 if own_channel or positions.own_channels else None
+    return partial(
+        EngineCore, separator, channels=channels, outputs=outputs, own_channel=own_channel
+    )
+
+
 def new_plugin(
-    name: str, separator: Separator, channels: int, samplerates: Sequence[int] = SAMPLERATES
+    name: str, engine_at: EngineFactory, samplerates: Sequence[int] = SAMPLERATES
 ) -> Plugin:
     check_name(name)
-    first = EngineCore(separator, samplerates[0], channels)
+    first = engine_at(samplerates[0])
     if first.is_learning:
         raise RtsepError(
             "this preset learns its last source while it listens, which a plug-in cannot do. "
             "Train it again with a recording of that source too."
         )
+    for notice in first.notices():
+        warn(notice)
     # Some hosts store ports by number, so their order must not depend on the order of training.
     sources = sorted(enumerate(first.sources), key=lambda source: _alphabetical(source[1]))
     bus, parameters = first.bus.state, _parameters(first, sources)
@@ -119,10 +153,9 @@ def new_plugin(
         AudioBus(title, symbol, tuple(row_numbers(bus, part).tolist()))
         for title, symbol, part in [("Input", "in", bus.input), ("Remix", "out", bus.mix), *stems]
     )
-    snapshots = [_snapshot(first, parameters)]
-    for samplerate in samplerates[1:]:
-        snapshots.append(_snapshot(EngineCore(separator, samplerate, channels), parameters))
-    return Plugin(name, input_bus, tuple(outputs), parameters, tuple(snapshots))
+    engines = chain([first], map(engine_at, samplerates[1:]))
+    snapshots = tuple(_snapshot(engine, parameters) for engine in engines)
+    return Plugin(name, input_bus, tuple(outputs), parameters, snapshots)
 
 
 def _parameters(engine: EngineCore, sources: list[tuple[int, str]]) -> tuple[Parameter, ...]:
@@ -158,6 +191,7 @@ def _snapshot(engine: EngineCore, parameters: Sequence[Parameter]) -> Snapshot:
         if not isinstance(word, FloatWord):
             raise TypeError(f"the control {parameter.control.name} needs Python")
         offsets.append(arena.offset_of(word.address))
+    fit_address = engine.spatial.stage.fit_address if engine.spatial.stage else None
     return Snapshot(
         engine.samplerate,
         engine.latency,
@@ -166,6 +200,7 @@ def _snapshot(engine: EngineCore, parameters: Sequence[Parameter]) -> Snapshot:
         arena.offset_of(engine.pipeline.address),
         arena.offset_of(engine.bus.state.rows.ctypes.data),
         tuple(offsets),
+        arena.offset_of(fit_address) if fit_address else None,
     )
 
 

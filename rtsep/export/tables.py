@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 
 from rtsep import __version__
 from rtsep.engine.bus import BLOCK, ROW
+from rtsep.errors import RtsepError
 from rtsep.export.machine_code import symbol_of
-from rtsep.export.plugin import AudioBus, Parameter, Plugin, Snapshot
+from rtsep.export.plugin import FIT, FIT_TEXTS, AudioBus, Parameter, Plugin, Snapshot
 from rtsep.native.arena import Relocation, spaced
 from rtsep.native.jit import CFunction
 
 _VST3_TITLE_UNITS = 127
+_MAX_DATA_BYTES = 1 << 30  # Code reaches no further than twice this.
 
 
 class Tables:
@@ -40,6 +42,8 @@ class Tables:
             "outputs": _array("Bus", map(_bus, plugin.outputs)),
             "parameter_count": len(plugin.parameters),
             "parameters": _array("Parameter", map(_parameter, plugin.parameters)),
+            "fit": _array("Parameter", [_parameter(FIT)]) if plugin.shows_fit else 0,
+            "fit_texts": _array("uint8_t* const", map(_utf8, FIT_TEXTS)),
             "snapshot_count": len(self._snapshots),
             "snapshots": _array("Snapshot", self._snapshots),
             "kernel_count": len(self._functions),
@@ -62,6 +66,7 @@ class Tables:
             pipeline=snapshot.pipeline_offset,
             rows=snapshot.rows_offset,
             parameters=_array("uint32_t", snapshot.parameter_offsets),
+            fit=snapshot.fit_offset or 0,
         )
 
     def _relocation(self, relocation: Relocation) -> str:
@@ -76,6 +81,10 @@ class Tables:
         if content not in self._offsets:
             self._offsets[content] = len(self.data)
             self.data += content.ljust(spaced(len(content)), b"\0")
+        if len(self.data) > _MAX_DATA_BYTES:
+            raise RtsepError(
+                "the plug-in would be over 1 GiB. Add --own-channel, or train on fewer channels."
+            )
         return self._offsets[content]
 
 
@@ -86,10 +95,11 @@ def _bus(bus: AudioBus) -> str:
 def _parameter(parameter: Parameter) -> str:
     control = parameter.control
     knob = "LOGARITHMIC" if control.logarithmic else "LINEAR"
+    law = {"toggle": "TOGGLE", "fader": "FADER", "knob": knob}[control.kind]
     return _struct(
         id=parameter.id,
         title=_utf16(_shortened(parameter.title)),
-        law={"toggle": "TOGGLE", "fader": "FADER", "knob": knob}[control.kind],
+        law="VERDICT" if parameter is FIT else law,
         minimum=control.minimum,
         maximum=control.maximum,
         initial=control.default,

@@ -1,6 +1,6 @@
 """An LV2 plug-in's description. The ports are in the order that shell/lv2.c expects."""
 
-from rtsep.export.plugin import AudioBus, Parameter, Plugin
+from rtsep.export.plugin import FIT, FIT_TEXTS, AudioBus, Parameter, Plugin
 
 _PREFIXES = """\
 @prefix doap: <http://usefulinc.com/ns/doap#> .
@@ -8,6 +8,7 @@ _PREFIXES = """\
 @prefix lv2: <http://lv2plug.in/ns/lv2core#> .
 @prefix pg: <http://lv2plug.in/ns/ext/port-groups#> .
 @prefix pprops: <http://lv2plug.in/ns/ext/port-props#> .
+@prefix rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> .
 @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
 @prefix units: <http://lv2plug.in/ns/extensions/units#> .
 """
@@ -36,11 +37,13 @@ def description(plugin: Plugin) -> str:
     for bus in (plugin.input, *plugin.outputs):
         ports += _audio_ports(plugin, bus)
         groups += _group(plugin, bus)
+    if plugin.shows_fit:
+        ports.append(_fit_port())
     numbered = (
         " ;\n        ".join([*port, f"lv2:index {index}"]) for index, port in enumerate(ports)
     )
     facts = [
-        "a lv2:Plugin, lv2:SpectralPlugin",
+        "a lv2:Plugin, lv2:SpectralPlugin, doap:Project",
         f"doap:name {_text(plugin.name)}",
         'doap:maintainer [ a foaf:Person ; foaf:name "rtsep" ]',
         "lv2:minorVersion 2",
@@ -73,6 +76,19 @@ def _control_port(parameter: Parameter) -> list[str]:
         f"lv2:minimum {control.minimum}",
         f"lv2:maximum {control.maximum}",
         *facts,
+    ]
+
+
+def _fit_port() -> list[str]:
+    points = (f"[ rdfs:label {_text(text)} ; rdf:value {at} ]" for at, text in enumerate(FIT_TEXTS))
+    return [
+        "a lv2:OutputPort, lv2:ControlPort",
+        f'lv2:symbol "{FIT.symbol}"',
+        f"lv2:name {_text(FIT.title)}",
+        "lv2:portProperty lv2:enumeration, lv2:integer, lv2:connectionOptional",
+        "lv2:minimum 0",
+        f"lv2:maximum {FIT.control.maximum}",
+        f"lv2:scalePoint {', '.join(points)}",
     ]
 
 

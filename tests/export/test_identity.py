@@ -3,19 +3,22 @@
 import plistlib
 
 from rtsep.export.bundle import bundle_files
-from rtsep.export.plugin import new_plugin
+from rtsep.export.plugin import engine_factory, new_plugin
 from rtsep.export.systems import SYSTEMS
-from tests.support.exported import ODD_NAME
+from tools.rig.export_cases import ODD_NAME
 from tools.rig.fixed_masks import Crossover
 
 
 def plugin_of(name, sources, channels=2):
-    return new_plugin(name, Crossover(sources), channels, [48_000])
+    return new_plugin(name, engine_factory(Crossover(sources), channels), [48_000])
 
 
 def test_identities_are_those_of_the_first_release():
     plugin = plugin_of("My Band", ("Drums", "lead vocal", "master"))
-    assert (plugin.uri, plugin.uid.hex()) == ("urn:rtsep:plugin:my%20band", "4b2ed8ba63b56081a0e7fd9d45e1fb3c")
+    assert (plugin.uri, plugin.uid.hex()) == (
+        "urn:rtsep:plugin:my%20band",
+        "4b2ed8ba63b56081a0e7fd9d45e1fb3c",
+    )
     identities = {each.title: (each.symbol, each.id) for each in plugin.parameters}
     assert identities["Master gain"] == ("gain", 862884237)
     assert identities["master (source) gain"] == ("master_gain", 780271141)

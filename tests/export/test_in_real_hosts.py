@@ -5,21 +5,19 @@ import subprocess
 
 import pytest
 
-from tests.support.exported import ODD_NAME, ODD_SOURCES
+from tools.rig.export_cases import KINDS, ODD_NAME, ODD_SOURCES, case
 from tools.rig.plugin_host import TOLERANCE
 from tools.rig.real_hosts import compare_in_lv2apply, compare_in_pedalboard
 
-KINDS = ["mono", "stereo"]
 needs_lilv = pytest.mark.skipif(not shutil.which("lv2apply"), reason="install lilv-utils")
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("pedalboard"), reason="install the extra 'vst'")
-@pytest.mark.parametrize("kind", KINDS)
-def test_pedalboard_renders_what_the_engine_does_at_every_rate(kind, case, built, tmp_path):
-    separator, audio = case(kind).separator, case(kind).audio
-    error, report = compare_in_pedalboard(built(kind, "vst3"), separator, audio, tmp_path)
+@pytest.mark.parametrize("kind", KINDS[:3])  # It needs as many channels out as in.
+def test_pedalboard_renders_what_the_engine_does_at_every_rate(kind, built, tmp_path):
+    error, report = compare_in_pedalboard(built(kind, "vst3"), case(kind), tmp_path)
     assert error < TOLERANCE
-    first, second = separator.sources[:2]
+    first, second = case(kind).engine_at(48_000).sources[:2]
     assert report["name"] == case(kind).plugin.name
     assert report["shown"][f"{first} mute"] == "On"
     assert report["shown"][f"{second} gain"] == "-6.0 dB"
@@ -27,9 +25,8 @@ def test_pedalboard_renders_what_the_engine_does_at_every_rate(kind, case, built
 
 @needs_lilv
 @pytest.mark.parametrize("kind", KINDS)
-def test_lv2apply_renders_what_the_engine_does_at_every_rate(kind, case, built, tmp_path):
-    separator, audio = case(kind).separator, case(kind).audio
-    assert compare_in_lv2apply(built(kind, "lv2"), separator, audio, tmp_path) < TOLERANCE
+def test_lv2apply_renders_what_the_engine_does_at_every_rate(kind, built, tmp_path):
+    assert compare_in_lv2apply(built(kind, "lv2"), case(kind), tmp_path) < TOLERANCE
 
 
 @needs_lilv

@@ -9,22 +9,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.exported import ODD_SOURCES
-from tools.rig.plugin_host import TOLERANCE, VALGRIND, call_at_random, engine_output
+from rtsep.spatial.model import Fit
+from tools.rig.export_cases import ODD_SOURCES, RATE, case
+from tools.rig.plugin_host import TOLERANCE, VALGRIND, call_at_random
 from tools.rig.real_hosts import largest_error
 
-RATE = 48_000
 STATE_1 = Path(__file__).parents[1] / "data/plugin-state-1.bin"
 both_formats = pytest.mark.parametrize("form", ["vst3", "lv2"])
 
 
 @pytest.fixture
-def stereo(case):
+def stereo():
     return case("stereo")
 
 
 def assert_as_engine(output, stereo, changes=()):
-    expected = engine_output(stereo.separator, RATE, stereo.audio, changes)
+    expected = stereo.expected(RATE, stereo.audio, changes)
     assert largest_error(output, expected[:, : output.shape[1]]) < TOLERANCE
 
 
@@ -81,7 +81,7 @@ def test_instances_keep_apart(host, stereo, form):
 
 @both_formats
 def test_the_bypass_gives_the_input_as_late_as_ever_whatever_the_mix(host, stereo, form):
-    loud = 3 * stereo.audio
+    loud = 9 * stereo.audio
     with host(form) as plugin:
         assert plugin.start()
         for name in ("1/mute", "master/gain", "master/mute", "master/limiter", "master/bypass"):
@@ -102,6 +102,30 @@ def test_another_rate_is_refused(host, stereo, form, rate):
             assert not plugin.render(stereo.audio).any()
             assert plugin("set_up", RATE) == plugin("active", 1) == "0"
             assert_as_engine(plugin.render(stereo.audio), stereo)
+
+
+@both_formats
+@pytest.mark.parametrize("kind", ["four microphones", "own channels"])
+def test_the_guard_acts_as_in_the_engine_and_shows_its_verdict(host, form, kind):
+    fitting, later = np.split(case(kind).long_audio[: 5 * RATE], [RATE])
+    swapped = later[:, [2, 0, 1, 3]]
+    with host(form, kind) as plugin:
+        assert plugin.start()
+        outputs, fits = [], []
+        for audio in (fitting, swapped):
+            outputs.append(plugin.render(audio, 480))
+            fits.append(int(plugin("fit")))
+        assert fits == [Fit.EXACT, Fit.LOST]
+        if form == "vst3":
+            assert plugin("text", len(plugin.indices), 1) == "Not in use"
+    expected = case(kind).expected(RATE, np.concatenate([fitting, swapped]))
+    assert largest_error(np.concatenate(outputs), expected) < TOLERANCE
+
+
+def test_instances_share_their_constant_arrays():
+    arena = case("four microphones").plugin.snapshots[1].arena
+    shared = sum(len(target) for _, target in arena.relocations if isinstance(target, bytes))
+    assert len(arena.image) < shared / 20
 
 
 def test_automation_begins_at_its_exact_frame(host, stereo):

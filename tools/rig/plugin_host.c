@@ -40,7 +40,7 @@ static struct Slot {
   Processor* processor;
   Controller* controller;
   void* handle;
-  float latency, controls[MOST_PARAMETERS];
+  float latency, fit, controls[MOST_PARAMETERS];
 } slots[SLOTS], *slot = slots;
 
 static const Lv2* lv2;
@@ -78,8 +78,16 @@ static Result point(void* self, int32_t index, int32_t* frame, double* position)
   return OK;
 }
 
-static const typeof(*(Queue)0) QUEUE = {{}, queue_id, point_count, point};
-static const typeof(*(Changes)0) CHANGES = {{}, count_queues, queue_at};
+/* The one thing that a plug-in reports is its fit, from 0 to 2. */
+static Result add_point(void* self, int32_t frame, double position, int32_t* index) {
+  slot->fit = 2 * position;
+  return OK;
+}
+
+static const typeof(*(Queue)0) QUEUE = {{}, queue_id, point_count, point, add_point};
+static Queue reports = &QUEUE;
+static Queue* add_queue(void* self, const uint32_t* id, int32_t* index) { return &reports; }
+static const typeof(*(Changes)0) CHANGES = {{}, count_queues, queue_at, add_queue};
 
 /* A stream that moves a few bytes at a time, as it may. */
 
@@ -120,6 +128,7 @@ static void new(void) {
   if (lv2) {
     slot->handle = lv2->instantiate(lv2, number(), "", &(void*){NULL});
     if (slot->handle) lv2->connect(slot->handle, 0, &slot->latency);
+    if (slot->handle) lv2->connect(slot->handle, 1 + parameters + inputs + outputs, &slot->fit);
     for (int i = 0; slot->handle && i < parameters; i++) {
       slot->controls[i] = number();
       lv2->connect(slot->handle, 1 + i, &slot->controls[i]);
@@ -161,6 +170,8 @@ static void processing(void) { printf("%d", CALL(slot->processor, set_processing
 static void latency(void) {
   printf("%g", lv2 ? slot->latency : (float)CALL(slot->processor, latency));
 }
+
+static void fit(void) { printf("%g", slot->fit); }
 
 /* set INDEX VALUE FRAME, where a VST3's value is a position */
 static void set(void) {
@@ -263,6 +274,7 @@ static Result run_block(float** in, float** out, int frames) {
   int count = fmin(buses, connected_buses + 2);
   Changes changes = &CHANGES;
   Block block = {0, FLOAT_SAMPLES, frames, 1, count, &input, output, queue_count ? &changes : NULL};
+  block.changes_out = &changes;
   Result result = CALL(slot->processor, process, &block);
   queue_count = 0;
   return result;
@@ -310,11 +322,12 @@ static void allocated(void) { printf("%ld", allocations); }
 static const struct {
   const char* name;
   void (*function)(void);
-} COMMANDS[] = {COMMAND(shape),   COMMAND(use),    COMMAND(new),        COMMAND(destroy),
-                COMMAND(set_up),  COMMAND(active), COMMAND(processing), COMMAND(latency),
-                COMMAND(set),     COMMAND(show),   COMMAND(get),        COMMAND(text),
-                COMMAND(parse),   COMMAND(bus),    COMMAND(layouts),    COMMAND(save),
-                COMMAND(load),    COMMAND(buffers), COMMAND(run),       COMMAND(allocated)};
+} COMMANDS[] = {
+    COMMAND(shape),  COMMAND(use),        COMMAND(new),     COMMAND(destroy), COMMAND(set_up),
+    COMMAND(active), COMMAND(processing), COMMAND(latency), COMMAND(fit),     COMMAND(set),
+    COMMAND(show),   COMMAND(get),        COMMAND(text),    COMMAND(parse),   COMMAND(bus),
+    COMMAND(save),   COMMAND(load),       COMMAND(layouts), COMMAND(buffers), COMMAND(run),
+    COMMAND(allocated)};
 
 int main(int count, char** words) {
   void* library = dlopen(words[1], RTLD_NOW);

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.engine.core import EngineCore
 from rtsep.export.bundle import bundle_files, bundle_name, write_bundle
 from rtsep.export.linker import SHELL, link, run_compiler
 from rtsep.export.plugin import SAMPLERATES, Plugin
@@ -45,21 +44,8 @@ def build_host(folder, system=None):
     return folder / "host"
 
 
-def noise(frames, channels):
+def _noise(frames, channels):
     return np.random.default_rng(0).uniform(-0.5, 0.5, (frames, channels)).astype(np.float32)
-
-
-def engine_output(separator, samplerate, audio, changes=()):
-    """What a plug-in's outputs should hold, side by side. A change is (frame, control, value)."""
-    engine, parts, done = EngineCore(separator, samplerate, audio.shape[1]), [], 0
-    order = sorted(range(len(engine.sources)), key=lambda index: engine.sources[index].casefold())
-    for frame, *change in [*changes, (len(audio),)]:
-        stems, remix = engine.render(audio[done:frame])
-        parts.append(np.hstack([remix, *(stems[index] for index in order)]))
-        done = frame
-        if change:
-            engine.controls.set(*change)
-    return np.concatenate(parts)
 
 
 class Host:
@@ -86,7 +72,8 @@ class Host:
     def __exit__(self, failure, *_):
         self._process.communicate()
         self._folder.cleanup()
-        assert failure or self._process.returncode == 0, f"status {self._process.returncode}"
+        self.status = self._process.returncode
+        assert failure or self.status == 0, f"the host ended with status {self.status}"
 
     def __call__(self, *words):
         print(*words, file=self._process.stdin, flush=True)
@@ -149,7 +136,7 @@ def call_at_random(host, steps, seed=0):
     def process():
         connected = dice.randint(1, buses)
         host("buffers", dice.randrange(2), dice.randint(0, 2 * channels), connected)
-        audio = noise(dice.choice([0, 1, 15, 257, 1100]), channels)
+        audio = _noise(dice.choice([0, 1, 15, 257, 1100]), channels)
         audio[::97] = dice.choice([0, np.nan, np.inf, 1e-40])
         width = sum(len(bus.rows) for bus in host.plugin.outputs[:connected])
         assert np.isfinite(host.render(audio)[:, :width]).all()

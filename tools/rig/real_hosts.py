@@ -9,15 +9,13 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from rtsep.engine.core import EngineCore
 from rtsep.export.plugin import SAMPLERATES
-from tools.rig.plugin_host import engine_output
 
 PEDALBOARD_SCRIPT = Path(__file__).with_name("in_pedalboard.py").absolute()
 _BLOCKS = dict(zip(SAMPLERATES, (64, 1, 1000, 256, 8192, 333), strict=True))
 
 
-def mix_for(plugin):
+def _mix_for(plugin):
     """The parameters to move, with their values: one of each kind that the plug-in has."""
     values = {"master/gain": -2.5, "sharpness": 1.5, "1/mute": 1, "2/gain": -6, "2/pan": 0.5}
     values["2/debleed"] = 0.5
@@ -25,24 +23,24 @@ def mix_for(plugin):
     return {each: values[each.control.name] for each in moved}
 
 
-def _expected(built, separator, samplerate, audio):
-    changes = [(0, each.control.name, value) for each, value in mix_for(built.plugin).items()]
-    return engine_output(separator, samplerate, audio, changes)
+def _expected(case, samplerate, audio):
+    changes = [(0, each.control.name, value) for each, value in _mix_for(case.plugin).items()]
+    return case.expected(samplerate, audio, changes)
 
 
-def compare_in_pedalboard(built, separator, audio, folder, command=None, env=None):
+def compare_in_pedalboard(built, case, folder, command=None, env=None):
     """The remix's largest error at any rate, and what pedalboard says of the plug-in."""
-    settings = {each.title: str(value) for each, value in mix_for(built.plugin).items()}
+    settings = {each.title: str(value) for each, value in _mix_for(built.plugin).items()}
     (folder / "job.json").write_text(json.dumps({"settings": settings, "blocks": _BLOCKS}))
-    np.save(folder / "in.npy", audio)
+    np.save(folder / "in.npy", case.audio)
     command = command or [sys.executable, PEDALBOARD_SCRIPT, built.bundle]
     subprocess.run(command, cwd=folder, env=env, check=True)
     report, errors = json.loads((folder / "report.json").read_text()), []
     for rate in SAMPLERATES:
         # pedalboard takes out the latency that it is told.
-        latency = EngineCore(separator, rate, audio.shape[1]).latency
+        latency = case.engine_at(rate).latency
         assert report["latencies"][str(rate)] == latency
-        expected = _expected(built, separator, rate, np.pad(audio, ((0, latency), (0, 0))))
+        expected = _expected(case, rate, np.pad(case.audio, ((0, latency), (0, 0))))
         remix = expected[latency:, : len(built.plugin.outputs[0].rows)]
         errors.append(largest_error(np.load(folder / "out.npz")[str(rate)], remix))
     return max(errors), report
@@ -50,7 +48,7 @@ def compare_in_pedalboard(built, separator, audio, folder, command=None, env=Non
 
 def _run_lv2apply(built, samplerate, audio, folder):
     soundfile.write(folder / "in.wav", audio, samplerate, "FLOAT")
-    mix = mix_for(built.plugin).items()
+    mix = _mix_for(built.plugin).items()
     controls = [word for each, value in mix for word in ("-c", each.symbol, str(value))]
     return subprocess.run(
         ["lv2apply", "-i", "in.wav", "-o", "out.wav", *controls, built.plugin.uri],
@@ -61,14 +59,14 @@ def _run_lv2apply(built, samplerate, audio, folder):
     )
 
 
-def compare_in_lv2apply(built, separator, audio, folder):
+def compare_in_lv2apply(built, case, folder):
     """The largest error of any output at any rate."""
     errors = []
     for rate in SAMPLERATES:
-        done = _run_lv2apply(built, rate, audio, folder)
+        done = _run_lv2apply(built, rate, case.audio, folder)
         assert (done.returncode, done.stderr) == (0, "")
         output = soundfile.read(folder / "out.wav", dtype="float32")[0]
-        errors.append(largest_error(output, _expected(built, separator, rate, audio)))
+        errors.append(largest_error(output, _expected(case, rate, case.audio)))
     return max(errors)
 
 

@@ -1,5 +1,6 @@
 /* One running engine: a snapshot set up in memory of its own, and fed from a host's buffers. */
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -50,6 +51,8 @@ Instance* instance_new(double samplerate) {
     if (-0.5 < error && error < 0.5) snapshot = &plugin.snapshots[i];
   }
   int level = processor_level();
+  if (!snapshot) fputs("rtsep: this plug-in runs at 44.1, 48, 88.2, 96, 176.4 or 192 kHz.\n", stderr);
+  if (level < 0) fputs("rtsep: this plug-in needs a processor with SSE4.2.\n", stderr);
   if (!snapshot || level < 0) return NULL;
 
   size_t head = sizeof(Instance) + plugin.parameter_count * sizeof(float);
@@ -122,6 +125,10 @@ void instance_process(Instance* instance, const float* const* inputs, float* con
   }
   run_block(pipeline, 0); /* the deferred frame, as the engine's other hosts do */
   restore_float_mode(mode);
+}
+
+int instance_fit(const Instance* instance) {
+  return plugin.fit ? *(const int64_t*)(instance->arena + instance->snapshot->fit) : 0;
 }
 
 int output_channel_count(void) {

@@ -1,5 +1,5 @@
-/* The LV2 shell. Its ports are the latency, the parameters, the input's channels, and then the
-   outputs'. The host saves the parameters by their symbols, so there is no other state. */
+/* The LV2 shell. Its ports are the latency, the parameters, the input's channels, the outputs',
+   and perhaps the fit. The host saves the parameters by their symbols, and that is all the state. */
 
 #include <stdlib.h>
 
@@ -30,7 +30,7 @@ static void cleanup(void* handle) {
 
 static void* instantiate(const Descriptor* descriptor, double rate, const char* bundle,
                          const void* features) {
-  uint32_t ports = 1 + plugin.parameter_count + plugin.input.channels + output_channel_count();
+  uint32_t ports = 2 + plugin.parameter_count + plugin.input.channels + output_channel_count();
   Shell* shell = calloc(1, sizeof(Shell) + ports * sizeof(float*));
   if (!shell) return NULL;
   shell->port_count = ports;
@@ -61,6 +61,8 @@ static void run(void* handle, uint32_t frames) {
     instance_set(shell->instance, i, value);
   }
   instance_process(shell->instance, (const float* const*)inputs, outputs, 0, frames);
+  float* fit = shell->ports[shell->port_count - 1];
+  if (fit) *fit = instance_fit(shell->instance);
 }
 
 static void deactivate(void* handle) {}

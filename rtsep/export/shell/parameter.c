@@ -19,7 +19,8 @@ int parameter_index(uint32_t id) {
 float valid_value(const Parameter* parameter, double value) {
   if (isnan(value)) return parameter->initial;
   if (parameter->law == TOGGLE) return value >= 0.5;
-  return clamp(value, parameter->minimum, parameter->maximum);
+  value = clamp(value, parameter->minimum, parameter->maximum);
+  return parameter->law == VERDICT ? (int)(value + 0.5) : value;
 }
 
 float value_at(const Parameter* parameter, double position) {
@@ -46,6 +47,8 @@ double position_of(const Parameter* parameter, double value) {
 void format_value(const Parameter* parameter, float value, char text[VALUE_TEXT_LENGTH]) {
   if (parameter->law == TOGGLE) {
     strcpy(text, value ? "On" : "Off");
+  } else if (parameter->law == VERDICT) {
+    strcpy(text, (const char*)plugin.fit_texts[(int)value]);
   } else if (parameter->law == FADER && value <= parameter->minimum) {
     strcpy(text, "-inf");
   } else {
@@ -69,6 +72,10 @@ static bool starts_with(const char* text, const char* lower_case) {
 
 /* A comma serves as a point, and whatever follows the number, such as a unit, is ignored. */
 bool parse_value(const Parameter* parameter, const char* text, float* value) {
+  for (int fit = 0; parameter->law == VERDICT && fit <= parameter->maximum; fit++) {
+    *value = fit;
+    if (!strcmp(text, (const char*)plugin.fit_texts[fit])) return true;
+  }
   while (*text == ' ') text++;
   double sign = *text == '-' ? -1 : 1, number = 0, scale = 1;
   text += *text == '-' || *text == '+';

@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
   uint32_t id;
   const uint16_t* title;
-  enum { TOGGLE, FADER, LINEAR, LOGARITHMIC } law;
+  enum { TOGGLE, FADER, LINEAR, LOGARITHMIC, VERDICT } law;
   float minimum, maximum, initial;
   bool is_bypass, is_off_in_bypass;
 } Parameter;
@@ -42,6 +42,7 @@ typedef struct {
   int run;                    /* the kernel `run_block` */
   uint32_t pipeline, rows;    /* offsets in the arena */
   const uint32_t* parameters; /* the same, of each parameter's float */
+  uint32_t fit;               /* and of the guard's verdict, where the plug-in shows that */
 } Snapshot;
 
 typedef struct {
@@ -54,6 +55,8 @@ typedef struct {
   const Bus* outputs; /* the remix, then the sources */
   int parameter_count;
   const Parameter* parameters;
+  const Parameter* fit; /* one more, which the host only reads; or null */
+  const uint8_t* const* fit_texts;
   int snapshot_count;
   const Snapshot* snapshots;
   int kernel_count;
@@ -73,7 +76,7 @@ void restore_float_mode(uint32_t mode);
 
 /* parameter.c. A position is from 0 to 1 along the control's travel. */
 
-enum { VALUE_TEXT_LENGTH = 16 };
+enum { VALUE_TEXT_LENGTH = 32 };
 int parameter_index(uint32_t id); /* or -1 */
 float valid_value(const Parameter* parameter, double value);
 float value_at(const Parameter* parameter, double position);
@@ -95,6 +98,8 @@ void instance_set(Instance* instance, int parameter, float value);
    Any channel may be null, and an output may share an input's memory. */
 void instance_process(Instance* instance, const float* const* inputs, float* const* outputs,
                       uint32_t start, uint32_t end);
+/* The value of `plugin.fit`. */
+int instance_fit(const Instance* instance);
 int output_channel_count(void);
 
 /* state.c. Values are in the order of the parameters. */

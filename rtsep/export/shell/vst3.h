@@ -52,7 +52,7 @@ enum { INPUT, OUTPUT };
 enum { FLOAT_SAMPLES = 0 };
 enum { MAIN_BUS, AUXILIARY_BUS };
 enum { ACTIVE_AT_FIRST = 1 };
-enum { AUTOMATABLE = 1, BYPASS = 1 << 16 };
+enum { AUTOMATABLE = 1, READ_ONLY = 2, LIST = 8, BYPASS = 1 << 16 };
 
 typedef struct {
   Result (*query)(void*, const Uid* interface, void** found);
@@ -60,7 +60,7 @@ typedef struct {
   uint32_t (*release)(void*);
 } Unknown;
 
-/* The host's objects. Their tables go on, with functions that we never call. */
+/* The host's objects. A stream's table goes on, with functions that we never call. */
 
 typedef const struct {
   Unknown unknown;
@@ -74,12 +74,14 @@ typedef const struct {
   uint32_t (*id)(void*);
   int32_t (*count)(void*);
   Result (*point)(void*, int32_t index, int32_t* frame, double* position);
+  Result (*add_point)(void*, int32_t frame, double position, int32_t* index);
 }* Queue;
 
 typedef const struct {
   Unknown unknown;
   int32_t (*count)(void*);
   Queue* (*queue)(void*, int32_t index);
+  Queue* (*add_queue)(void*, const uint32_t* id, int32_t* index);
 }* Changes;
 
 typedef struct {
@@ -96,8 +98,8 @@ typedef struct {
 typedef struct {
   int32_t mode, sample_type, frames, input_count, output_count;
   Buffers *inputs, *outputs;
-  Changes* changes;
-  void *changes_out, *events, *events_out, *transport;
+  Changes *changes, *changes_out;
+  void *events, *events_out, *transport;
 } Block;
 
 /* The plug-in's objects. */

@@ -5,6 +5,7 @@
 enum { MINUS_SIGN = 0x2212 };
 
 static const Parameter* parameter_of(uint32_t id) {
+  if (plugin.fit && id == plugin.fit->id) return plugin.fit;
   int index = parameter_index(id);
   return index < 0 ? NULL : &plugin.parameters[index];
 }
@@ -12,15 +13,17 @@ static const Parameter* parameter_of(uint32_t id) {
 /* The component has the values already, and the controller has no state of its own. */
 static Result ignore_state(void* self, Stream* stream) { return OK; }
 
-static int32_t parameter_count(void* self) { return plugin.parameter_count; }
+static int32_t parameter_count(void* self) { return plugin.parameter_count + !!plugin.fit; }
 
 static Result parameter_info(void* self, int32_t index, ParameterInfo* info) {
-  if (index < 0 || index >= plugin.parameter_count || !info) return BAD_ARGUMENT;
-  const Parameter* parameter = &plugin.parameters[index];
+  if (index < 0 || index >= parameter_count(self) || !info) return BAD_ARGUMENT;
+  bool is_fit = index == plugin.parameter_count;
+  const Parameter* parameter = is_fit ? plugin.fit : &plugin.parameters[index];
+  int32_t flags = AUTOMATABLE | (parameter->is_bypass ? BYPASS : 0);
   *info = (ParameterInfo){.id = parameter->id,
-                          .steps = parameter->law == TOGGLE,
+                          .steps = is_fit || parameter->law == TOGGLE ? parameter->maximum : 0,
                           .initial_position = position_of(parameter, parameter->initial),
-                          .flags = AUTOMATABLE | (parameter->is_bypass ? BYPASS : 0)};
+                          .flags = is_fit ? READ_ONLY | LIST : flags};
   copy_wide(info->title, parameter->title, TEXT_LENGTH);
   copy_wide(info->short_title, parameter->title, TEXT_LENGTH);
   widen(info->unit, parameter->law == FADER ? "dB" : "");
@@ -59,13 +62,15 @@ static double value_to_position(void* self, uint32_t id, double value) {
 }
 
 static double position(void* self, uint32_t id) {
-  int index = parameter_index(id);
-  return index < 0 ? 0 : position_of(&plugin.parameters[index], effect_of(self)->values[index]);
+  const Parameter* parameter = parameter_of(id);
+  if (!parameter) return 0;
+  if (parameter == plugin.fit) return position_of(parameter, effect_of(self)->fit);
+  return position_of(parameter, effect_of(self)->values[parameter_index(id)]);
 }
 
 static Result set_position(void* self, uint32_t id, double position) {
   int index = parameter_index(id);
-  if (index < 0) return BAD_ARGUMENT;
+  if (index < 0) return parameter_of(id) ? OK : BAD_ARGUMENT; /* The host echoes the fit. */
   effect_of(self)->values[index] = value_at(&plugin.parameters[index], position);
   return OK;
 }

@@ -30,6 +30,7 @@ struct Effect {
      take them all. Otherwise it hears of a change with the block in which it falls. */
   _Atomic float* values;
   atomic_bool values_loaded;
+  atomic_int fit;
 
   /* These change only while the host does not process. */
   Instance* instance; /* null until it is set up at a rate that it has */

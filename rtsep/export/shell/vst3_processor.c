@@ -120,6 +120,13 @@ static int open_cursors(Effect* effect, Changes* changes) {
   return open;
 }
 
+static void report_fit(Effect* effect, Changes* changes) {
+  int32_t fit = instance_fit(effect->instance), index;
+  if (atomic_exchange(&effect->fit, fit) == fit || !changes) return;
+  Queue* queue = (*changes)->add_queue(changes, &plugin.fit->id, &index);
+  if (queue) (*queue)->add_point(queue, 0, position_of(plugin.fit, fit), &index);
+}
+
 /* The block is cut at each change, which then begins at its exact frame. */
 static Result process(void* self, Block* block) {
   Effect* effect = effect_of(self);
@@ -147,6 +154,7 @@ static Result process(void* self, Block* block) {
     if (!advance(next)) *next = effect->cursors[--open];
   }
   if (block->frames) clear_other_outputs(block, instance);
+  if (instance) report_fit(effect, block->changes_out);
   return instance || !block->frames ? OK : REFUSED;
 }
 
