@@ -4,23 +4,15 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rtsep.cli.terminal import progress, say
+from rtsep.cli.terminal import notify, progress, say
 from rtsep.errors import UsageError
-from rtsep.export.systems import FORMATS, SYSTEMS, System, system_named, user_folder
+from rtsep.export.systems import FORMATS, SYSTEMS, USER_FOLDERS, System, system_named, user_folder
 from rtsep.util.limits import MAX_CHANNELS
 
 if TYPE_CHECKING:
     from rtsep.export.plugin import Plugin
 
 _SHARE_BEFORE_LINKING = 0.2
-_USUAL_FOLDERS = {
-    ("linux", "vst3"): "~/.vst3",
-    ("linux", "lv2"): "~/.lv2",
-    ("macos", "vst3"): "~/Library/Audio/Plug-Ins/VST3",
-    ("macos", "lv2"): "~/Library/Audio/Plug-Ins/LV2",
-    ("windows", "vst3"): r"C:\Program Files\Common Files\VST3",
-    ("windows", "lv2"): r"%APPDATA%\LV2",
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
 
     from rtsep.batch.result import check_folder
     from rtsep.export.bundle import bundle_files, bundle_name, check_bundle, write_bundle
-    from rtsep.export.linker import check_linker, link
+    from rtsep.export.linker import check_linker, is_first_link, link
     from rtsep.export.plugin import check_name, engine_factory, new_plugin
     from rtsep.learning.adaptive import separator_for
     from rtsep.preset import SUFFIX, Preset
@@ -87,6 +79,9 @@ def run(args: argparse.Namespace) -> None:
         check_bundle(target, force=args.force)
         check_folder(target.parent)
 
+    if is_first_link(system):
+        wait = "some minutes" if system.family == "windows" else "up to a minute"
+        notify(f"The first plug-in for {system.title} takes {wait}. Later ones take seconds.")
     with progress(f"Building {name}") as report:
         engine_at = engine_factory(separator_for(preset), args.channels, args.own_channel)
         plugin = new_plugin(name, engine_at)
@@ -116,7 +111,7 @@ def _say_how_to_load(plugin: "Plugin", args: argparse.Namespace, system: System)
         f'Add "{plugin.name}", by rtsep, to the track. Its panel has each source\'s mute.',
     ]
     if not args.install:
-        folder = _USUAL_FOLDERS[system.family, args.format]
+        folder = USER_FOLDERS[system.family, args.format]
         other_way = ", or export with --install" if system == system_named() else ""
         steps.insert(0, f"Copy the whole .{args.format} folder into {folder}{other_way}.")
     say("\nNext:")

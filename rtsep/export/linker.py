@@ -32,6 +32,10 @@ def check_linker() -> None:
         raise RtsepError('export needs a linker. In rtsep\'s folder, run: pip install ".[export]"')
 
 
+def is_first_link(system: System) -> bool:
+    return not all(_stamp(_zig_cache(), each).exists() for each in system.architectures)
+
+
 def link(
     plugin: Plugin, plugin_format: str, system: System, progress: Callable[[float], None]
 ) -> bytes:
@@ -63,12 +67,12 @@ def link(
 
 def run_compiler(architecture: Architecture, arguments: Sequence[str], folder: Path) -> None:
     """Compile and link in `folder`. The system's C library is built once, and kept."""
-    kept = cache_folder() / "zig"
+    kept = _zig_cache()
     try:
         kept.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=kept).close()
     except OSError:
-        kept = folder / "zig"
+        kept = folder
     caches = {"ZIG_GLOBAL_CACHE_DIR": str(kept.absolute()), "ZIG_LOCAL_CACHE_DIR": str(folder)}
     done = subprocess.run(
         [sys.executable, "-m", "ziglang", "cc", "-target", architecture.zig_target, *arguments],
@@ -85,6 +89,15 @@ def run_compiler(architecture: Architecture, arguments: Sequence[str], folder: P
         error = RtsepError(f"the linker failed: {cause}. Set RTSEP_DEBUG=1 for all that it said.")
         error.add_note(done.stderr)
         raise error
+    _stamp(kept, architecture).touch()
+
+
+def _zig_cache() -> Path:
+    return cache_folder() / "zig"
+
+
+def _stamp(zig_cache: Path, architecture: Architecture) -> Path:
+    return zig_cache / f"linked-{architecture.zig_target}"
 
 
 def _universal(libraries: list[bytes]) -> bytes:

@@ -125,7 +125,13 @@ def engine_factory(
 ) -> EngineFactory:
     """By default the input has the channels that positions were learnt in, or else two."""
     positions = positions_of(separator)
-    channels = channels or (positions.model.channels if positions.model else 2)
+    learnt = positions.model.channels if positions.model else None
+    channels = channels or learnt or 2
+    if own_channel and learnt and channels != learnt:
+        raise RtsepError(
+            f"own-channel stems need the {learnt} channels that the preset was trained on. "
+            "Leave out --channels."
+        )
     # Own-channel stems are mostly mono, and a DAW's tracks are not.
     outputs = 2 if own_channel or positions.own_channels else None
     return partial(

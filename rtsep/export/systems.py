@@ -9,6 +9,14 @@ from typing import Literal, NamedTuple
 from rtsep.errors import UsageError
 
 FORMATS = ("vst3", "lv2")
+USER_FOLDERS = {
+    ("linux", "vst3"): "~/.vst3",
+    ("linux", "lv2"): "~/.lv2",
+    ("macos", "vst3"): "~/Library/Audio/Plug-Ins/VST3",
+    ("macos", "lv2"): "~/Library/Audio/Plug-Ins/LV2",
+    ("windows", "vst3"): r"%LOCALAPPDATA%\Programs\Common\VST3",
+    ("windows", "lv2"): r"%APPDATA%\LV2",
+}
 
 
 class Architecture(NamedTuple):
@@ -78,11 +86,4 @@ def user_folder(system: System, plugin_format: str) -> Path:
         raise UsageError(
             f"--install is for this machine, not for {system.title}. Use -o, and copy the result."
         )
-    home = Path.home()
-    if system.family == "linux":
-        return home / f".{plugin_format}"
-    if system.family == "macos":
-        return home / "Library/Audio/Plug-Ins" / plugin_format.upper()
-    if plugin_format == "lv2":
-        return Path(os.environ.get("APPDATA") or home / "AppData/Roaming") / "LV2"
-    return Path(os.environ.get("LOCALAPPDATA") or home / "AppData/Local") / "Programs/Common/VST3"
+    return Path(os.path.expandvars(USER_FOLDERS[system.family, plugin_format])).expanduser()

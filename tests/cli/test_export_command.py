@@ -7,6 +7,7 @@ import rtsep
 from rtsep.native.jit import cache_folder
 from rtsep.preset import shipped_presets
 from tests.support.toy_sources import RATE, organ
+from tools.rig.export_cases import stage_preset
 
 pytestmark = pytest.mark.skipif(
     not importlib.util.find_spec("ziglang"), reason="no linker: install the extra 'export'"
@@ -39,6 +40,7 @@ def test_it_installs_with_no_system_compiler_and_says_what_to_do(command, tmp_pa
         (["--install", "--for", "macos"], "--install is for this machine"),
         (["-o", "out", "--name", " "], "blank"),
         (["-o", "out", "--name", "é" * 32], "shorter"),
+        (["-o", "out", "--own-channel"], "knows its sources' positions"),
         (["-o", "file/out"], "cannot write"),
     ],
 )
@@ -56,6 +58,16 @@ def test_a_preset_that_must_learn_is_refused(command, tmp_path):
     done = command("export", tmp_path / "one.rtsep", "-o", tmp_path / "out")
     assert "a plug-in cannot" in done.err
     assert not (tmp_path / "out").exists()
+
+
+def test_positions_set_the_channels_and_allow_own_channel_stems(command, tmp_path):
+    stage_preset().save(preset := tmp_path / "stage.rtsep")
+    words = ["export", preset, "-o", tmp_path, "--format", "lv2", "--force"]
+    done = command(*words, "--own-channel")
+    assert "4 channels" in done.out
+    assert "drums_debleed" in (tmp_path / "stage.lv2/plugin.ttl").read_text()
+    assert "Leave out --channels" in command(*words, "--own-channel", "--channels", 2).err
+    assert command(*words, "--channels", 2).err.count("by sound alone") == 1
 
 
 def test_without_the_linker_it_names_the_extra(command, tmp_path, monkeypatch):

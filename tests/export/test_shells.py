@@ -128,6 +128,17 @@ def test_instances_share_their_constant_arrays():
     assert len(arena.image) < shared / 20
 
 
+def test_only_a_real_start_of_processing_forgets_the_stream(host, stereo):
+    with host("vst3") as plugin:
+        assert plugin.start()
+        plugin.render(stereo.audio)
+        plugin("processing", 0)
+        plugin("processing", 1)
+        first = plugin.render(stereo.audio[:4000])
+        plugin("processing", 1)
+        assert_as_engine(np.concatenate([first, plugin.render(stereo.audio[4000:])]), stereo)
+
+
 def test_automation_begins_at_its_exact_frame(host, stereo):
     changes = [(0, "2/pan", -1), (3001, "1/mute", 1), (3001, "3/gain", -12), (7777, "1/mute", 0)]
     with host("vst3") as plugin:

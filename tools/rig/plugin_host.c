@@ -322,12 +322,12 @@ static void allocated(void) { printf("%ld", allocations); }
 static const struct {
   const char* name;
   void (*function)(void);
-} COMMANDS[] = {
-    COMMAND(shape),  COMMAND(use),        COMMAND(new),     COMMAND(destroy), COMMAND(set_up),
-    COMMAND(active), COMMAND(processing), COMMAND(latency), COMMAND(fit),     COMMAND(set),
-    COMMAND(show),   COMMAND(get),        COMMAND(text),    COMMAND(parse),   COMMAND(bus),
-    COMMAND(save),   COMMAND(load),       COMMAND(layouts), COMMAND(buffers), COMMAND(run),
-    COMMAND(allocated)};
+} COMMANDS[] = {COMMAND(shape),    COMMAND(use),     COMMAND(new),        COMMAND(destroy),
+                COMMAND(set_up),   COMMAND(active),  COMMAND(processing), COMMAND(latency),
+                COMMAND(fit),      COMMAND(set),     COMMAND(show),       COMMAND(get),
+                COMMAND(text),     COMMAND(parse),   COMMAND(bus),        COMMAND(save),
+                COMMAND(load),     COMMAND(layouts), COMMAND(buffers),    COMMAND(run),
+                COMMAND(allocated)};
 
 int main(int count, char** words) {
   void* library = dlopen(words[1], RTLD_NOW);

@@ -17,17 +17,20 @@ struct Instance {
   float values[];
 };
 
+static uintptr_t target_of(const Instance* instance, const Relocation* relocation) {
+  if (relocation->kind == TO_KERNEL) return (uintptr_t)instance->kernels[relocation->target];
+  if (relocation->kind == TO_CONSTANT) return (uintptr_t)(plugin_data + relocation->target);
+  return (uintptr_t)(instance->arena + relocation->target);
+}
+
 static void set_up_arena(Instance* instance) {
   const Snapshot* snapshot = instance->snapshot;
   uint8_t* arena = instance->arena;
   memcpy(arena, plugin_data + snapshot->image, snapshot->image_size);
   memset(arena + snapshot->image_size, 0, snapshot->size - snapshot->image_size);
   for (int i = 0; i < snapshot->relocation_count; i++) {
-    Relocation relocation = snapshot->relocations[i];
-    uintptr_t address = relocation.kind == TO_KERNEL ? (uintptr_t)instance->kernels[relocation.target]
-                        : relocation.kind == TO_ARENA ? (uintptr_t)(arena + relocation.target)
-                                                      : (uintptr_t)(plugin_data + relocation.target);
-    memcpy(arena + relocation.at, &address, sizeof address);
+    uintptr_t address = target_of(instance, &snapshot->relocations[i]);
+    memcpy(arena + snapshot->relocations[i].at, &address, sizeof address);
   }
   instance->has_run = false;
   instance->has_changes = true;
@@ -38,9 +41,10 @@ static void page_in_constants(const Snapshot* snapshot) {
   const volatile uint8_t* data = plugin_data;
   for (int i = 0; i < snapshot->relocation_count; i++) {
     Relocation relocation = snapshot->relocations[i];
-    for (uint32_t left = relocation.size; left; left -= left < PAGE ? left : PAGE)
-      (void)data[relocation.target + left - 1];
-    if (relocation.size) (void)data[relocation.target];
+    if (relocation.kind != TO_CONSTANT) continue;
+    uint32_t end = relocation.target + relocation.size;
+    for (uint32_t at = relocation.target; at < end; at += PAGE) (void)data[at];
+    (void)data[end - 1];
   }
 }
 
@@ -51,7 +55,8 @@ Instance* instance_new(double samplerate) {
     if (-0.5 < error && error < 0.5) snapshot = &plugin.snapshots[i];
   }
   int level = processor_level();
-  if (!snapshot) fputs("rtsep: this plug-in runs at 44.1, 48, 88.2, 96, 176.4 or 192 kHz.\n", stderr);
+  if (!snapshot)
+    fputs("rtsep: this plug-in runs at 44.1, 48, 88.2, 96, 176.4 or 192 kHz.\n", stderr);
   if (level < 0) fputs("rtsep: this plug-in needs a processor with SSE4.2.\n", stderr);
   if (!snapshot || level < 0) return NULL;
 
@@ -62,7 +67,8 @@ Instance* instance_new(double samplerate) {
   instance->snapshot = snapshot;
   instance->kernels = plugin.kernels + level * plugin.kernel_count;
   instance->arena = behind + -(uintptr_t)behind % CACHE_LINE;
-  for (int i = 0; i < plugin.parameter_count; i++) instance->values[i] = plugin.parameters[i].initial;
+  for (int i = 0; i < plugin.parameter_count; i++)
+    instance->values[i] = plugin.parameters[i].initial;
   set_up_arena(instance);
   page_in_constants(snapshot);
   return instance;

@@ -1,5 +1,5 @@
 /* The LV2 shell. Its ports are the latency, the parameters, the input's channels, the outputs',
-   and perhaps the fit. The host saves the parameters by their symbols, and that is all the state. */
+   and perhaps the fit. The host saves the parameters by symbol, and that is all the state. */
 
 #include <stdlib.h>
 

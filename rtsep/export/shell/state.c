@@ -30,7 +30,8 @@ uint32_t encode_state(const float* values, uint8_t state[MAX_STATE_SIZE]) {
   uint8_t* entries = state + sizeof header;
   uint32_t size = header.count * sizeof(Entry);
   for (int i = 0; i < plugin.parameter_count; i++)
-    memcpy(entries + i * sizeof(Entry), &(Entry){plugin.parameters[i].id, values[i]}, sizeof(Entry));
+    memcpy(entries + i * sizeof(Entry), &(Entry){plugin.parameters[i].id, values[i]},
+           sizeof(Entry));
   memcpy(header.magic, MAGIC, sizeof MAGIC);
   header.checksum = checksum(entries, size);
   memcpy(state, &header, sizeof header);

@@ -77,10 +77,10 @@ static Result set_position(void* self, uint32_t id, double position) {
 
 /* With no window of its own, the effect never has an edit to report. */
 static Result set_handler(void* self, void* handler) { return OK; }
-static void* create_view(void* self, const char* kind) { return 0; }
+static void* create_view(void* self, const char* kind) { return NULL; }
 
 const struct ControllerTable CONTROLLER_TABLE = {
-    EFFECT_UNKNOWN,    initialise_effect, terminate_effect, ignore_state,
-    ignore_state,      ignore_state,      parameter_count,  parameter_info,
-    position_to_text,  text_to_position,  position_to_value, value_to_position,
-    position,          set_position,      set_handler,      create_view};
+    EFFECT_UNKNOWN,   initialise_effect, terminate_effect,  ignore_state,
+    ignore_state,     ignore_state,      parameter_count,   parameter_info,
+    position_to_text, text_to_position,  position_to_value, value_to_position,
+    position,         set_position,      set_handler,       create_view};

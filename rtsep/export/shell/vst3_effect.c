@@ -53,7 +53,8 @@ const Bus* bus_at(int32_t direction, int32_t index) {
   return direction == INPUT ? &plugin.input : &plugin.outputs[index];
 }
 
-static Result bus_info(void* self, int32_t medium, int32_t direction, int32_t index, BusInfo* info) {
+static Result bus_info(void* self, int32_t medium, int32_t direction, int32_t index,
+                       BusInfo* info) {
   const Bus* bus = bus_at(direction, index);
   if (medium != AUDIO || !bus || !info) return BAD_ARGUMENT;
   *info = (BusInfo){.medium = AUDIO,
@@ -66,7 +67,8 @@ static Result bus_info(void* self, int32_t medium, int32_t direction, int32_t in
 }
 
 /* Every bus that comes with buffers is filled, so there is nothing to remember. */
-static Result activate_bus(void* self, int32_t medium, int32_t direction, int32_t index, uint8_t on) {
+static Result activate_bus(void* self, int32_t medium, int32_t direction, int32_t index,
+                           uint8_t on) {
   return medium == AUDIO && bus_at(direction, index) ? OK : BAD_ARGUMENT;
 }
 
@@ -120,9 +122,8 @@ static Result save_state(void* self, Stream* stream) {
 }
 
 static const struct ComponentTable COMPONENT_TABLE = {
-    EFFECT_UNKNOWN, initialise_effect, terminate_effect, controller_class,
-    set_io_mode,    bus_count,         bus_info,         routing_info,
-    activate_bus,   set_active,        load_state,       save_state};
+    EFFECT_UNKNOWN, initialise_effect, terminate_effect, controller_class, set_io_mode, bus_count,
+    bus_info,       routing_info,      activate_bus,     set_active,       load_state,  save_state};
 
 static uint32_t needs_no_transport(void* self) { return 0; }
 static const struct ContextNeedsTable CONTEXT_NEEDS_TABLE = {EFFECT_UNKNOWN, needs_no_transport};
@@ -144,7 +145,8 @@ Result create_effect(const Uid* interface, void** made) {
   };
   Result result = REFUSED;
   if (effect->values && effect->layouts && effect->inputs && effect->outputs && effect->cursors) {
-    for (int i = 0; i < plugin.parameter_count; i++) effect->values[i] = plugin.parameters[i].initial;
+    for (int i = 0; i < plugin.parameter_count; i++)
+      effect->values[i] = plugin.parameters[i].initial;
     result = query_effect(&effect->component, interface, made);
   }
   release_effect(&effect->component);

@@ -34,7 +34,8 @@ struct Effect {
 
   /* These change only while the host does not process. */
   Instance* instance; /* null until it is set up at a rate that it has */
-  uint64_t* layouts;  /* the input's, then each output's; zero until the host chooses */
+  bool is_processing;
+  uint64_t* layouts; /* the input's, then each output's; zero until the host chooses */
 
   /* The audio thread's room for a block. */
   const float** inputs;

@@ -69,7 +69,8 @@ void restart(Effect* effect) {
 
 static Result set_processing(void* self, uint8_t on) {
   Effect* effect = effect_of(self);
-  if (on) restart(effect);
+  if (on && !effect->is_processing) restart(effect);
+  effect->is_processing = on;
   return on && !effect->instance ? REFUSED : OK;
 }
 
@@ -103,7 +104,8 @@ static void clear_other_outputs(const Block* block, bool has_run) {
 /* Move to the next point, and tell whether there is one. */
 static bool advance(Cursor* cursor) {
   while (++cursor->index < cursor->count)
-    if ((*cursor->queue)->point(cursor->queue, cursor->index, &cursor->frame, &cursor->position) == OK)
+    if ((*cursor->queue)->point(cursor->queue, cursor->index, &cursor->frame, &cursor->position) ==
+        OK)
       return true;
   return false;
 }
@@ -158,6 +160,6 @@ static Result process(void* self, Block* block) {
   return instance || !block->frames ? OK : REFUSED;
 }
 
-const struct ProcessorTable PROCESSOR_TABLE = {
-    EFFECT_UNKNOWN, set_layouts, layout, takes_sample_type, latency, set_up, set_processing,
-    process,        tail};
+const struct ProcessorTable PROCESSOR_TABLE = {EFFECT_UNKNOWN,    set_layouts, layout,
+                                               takes_sample_type, latency,     set_up,
+                                               set_processing,    process,     tail};
