@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtsep.cli import microphone_options
 from rtsep.cli.terminal import notify, progress, say
 from rtsep.errors import UsageError
 from rtsep.export.systems import FORMATS, SYSTEMS, USER_FOLDERS, System, system_named, user_folder
@@ -38,11 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="of the plug-in's input (default: those that positions were learnt in, or 2)",
     )
-    parser.add_argument(
-        "--own-channel",
-        action="store_true",
-        help="make each source's output mono: the source in its own microphone",
-    )
+    microphone_options.add_own_channel_arguments(parser)
     parser.add_argument(
         "--name", help="what the DAW shows, and knows it by (default: the preset file's name)"
     )
@@ -67,6 +64,7 @@ def run(args: argparse.Namespace) -> None:
     from rtsep.learning.adaptive import separator_for
     from rtsep.preset import SUFFIX, Preset
 
+    own_channel = microphone_options.own_channel_request(args)
     check_linker()
     preset = Preset.load(args.preset)
     file = Path(args.preset)
@@ -83,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
         wait = "some minutes" if system.family == "windows" else "up to a minute"
         notify(f"The first plug-in for {system.title} takes {wait}. Later ones take seconds.")
     with progress(f"Building {name}") as report:
-        engine_at = engine_factory(separator_for(preset), args.channels, args.own_channel)
+        engine_at = engine_factory(separator_for(preset), args.channels, own_channel)
         plugin = new_plugin(name, engine_at)
         report(start := _SHARE_BEFORE_LINKING)
         library = link(plugin, args.format, system, lambda done: report(start + (1 - start) * done))

@@ -12,7 +12,6 @@ from itertools import chain
 from typing import NamedTuple
 from urllib.parse import quote
 
-from rtsep.audiofile.names import folded
 from rtsep.engine.bus import row_numbers
 from rtsep.engine.contract import Separator, positions_of
 from rtsep.engine.controls import Control
@@ -24,7 +23,7 @@ from rtsep.native.arena import Arena
 from rtsep.native.jit import CFunction
 from rtsep.native.state import FloatWord
 from rtsep.spatial.model import Fit
-from rtsep.util.text import printable
+from rtsep.util.text import folded, printable
 
 EngineFactory = Callable[[int], EngineCore]  # of a sample rate
 

@@ -66,6 +66,8 @@ def test_positions_set_the_channels_and_allow_own_channel_stems(command, tmp_pat
     done = command(*words, "--own-channel")
     assert "4 channels" in done.out
     assert "drums_debleed" in (tmp_path / "stage.lv2/plugin.ttl").read_text()
+    assert command(*words, "--mic", "drums=3,4").status == 0
+    assert "drums_out_2" in (tmp_path / "stage.lv2/plugin.ttl").read_text()
     assert "Leave out --channels" in command(*words, "--own-channel", "--channels", 2).err
     assert command(*words, "--channels", 2).err.count("by sound alone") == 1
 

@@ -26,6 +26,10 @@ def test_identities_are_those_of_the_first_release():
     assert identities["lead vocal pan"] == ("_lead_vocal_33bd0a7e_pan", 1222963740)
 
 
+def test_a_name_in_another_case_or_composition_is_the_same():
+    assert plugin_of("BA\N{COMBINING DIAERESIS}ND", "abc").uri == "urn:rtsep:plugin:b%C3%A4nd"
+
+
 def test_training_in_another_order_moves_no_port():
     first, second = (plugin_of("a", names) for names in (("m10", "m2", "B"), ("b", "m10", "m2")))
     assert [bus.symbol for bus in first.outputs] == ["out", "b_out", "m2_out", "m10_out"]
