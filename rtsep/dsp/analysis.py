@@ -40,11 +40,6 @@ class Analysis:
         """(bands,). With more bands than bins up to `top_hz`, the last ones lie above it."""
         return band_centres(self.bands, 1 / self.window, self.top_hz)
 
-    @property
-    def shortest_hop(self) -> float:
-        """In seconds. No sample rate has a hop that is shorter by more than a sample."""
-        return self.latency / 2 / _HOP_SLACK
-
     def at(self, samplerate: int) -> "Grid":
         return _grid(self, samplerate)
 
@@ -84,6 +79,11 @@ def analysis_for(latency_ms: float) -> Analysis:
     """The settings that separate best at a latency."""
     _check("the latency", latency_ms, MIN_LATENCY_MS, MAX_LATENCY_MS, " ms")
     return Analysis(latency=latency_ms / 1000)
+
+
+def shortest_hop(analysis: Analysis) -> float:
+    """In seconds. No sample rate has a hop that is shorter by more than a sample."""
+    return analysis.latency / 2 / _HOP_SLACK
 
 
 def band_values(spectra: np.ndarray, grid: Grid) -> np.ndarray:

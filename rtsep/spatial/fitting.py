@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtsep.dsp.analysis import Analysis
+from rtsep.dsp.analysis import Analysis, shortest_hop
 from rtsep.spatial.blend import flat_blend
 from rtsep.spatial.covariance import diagonalise, spatial_covariance
 from rtsep.spatial.linear import Take, fit_to_takes
@@ -23,7 +23,7 @@ _LOOKAHEAD_MARGIN = 8
 
 def lookahead_for(analysis: Analysis, samplerate: int) -> int:
     """The samples of lookahead that fit into a hop at any other rate too."""
-    return max(int(analysis.shortest_hop * samplerate) - _LOOKAHEAD_MARGIN, 0)
+    return max(int(shortest_hop(analysis) * samplerate) - _LOOKAHEAD_MARGIN, 0)
 
 
 def affordable_taps(

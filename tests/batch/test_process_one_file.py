@@ -51,7 +51,8 @@ def test_any_length_rate_and_channel_count_comes_back(process, trio_preset, fram
 
 
 @pytest.mark.parametrize(
-    ("rate", "channels", "cause"), [(4000, 1, "4000 Hz"), (384000, 1, "384000"), (RATE, 9, "9 ch")]
+    ("rate", "channels", "cause"),
+    [(4000, 1, "4000 Hz"), (384000, 1, "384000"), (RATE, 17, "17 ch")],
 )
 def test_audio_past_the_limits_is_refused(process, rate, channels, cause):
     done = process(song(Path("a.wav"), np.zeros((99, channels)), rate))

@@ -224,8 +224,8 @@ def test_samples_that_are_not_finite_count_as_silence(sources, mixture):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"sources": 1}, "2 to 8 sources"),
-        ({"sources": 2.5}, "2 to 8 sources"),
+        ({"sources": 1}, "2 to 16 sources"),
+        ({"sources": 2.5}, "2 to 16 sources"),
         ({"sources": 5, "components": 4}, "more components"),
         ({"method": "magic"}, "choose from auto"),
         ({"method": "directed"}, "needs a preset"),

@@ -51,7 +51,7 @@ def test_a_saved_result_runs_as_a_preset_and_can_direct_a_grouping(process):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--sources 9", "2 to 8 sources"),
+        ("--sources 17", "2 to 16 sources"),
         ("--sources 4 --components 3", "more components"),
         ("--sources 2 --method directed", "needs a preset"),
         ("--sources 2 --window 0", "window must be"),

@@ -51,7 +51,7 @@ def test_process_gives_just_what_the_api_does(command, mix, words, make):
         ("process mix.wav -o out --sources 2 --online --method isa", "cannot learn from a stream"),
         ("live", "give one of"),
         ("live --preset pair.rtsep --sources 2", "give one of"),
-        ("live --sources 1", "2 to 8"),
+        ("live --sources 1", "2 to 16"),
         ("live --sources 2 --rest", "--rest is for a preset"),
         ("live --sources 2 --takes gig", "for a sound check"),
         ("live --sources 2 --latency 500", "from 3 to 93"),

@@ -42,7 +42,7 @@ def test_the_studio_opens_its_file_at_the_printed_link_and_stops_cleanly(tmp_pat
         (["studio", "missing.wav"], 1, "missing.wav"),
         (["studio", __file__], 1, "not audio"),
         (["studio", "-"], 2, "pipe"),
-        (["studio", "--sources", 9], 2, "2 to 8"),
+        (["studio", "--sources", 17], 2, "2 to 16"),
         (["studio", "--method", "directed"], 2, "Choose from auto"),
         (["studio", "--port", 70_000], 2, "65535"),
         (["live", "--sources", 2, "--web-port", 8000], 2, "Add --web"),

@@ -128,7 +128,7 @@ def test_a_timed_change_begins_at_its_frame():
     ("build", "message"),
     [
         (lambda: Engine(Crossover(), 4000), "sample rate must be .* 8000 to 192000"),
-        (lambda: Engine(Crossover(), 48_000, 9), "channels must be .* 1 to 8"),
+        (lambda: Engine(Crossover(), 48_000, 17), "channels must be .* 1 to 16"),
         (lambda: Engine(Crossover(), 48_000, 2, outputs=1), "outputs must"),
         (lambda: Engine(Crossover(("one",))), "sources must be"),
         (lambda: Engine("band.rtsep"), "Preset.load"),

@@ -116,7 +116,7 @@ def test_the_history_is_bounded_and_holds_the_newest_and_some_old_audio():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"sources": 9}, "2 to 8"), ({"sources": 2, "method": "isa"}, "cannot learn from a stream")],
+    [({"sources": 17}, "2 to 16"), ({"sources": 2, "method": "isa"}, "cannot learn from a stream")],
 )
 def test_what_cannot_work_is_refused(options, message):
     with pytest.raises(RtsepError, match=message):
