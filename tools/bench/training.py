@@ -1,14 +1,10 @@
-"""Time and peak memory of `rtsep train` on four stereo sources at 48 kHz, start-up included.
+"""Time and peak memory of `rtsep train --no-spatial` on four stereo sources at 48 kHz.
 
 Needs Linux or macOS. The sources are those of one band in the corpus, repeated.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +12,7 @@ import soundfile
 import soxr
 
 from tools.rig.corpus import corpus
+from tools.rig.cost import cost_of_command
 
 RATE = 48_000
 
@@ -31,15 +28,8 @@ def write_sources(folder, seconds):
 
 
 def report(label, folder, *options):
-    words = ["train", folder, "-o", folder.with_suffix(".rtsep"), "--force", *options]
-    began = time.perf_counter()
-    child = subprocess.Popen([sys.executable, "-m", "rtsep", *words], stdout=subprocess.DEVNULL)
-    _, failed, used = os.wait4(child.pid, 0)
-    if failed:
-        sys.exit("rtsep train failed")
-    megabytes = used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    seconds, cpu = time.perf_counter() - began, used.ru_utime + used.ru_stime
-    print(f"{label:22} {seconds:6.1f} s {cpu:6.1f} s of CPU {megabytes:5.0f} MB", flush=True)
+    words = ["train", folder, "-o", folder.with_suffix(".rtsep"), "--force", "--no-spatial"]
+    print(f"{label:22} {cost_of_command(*words, *options)}", flush=True)
 
 
 def main():
