@@ -7,22 +7,15 @@ Exits 1 if time grows faster than length, or memory grows or passes 400 MB.
 
 import argparse
 import multiprocessing
-import os
 import shutil
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
+
+from tools.rig.cost import Cost, cost_of_command
 
 RATE = 44_100
 MAX_MEGABYTES = 400
-
-
-class Cost(NamedTuple):
-    wall: float
-    cpu: float
-    megabytes: float
 
 
 def make_material(folder: Path, lengths: list[float]) -> None:
@@ -31,7 +24,7 @@ def make_material(folder: Path, lengths: list[float]) -> None:
     from rtsep.audiofile.writer import create_audio
     from rtsep.synth.song import play
 
-    rtsep.train(play("verse", RATE), RATE).save(folder / "band.rtsep")
+    rtsep.train(play("verse", RATE), RATE, spatial=False).save(folder / "band.rtsep")
     mix = sum(play("chorus", RATE).values())
     for minutes in lengths:
         frames = round(minutes * 60 * RATE)
@@ -42,17 +35,9 @@ def make_material(folder: Path, lengths: list[float]) -> None:
 
 def measure(song: Path, words: list[str]) -> Cost:
     output = song.parent / "out"
-    command = [sys.executable, "-m", "rtsep", "process", str(song), "-o", str(output), *words]
-    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-    started = time.perf_counter()
-    child = os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet)
-    _, status, usage = os.wait4(child, 0)
-    wall = time.perf_counter() - started
-    if status:
-        sys.exit("rtsep process failed")
+    cost = cost_of_command("process", song, "-o", output, *words)
     shutil.rmtree(output)
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(wall, usage.ru_utime + usage.ru_stime, peak / 1e6)
+    return cost
 
 
 def main() -> None:
@@ -74,10 +59,10 @@ def main() -> None:
     print(f"{'':10}{'wall s':>9}{'CPU s':>9}{'peak MB':>9}{'x real time':>13}")
     for minutes, cost in zip(lengths[1:], (short, long), strict=True):
         figures = "".join(f"{figure:9.1f}" for figure in cost)
-        print(f"{minutes:6g} min{figures}{60 * minutes / cost.wall:13.0f}")
+        print(f"{minutes:6g} min{figures}{60 * minutes / cost.seconds:13.0f}")
     ratio = Cost(*(b / a for a, b in zip(short, long, strict=True)))
     print(f"{'ratio':>10}" + "".join(f"{figure:9.2f}" for figure in ratio))
-    sys.exit(ratio.wall > 11 or ratio.megabytes > 1.1 or long.megabytes > MAX_MEGABYTES)
+    sys.exit(ratio.seconds > 11 or ratio.megabytes > 1.1 or long.megabytes > MAX_MEGABYTES)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def blended(preset, share):
 
 
 def loads(engines, audio, repeats=3):
-    """Each engine's least share of a core, taken in turns so that all meet the same disturbances."""
+    """Each one's least share of a core, taken in turns so that all meet the same disturbances."""
     times = np.empty((repeats, len(engines)))
     for repeat, column in np.ndindex(times.shape):
         began = time.thread_time()
@@ -89,9 +89,7 @@ def training():
             soundfile.write(Path(scratch, f"{name}.wav"), take, RATE, "FLOAT")
         words = ["train", scratch, "-o", Path(scratch, "band.rtsep"), "--force"]
         plain, spatial = (cost_of_command(*words, *more) for more in (["--no-spatial"], []))
-    print(
-        f"--no-spatial: {plain}\nwith positions: {spatial}, {spatial.cpu / plain.cpu:.2f} times that"
-    )
+    print(f"--no-spatial: {plain}\nwith positions: {spatial}, {spatial.cpu / plain.cpu:.2f} times")
 
 
 def hour():
@@ -105,9 +103,8 @@ def hour():
             cost = cost_of_command(
                 "process", path, "-o", scratch, "--close-mics", "--format", "wav16"
             )
-        print(
-            f"{minutes} minutes of 8 channels: {cost}, {60 * minutes / cost.seconds:.0f} times real time"
-        )
+        speed = 60 * minutes / cost.seconds
+        print(f"{minutes} minutes of 8 channels: {cost}, {speed:.0f} times real time", flush=True)
 
 
 def main():

@@ -42,7 +42,7 @@ def preset(sources=4, latency_ms=23):
     # A second band plays an octave higher. What it sounds like does not change the cost.
     players += [audio[::2] for audio in players]
     recordings = {f"player {n}": audio for n, audio in enumerate(players[:sources], 1)}
-    return rtsep.train(recordings, RATE, latency_ms=latency_ms)
+    return rtsep.train(recordings, RATE, latency_ms=latency_ms, spatial=False)
 
 
 @cache
