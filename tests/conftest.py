@@ -1,13 +1,16 @@
 import ctypes.util
+import io
 import os
 import shutil
 import signal
+from contextlib import redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 
 import hypothesis
 import pytest
 
+from rtsep.cli.demo import _claim
 from rtsep.cli.main import main
 from tools.rig.jack_server import JackServer
 
@@ -72,3 +75,14 @@ def command(capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """One run of `rtsep demo --quick`, over the remains of another: its `folder` and `out`."""
+    folder = tmp_path_factory.mktemp("demo") / "rtsep-demo"
+    _claim(folder)
+    (folder / "mix.wav").write_text("left by an earlier run")
+    with redirect_stdout(io.StringIO()) as out:
+        assert main(["demo", "-o", str(folder), "--quick"]) == 0
+    return SimpleNamespace(folder=folder, out=out.getvalue())

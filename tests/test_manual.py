@@ -74,9 +74,9 @@ def test_every_command_is_understood():
         parse(shlex.split(command))
 
 
-def test_the_api_s_examples_run(command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert command("demo", "--quick").status == 0
-    examples = re.findall(r"```python\n(.*?)```", PAGES[ROOT / "docs/python-api.md"], re.DOTALL)
+def test_the_api_s_examples_run(demo, monkeypatch):
+    monkeypatch.chdir(demo.folder.parent)
+    pages = PAGES[ROOT / "docs/python-api.md"] + PAGES[ROOT / "docs/bleed.md"]
+    examples = re.findall(r"```python\n(.*?)```", pages, re.DOTALL)
     exec("\n".join(examples), {})
     assert Path("voice.wav").exists()

@@ -1,6 +1,7 @@
 """Preset format 2, which adds positions."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -20,7 +21,9 @@ NAMES = sorted(name for name in ARRAYS if name.startswith("spatial_"))
 
 
 def load(arrays, **fields):
-    return Preset._unpack(pack(MANIFEST | fields, arrays), "edited.rtsep")
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "edited.rtsep")).write_bytes(pack(MANIFEST | fields, arrays))
+        return Preset.load(path)
 
 
 def test_a_version_2_file_opens_and_sounds_as_it_did():

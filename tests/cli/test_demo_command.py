@@ -1,19 +1,14 @@
 import numpy as np
 import soundfile
 
-from rtsep.cli.demo import _claim
 from rtsep.metrics import sdr
 
 
-def test_the_demo_prints_the_scores_of_the_files_it_writes_over_its_last(command, tmp_path):
+def test_the_demo_prints_the_scores_of_the_files_it_writes_over_its_last(demo):
     def read(name):
-        return soundfile.read(tmp_path / f"{name}.wav")[0]
+        return soundfile.read(demo.folder / f"{name}.wav")[0]
 
-    _claim(tmp_path)
-    (tmp_path / "mix.wav").write_text("left by an earlier run")
-    done = command("demo", "-o", tmp_path, "--quick")
-    assert done.status == 0
-    printed = {words[0]: words for words in map(str.split, done.out.splitlines()) if words}
+    printed = {words[0]: words for words in map(str.split, demo.out.splitlines()) if words}
     for name in ("drums", "bass", "keys", "voice"):
         score = sdr(read(f"truth/{name}"), read(f"stems/{name}"))
         assert score > 4 and printed[name][3] == f"{score:.1f}"

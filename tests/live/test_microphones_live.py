@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtsep.live.setup import load_setup
-from tests.support.small_stage import NAMES, RATE, preset, staged, truth
+from tests.support.small_stage import NAMES, RATE, preset, seamless, staged
 from tools.rig.jack_server import wait_until
 from tools.rig.microphones import Microphones
 from tools.rig.sound_check_band import BAND_FLAGS, MUTE, RECORD
@@ -30,7 +30,7 @@ def test_after_a_sound_check_in_four_inputs_a_midi_mute_removes_its_source(jack_
             stage.listen(5)
             stage.press(RECORD + strip)
             live.wait_for(f"s of {name}.")
-        sources = truth(8, players=4)
+        sources = seamless(8, players=4)
         stage.loop(sources.sum(0))
         live.wait_for("The quick preset is in use")
         stage.press(MUTE + 1)
@@ -45,11 +45,11 @@ def test_own_channels_return_on_their_inputs_numbers_and_are_kept_in_a_setup(jac
     preset().save(tmp_path / "band.rtsep")
     words = ["--preset", tmp_path / "band.rtsep", "--own-channel", "--direct-outs"]
     words += ["--input-channels", "4,2,3", "--save-setup", tmp_path / "desk.toml"]
-    sources = truth()
+    sources = seamless(4)
     wanted = np.c_[0 * sources[0, :, 0], sources[1, :, 1], sources[2, :, 2], sources[0, :, 0]]
     with Microphones(jack_server, 4) as stage, Live(jack_server, *words, *BAND_FLAGS) as live:
         stage.loop(sources.sum(0)[:, [0, 1, 2, 0]] * np.float32([0, 1, 1, 1]))
-        wait_until(lambda: stage.listen(0.2).any())
+        live.wait_for("positions in use")
         stage.listen(0.5)
         error = stage.error_from(wanted)
         live.stop()
@@ -59,7 +59,7 @@ def test_own_channels_return_on_their_inputs_numbers_and_are_kept_in_a_setup(jac
 
 
 def test_close_mics_pass_at_first_and_are_cleaned_once_learnt(jack_server):
-    sources = truth(8)
+    sources = seamless(8)
     wanted = np.stack([source[:, n] for n, source in enumerate(sources)], axis=1)
     raw = decibels_below(wanted, sources.sum(0) - wanted)
     words = ["--close-mics", "--direct-outs", *BAND_FLAGS]

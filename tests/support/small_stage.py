@@ -43,6 +43,12 @@ def truth(seconds=4, **options):
     return np.stack(list(staged(seconds, 1, **options).values()))
 
 
+def seamless(seconds, players=3):
+    """Like `truth`, with a last rest in which the room falls silent, to be played as a loop."""
+    parts = {name: np.pad(part, (0, RATE // 8)) for name, part in dry(seconds, 1, players).items()}
+    return np.stack(list(on_stage(parts, RATE, seconds=0.12).values()))
+
+
 def own(sources):
     """(sources, frames, 1): each in its own microphone."""
     return np.stack([source[:, [index]] for index, source in enumerate(sources)])
