@@ -201,15 +201,16 @@ def _check_name(name: object) -> None:
 
 def _locate(path_or_name: str | os.PathLike[str]) -> Path:
     text = os.fspath(path_or_name)
-    path = locate(text)
+    path = Path(text)
     # A folder called `drums` is likely training audio, and must not hide the preset `drums`.
     if path.exists() and not path.is_dir():
         return path
     shipped = shipped_presets()
     if text.lower() in shipped:
         return shipped[text.lower()]
-    if Path(f"{path}{SUFFIX}").is_file():
-        return Path(f"{path}{SUFFIX}")
+    for found in (locate(f"{text}{SUFFIX}"), locate(text)):
+        if found.is_file():
+            return found
     cause = f"{text} is a folder, not a preset" if path.is_dir() else f"no preset {text!r}"
     raise RtsepError(
         f"{cause}. Give a file made by `rtsep train`, or a shipped preset: {', '.join(shipped)}."

@@ -94,7 +94,11 @@ class FfmpegDecoder:
         self.channels = first.layout.nb_channels
         self.positions = tuple(channel.name for channel in first.layout.channels)
         self._codec = self.chosen[0].codec
-        self._origin = self._common_start()
+        # A player starts with whichever comes first. Sound before zero is an encoder's delay.
+        picture, sound = self._picture_start(), min(track.start for track in self.tracks)
+        is_alone = picture == math.inf and len(self.tracks) == 1
+        self._origin = None if is_alone else min(picture, max(sound, 0))
+        self.picture_delay = picture - (self._origin or 0) if picture < math.inf else 0
         self.frames = self._declared_frames()
         bits = {"u8": 8, "s16": 16, "s32": 24}.get(first.format.packed.name)
         self.format = format_like(self._kind, self._codec, bits)
@@ -114,18 +118,13 @@ class FfmpegDecoder:
     def close(self) -> None:
         self._container.close()
 
-    def _common_start(self) -> float | None:
-        """The time at which a player starts the file, or None if this track is all there is."""
-        pictures = [
+    def _picture_start(self) -> float:
+        starts = [
             _seconds(stream, stream.start_time)
             for stream in self._container.streams.video
             if not stream.disposition & Disposition.attached_pic and stream.start_time is not None
         ]
-        if not pictures and len(self.tracks) == 1:
-            return None
-        picture, sound = min(pictures, default=math.inf), min(one.start for one in self.tracks)
-        # Sound before the time zero is an encoder's delay.
-        return min(picture, max(sound, 0))
+        return min(starts, default=math.inf)
 
     def _declared_frames(self) -> int | None:
         if (track := self.chosen[0]).seconds:
@@ -197,7 +196,7 @@ class FfmpegDecoder:
             yield None, self._samples(resampler.resample(None))
 
     def _samples(self, frames: Sequence[av.AudioFrame]) -> Audio:
-        parts = [frame.to_ndarray().ravel() for frame in frames]
+        parts: list[np.ndarray] = [frame.to_ndarray().ravel() for frame in frames]
         return np.concatenate([np.empty(0, np.float32), *parts]).reshape(-1, self.channels)
 
 

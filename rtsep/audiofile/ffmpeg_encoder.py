@@ -30,7 +30,7 @@ class _Encoder:
         """Append (frames, channels)."""
         kind, tracks = "flt" if block.dtype == np.float32 else "s32", self._container.streams.audio
         for track, part in zip(tracks, np.hsplit(block, len(tracks)), strict=True):
-            samples = np.ascontiguousarray(part).reshape(1, -1)
+            samples: np.ndarray = np.ascontiguousarray(part).reshape(1, -1)
             frame = av.AudioFrame.from_ndarray(samples, kind, track.layout.name)
             frame.sample_rate, frame.time_base = self._samplerate, Fraction(1, self._samplerate)
             frame.pts = self._count

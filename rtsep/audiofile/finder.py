@@ -25,8 +25,16 @@ _COMPANIONS = frozenset(
     md md5 mid midi nfo part pdf pkf pls png reapeaks rpp rtf rtsep sfv srt toml tsv txt url vtt
     webp xml xspf yaml yml""".split()  # noqa: SIM905
 )
-_SIGNATURES = (b"fLaC", b"OggS", b"ID3\x02", b"ID3\x03", b"ID3\x04", b"caff", b"\x1a\x45\xdf\xa3")
-_SIGNATURES += (b"\xff\xfb", b"\xff\xf3", b"\xff\xf1", b"wvpk", b"MAC ", b".snd")  # type: ignore[assignment]
+_SIGNATURES: tuple[bytes, ...] = (
+    b"fLaC",
+    b"OggS",
+    b"ID3\x02",
+    b"ID3\x03",
+    b"ID3\x04",
+    b"caff",
+    b"\x1a\x45\xdf\xa3",
+)
+_SIGNATURES += (b"\xff\xfb", b"\xff\xf3", b"\xff\xf1", b"wvpk", b"MAC ", b".snd")
 _FORM_TYPES = (b"WAVE", b"AIFF", b"AIFC", b"M4A ", b"M4B ", b"isom", b"mp41", b"mp42", b"qt  ")
 _TRANSPORT_PACKET_BYTES = 188
 _LEFT_BY_SYSTEMS = ("._", "__MACOSX", ".rtsep-", ".DS_Store")
@@ -141,13 +149,13 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _matches(pattern: Path, passed_over: PassedOver) -> Iterator[Path]:
-    """What a pattern matches in any letter case, or else the pattern itself."""
+    """What a pattern matches in any letter case, or else a plain path itself."""
     # Brackets are more often part of a name than a choice of letters.
     for spelling in (str(pattern).replace("[", "[[]"), str(pattern)):
         if matches := _glob(Path(spelling)) if has_wildcards(str(pattern)) else []:
             break
     else:
-        yield pattern
+        yield from [] if re.search(r"[*?]", str(pattern)) else [pattern]
     for path in matches:
         if any(_HIDDEN.match(part) and part not in pattern.parts for part in path.parts):
             _note_hidden(path, passed_over)

@@ -24,6 +24,7 @@ from rtsep.dsp.blocks import reblock
 from rtsep.errors import RtsepError, UsageError, warn
 
 _PIPE_HEAD_BYTES = 4096
+_NOTICEABLE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class _Input:
     source: Path | bytes
     tracks: Sequence[Track] = ()
     chosen: Sequence[Track] = ()
+    picture_delay: float = 0.0
 
 
 class AudioReader:
@@ -60,9 +62,14 @@ class AudioReader:
             self._most = max(round(selection.duration * self.samplerate), 1)
         length = min((decoder.frames or math.inf) - self.start_frame, self._most)
         self.frames = int(length) if 0 < length < math.inf else None
-        self._notice = ""
+        self._notices = []
         if len(first.tracks) > 1 and not selection.tracks:
-            self._notice = tracks_notice(name, first.tracks, first.chosen)
+            self._notices.append(tracks_notice(name, first.tracks, first.chosen))
+        if first.picture_delay > _NOTICEABLE_SECONDS:
+            self._notices.append(
+                f"the picture of {name} begins {first.picture_delay:.3f} s after its sound. "
+                "All the sound is read, so line the stems up with the file's start."
+            )
         if (last := max(selection.channels, default=0)) > decoder.channels:
             raise RefusalError(f"has no channel {last}. Choose from 1 to {decoder.channels}.")
 
@@ -73,8 +80,8 @@ class AudioReader:
 
         `quiet` leaves out the warnings, for an input that is read more than once.
         """
-        if self._notice and not quiet:
-            warn(self._notice)
+        for notice in [] if quiet else self._notices:
+            warn(notice)
         count, all_finite = 0, True
         for block in filter(len, reblock(self._selected(progress), size)):
             if not np.isfinite(block).all():
@@ -254,7 +261,7 @@ def _open_ffmpeg(
     first = decoder_of(tracks)
     decoder = _joined([first, *(decoder_of([track.number]) for track in first.chosen[1:])])
     where = source if isinstance(source, Path) else source.head
-    return _Input(decoder, where, first.tracks, first.chosen)
+    return _Input(decoder, where, first.tracks, first.chosen, first.picture_delay)
 
 
 def _joined(decoders: Sequence[Decoder]) -> Decoder:

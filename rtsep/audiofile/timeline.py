@@ -13,7 +13,7 @@ MAX_GAP_MINUTES = 10
 
 # Less than the shortest usual packet, so that one lost packet is noticed.
 _TOLERANCE_SECONDS = 0.015
-_START_TOLERANCE_SECONDS = 0.002  # Matroska counts in milliseconds.
+_START_TOLERANCE_SECONDS = 0.005  # Matroska rounds, and Vorbis drops its first packet.
 # Stamps jitter, so an offset counts only if all the stamps of this long a stretch have it.
 _STEADY_SECONDS = 0.5
 _END_TOLERANCE_SECONDS = 0.05  # where too few stamps are left to tell

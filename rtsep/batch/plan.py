@@ -53,7 +53,7 @@ def find_inputs(words: Sequence[str], output: str, passed_over: PassedOver) -> l
         cure = " ".join([*passed_over.sentences(), "Name files, or their folder."])
         raise RtsepError(f"there is no audio in {', '.join(words)}. {cure}")
     for word in empty:
-        warn(f"{word} holds no audio files.")
+        warn(f"there is no audio in {word}.")
     return list(inputs.values())
 
 
@@ -83,9 +83,12 @@ def plan_jobs(
     for one in inputs:
         namesakes.setdefault(_key(_place(one, naming)), []).append(one)
     places: dict[Input, Place] = {}
+    taken: set[str] = set()
     for group in namesakes.values():
-        places |= _earlier_places(group, naming, fingerprint)
-    taken = set(map(_key, places.values()))
+        for one, place in _earlier_places(group, naming, fingerprint).items():
+            if _key(place) not in taken:
+                places[one] = place
+                taken.add(_key(place))
 
     def is_free(one: Input, number: int) -> bool:
         place = _place(one, naming, number)

@@ -18,6 +18,7 @@ from rtsep.cli import (
 )
 from rtsep.cli.terminal import progress
 from rtsep.errors import UsageError
+from rtsep.util.paths import locate
 
 if TYPE_CHECKING:
     from rtsep.batch.plan import Job
@@ -113,13 +114,13 @@ def _check_targets(
     # A preset may be named without its extension.
     presets = [args.preset, f"{args.preset}{SUFFIX}"] if args.preset else []
     named = filter(None, [*presets, args.midi_file, args.midi_map])
-    inputs = [*(path for path in paths if path != "-"), *named]
+    inputs = list(map(locate, [*(path for path in paths if path != "-"), *named]))
     if args.output != "-":
         check_folder(Path(args.output))
     if args.save_preset:
         if len(jobs) > 1 or args.skip_existing:
             raise UsageError("--save-preset takes one input, and no --skip-existing.")
-        check_target(args.save_preset, force=args.force, inputs=map(Path, inputs))
+        check_target(args.save_preset, force=args.force, inputs=inputs)
     # Descriptor 0 is standard input, which may be one of the files about to be replaced.
-    protected = frozenset(filter(None, map(identity, [0, *inputs])))
+    protected = frozenset(filter(None, [identity(0), *map(identity, inputs)]))
     return Overwriting(args.force, args.skip_existing, protected)

@@ -46,6 +46,8 @@ def find_sources(
         known += [] if audio in known else [audio]
     for sentence in finder.passed_over.sentences():
         warn(sentence)
+    if finder.has_stem_files and not keep_mixes:
+        warn("the first track of a stem file is its mix, so only the others are sources.")
     return sources
 
 
@@ -55,6 +57,7 @@ class _SourceFinder:
 
         self._layouts, self._tracks, self._keep_mixes = layouts, tracks, keep_mixes
         self.passed_over = PassedOver()
+        self.has_stem_files = False
 
     def takes(self, words: Iterable[str]) -> Iterator["Take"]:
         # A shell turns song/*.wav into many words, which are to be seen together.
@@ -96,7 +99,7 @@ class _SourceFinder:
                     f"{path} holds no audio files. Give a folder with recordings in it."
                 )
         if not paths:
-            raise RtsepError(f"{text} names no audio on this machine. Give the files themselves.")
+            raise RtsepError(f"there is no audio in {text}. Name files, or their folder.")
         return paths
 
     def _named(self, name: str, paths: Sequence[Path]) -> Iterator["Take"]:
@@ -139,6 +142,7 @@ class _SourceFinder:
     ) -> list["Take"]:
         takes = self._layouts.takes_in(files)
         stems = {audio: [] if part.tracks else self._layouts.stems_in(audio) for _, audio in takes}
+        self.has_stem_files |= any(stems.values())
         plain = [take for take in takes if not stems[take[1]]]
         kept = plain if self._keep_mixes else self._layouts.without_mixes(plain, others)
         return [one for take in takes for one in ([take] if take in kept else stems[take[1]])]

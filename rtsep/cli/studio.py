@@ -12,6 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rtsep.audiofile.selection import Selection
+from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.terminal import notify
 from rtsep.cli.web_options import add_address, announced, check_installed
 from rtsep.errors import RtsepWarning, UsageError
@@ -35,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", type=str.lower, help="the blind method that sorts them (default: auto)"
     )
+    add_track_argument(parser)
     parser.add_argument("--no-browser", action="store_true", help="only print the link")
     add_address(parser, "--")
 
@@ -51,8 +54,8 @@ def run(args: argparse.Namespace) -> None:
     asked = {name: value for name, value in asked.items() if value is not None}
     sorting = SortOptions(**asked)
     if args.recording:
-        _check_recording(args.recording)
-    studio = Studio(Library(args.output), sorting)
+        _check_recording(args.recording, args.track)
+    studio = Studio(Library(args.output, args.track), sorting)
     _repeat_warnings(studio.notify)
     app = studio_app(studio, args.recording, sort_again=bool(asked))
 
@@ -66,13 +69,13 @@ def run(args: argparse.Namespace) -> None:
             time.sleep(1)
 
 
-def _check_recording(path: Path) -> None:
+def _check_recording(path: Path, tracks: tuple[int, ...]) -> None:
     from rtsep.audiofile.reader import open_audio
     from rtsep.studio.recording import check_limits
 
     if path.is_fifo() or str(path) == "-":
         raise UsageError("the studio cannot read a pipe. Save the audio as a file first.")
-    with open_audio(path) as reader:
+    with open_audio(Selection(path, tracks=tracks)) as reader:
         check_limits(reader)
 
 

@@ -74,12 +74,6 @@ class ControlSurface:
                         self._switch(binding, control, element, value, before)
                     elif binding.mode and binding.mode in CLICKS:
                         self._turn(binding.mode, control, element, value)
-                    elif (
-                        self._soft_takeover and element.kind == "cc" and is_reversal(before, value)
-                    ):
-                        # Taken for a fader's, this sweep would pick the control up.
-                        self._faders[element, control.name] = _Fader(value / 127, None)
-                        self._report(element, coding_of_reversal(before, value))
                     elif element.kind in ("cc", "bend") and index == last[element]:
                         self._slide(binding, control, element, value)
 
@@ -154,6 +148,11 @@ class ControlSurface:
     def _slide(self, binding: Binding, control: Control, element: Element, value: int) -> None:
         position = _position(element, value, centred=control.kind == "knob")
         last = self._faders.get((element, control.name), _Fader(position, None))
+        before = round(127 * last.position)
+        if self._soft_takeover and element.kind == "cc" and is_reversal(before, value):
+            # Taken for a fader's, this sweep would pick the control up and throw it.
+            self._report(element, coding_of_reversal(before, value))
+            return
         current = self._controls.position(control.name)
         # A quick move passes the value between two messages.
         low, high = sorted((last.position, position))

@@ -15,6 +15,7 @@ from rtsep.studio.library import newest_first
 from rtsep.studio.marks import training_audio
 from rtsep.studio.recording import Progress, Recording, subprogress
 from rtsep.util.files import unused_path
+from rtsep.util.text import as_text
 
 _STEMS = "stems"
 
@@ -25,14 +26,20 @@ def export_stems(
     """Write a file for each source that has cards, and return their folder."""
     owners = sorted(set(arrangement.owners))
     stems = StemRenderer(recording, cards, arrangement.owners, [[owner] for owner in owners])
-    names = distinct_names(arrangement.sources[owner].name for owner in owners)
+    names = [arrangement.sources[owner].name for owner in owners]
+    song, metadata = as_text(recording.path.parent.name), recording.metadata()
     layout = recording.samplerate, recording.channels, format
     folder = unused_path(recording.path.parent, _STEMS)
     folder.mkdir()
     try:
         with ExitStack() as stack:
-            paths = [folder / f"{name}.{format.extension}" for name in names]
-            writers = [stack.enter_context(create_audio(path, *layout)) for path in paths]
+            paths = [folder / f"{name}.{format.extension}" for name in distinct_names(names)]
+            writers = [
+                stack.enter_context(
+                    create_audio(path, *layout, metadata=metadata.for_stem(song, name))
+                )
+                for path, name in zip(paths, names, strict=True)
+            ]
             for span in recording.spans(progress):
                 for writer, stem in zip(writers, stems.between(*span), strict=True):
                     writer.write(stem)

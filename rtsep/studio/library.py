@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 
 from rtsep.audiofile.names import safe_name
 from rtsep.audiofile.reader import open_audio
+from rtsep.audiofile.selection import Selection
 from rtsep.errors import RtsepError
 from rtsep.studio.arrangement import Arrangement
 from rtsep.studio.project import (
@@ -23,11 +24,13 @@ from rtsep.studio.project import (
 from rtsep.studio.recording import Progress, Recording, subprogress
 from rtsep.studio.sorting import SortOptions, sort_blindly
 from rtsep.util.files import cannot_write, unused_path
-from rtsep.util.text import printable
+from rtsep.util.text import as_text, printable
 
 
 class Library:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, tracks: tuple[int, ...] = ()) -> None:
+        """`tracks` are read from each file that is added."""
+        self._tracks = tracks
         self.folder = folder.resolve()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -45,7 +48,7 @@ class Library:
 
     def find(self, path: Path) -> Project | None:
         """Earlier work on the same file that can still be opened."""
-        digest = digest_of(path)
+        digest = self._digest(path)
         for name in self.names():
             with suppress(RtsepError):
                 if read_work(self.folder / name)[0] == digest:
@@ -54,19 +57,22 @@ class Library:
 
     def add(self, path: Path, name: str, sorting: SortOptions, progress: Progress) -> Project:
         """Start work on the file at `path`, which is shown as `name`."""
-        folder = unused_path(self.folder, safe_name(printable(PurePath(name).stem)))
+        folder = unused_path(self.folder, safe_name(printable(as_text(PurePath(name).stem))))
         folder.mkdir()
         try:
-            with open_audio(path, name=name) as reader:
+            with open_audio(Selection(path, tracks=self._tracks), name=name) as reader:
                 recording = Recording.copy(
                     reader, folder / RECORDING_FILE, subprogress(progress, 0, 0.1)
                 )
             cards, owners = sort_blindly(recording, sorting, subprogress(progress, 0.1, 1))
             arrangement = Arrangement.numbered(save_cards(folder, cards), sorting.sources, owners)
-            return Project.create(folder, digest_of(path), arrangement)
+            return Project.create(folder, self._digest(path), arrangement)
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise
+
+    def _digest(self, path: Path) -> str:
+        return ":".join([digest_of(path), *map(str, self._tracks)])
 
 
 def newest_first(folder: Path, *patterns: str) -> list[Path]:

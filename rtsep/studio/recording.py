@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from rtsep.audiofile.reader import AudioReader
+from rtsep.audiofile.reader import AudioReader, open_audio
+from rtsep.audiofile.tags.metadata import Metadata
+from rtsep.audiofile.tags.reading import read_metadata
 from rtsep.audiofile.writer import create_audio
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, warn
 from rtsep.util.limits import MAX_CHANNELS, MAX_SAMPLERATE, MIN_SAMPLERATE
 
 Progress = Callable[[float], None]
@@ -36,7 +38,8 @@ class Recording:
     def copy(cls, reader: AudioReader, path: Path, progress: Progress) -> "Recording":
         check_limits(reader)
         frames = 0
-        with create_audio(path, reader.samplerate, reader.channels) as writer:
+        layout = reader.samplerate, reader.channels
+        with create_audio(path, *layout, metadata=_metadata_of(reader)) as writer:
             for block in reader.blocks(_BLOCK_SECONDS * reader.samplerate):
                 frames += len(block)
                 _check_length(reader, frames)
@@ -49,6 +52,10 @@ class Recording:
     @property
     def seconds(self) -> float:
         return self.frames / self.samplerate
+
+    def metadata(self) -> Metadata:
+        with open_audio(self.path) as reader:
+            return _metadata_of(reader)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """(frames, channels), cut short at the end of the recording."""
@@ -79,6 +86,14 @@ def check_limits(reader: AudioReader) -> None:
             f"to at most {MAX_CHANNELS} channels at {MIN_SAMPLERATE} to {MAX_SAMPLERATE} Hz."
         )
     _check_length(reader, reader.frames or 0)
+
+
+def _metadata_of(reader: AudioReader) -> Metadata:
+    try:
+        return read_metadata(reader)
+    except RtsepError:
+        warn(f"the tags of {reader.name} are too large to keep, so the stems will have none.")
+        return Metadata()
 
 
 def _check_length(reader: AudioReader, frames: int) -> None:

@@ -1,6 +1,6 @@
 """Finds the odd knock on a microphone, which would pass for the level of a quiet recording."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,3 +46,15 @@ def find_knocks(levels: Sequence[Level], quietest: float) -> tuple[list[int], bo
             spread = np.ptp(np.percentile(decibels[count:], [20, 80]))
             return sorted(loud), bool(is_sustained and spread > _STEADY_DB)
     return [], False
+
+
+def silenced(
+    blocks: Iterable[np.ndarray], samplerate: int, knocks: Sequence[Level]
+) -> Iterator[np.ndarray]:
+    start, reach = 0, round(2 * _BRIEF_SECONDS * samplerate)
+    for block in blocks:
+        for knock in knocks:
+            peak = round(knock.seconds * samplerate) - start
+            block[max(peak - reach, 0) : max(peak + reach, 0)] = 0
+        start += len(block)
+        yield block

@@ -20,7 +20,7 @@ from rtsep.util.text import folded
 # A name, and the audio that it stands for.
 Take = tuple[str, Selection]
 
-_SIDE = re.compile(r"(.*[^ ._(-])[ ._-]+\(?(l|r|left|right|c|lfe|ls|rs)\)?", re.IGNORECASE)
+_SIDE = re.compile(r"(.*[^ ._(-])[ ._-]+\(?(l|r|left|right|c|lfe|ls|rs)\)?$", re.IGNORECASE)
 _SIDES = {"l": 0, "left": 0, "r": 1, "right": 1, "c": 2, "lfe": 3, "ls": 4, "rs": 5}
 _MIX = re.compile(
     r"(\d+[ ._-]*)?((linear|full|main|stereo|rough)[ _-]?)?(mix(ture|down)?|remix|master|out(put)?)"
@@ -130,7 +130,7 @@ def _sums(takes: Sequence[Take]) -> Iterator[tuple[Take, list[str]]]:
     columns = (vectors * np.sqrt(np.maximum(values, 0))).T
     # What is merely like another take is no sum, as with two microphones on one amplifier.
     likeness = columns.T @ columns - np.eye(len(sounding))
-    for index, own in enumerate(sounding):
+    for index, own in enumerate(sounding.tolist()):
         weights, residual = nnls(np.delete(columns, index, axis=1), columns[:, index])
         parts = np.delete(sounding, index)[weights**2 > _LEAST_PART]
         unexplained_by_one = 1 - likeness[index].max() ** 2

@@ -15,7 +15,7 @@ from rtsep.audiofile.reader import open_audio
 from rtsep.dsp.blocks import at_most_stereo
 from rtsep.errors import RtsepError, warn
 from rtsep.nmf.training_set import EXCERPT_SECONDS, LEAD_IN_SECONDS, SILENCE, Excerpts
-from rtsep.training.knocks import Level, find_knocks, level_of
+from rtsep.training.knocks import Level, find_knocks, level_of, silenced
 from rtsep.util.text import as_text
 
 Recording: TypeAlias = np.ndarray | tuple[np.ndarray, int] | str | os.PathLike[str]
@@ -51,7 +51,9 @@ class Recordings:
         self.seconds = 0.0
         self.clipped_seconds = 0.0
         self.knocks: list[str] = []
-        self.is_without_knocks = self._has_been_read = False
+        self.is_without_knocks = False
+        self.rms = 0.0
+        self._left_out: list[Level] = []
 
     def __len__(self) -> int:
         return len(self._items)
@@ -69,11 +71,13 @@ class Recordings:
         return counts
 
     def streams(self, samplerate: int, channels: int) -> Iterator[Iterator[np.ndarray]]:
-        """The blocks of each recording that has this many channels."""
-        for item in self._items:
+        """The blocks of each recording that has this many channels, less what `sample` left out."""
+        for index, item in enumerate(self._items):
             with self._open(item, lambda _: None) as stream:
                 blocks = takewhile(lambda block: block.shape[1] == channels, stream.blocks)
-                yield _resampled(blocks, stream.samplerate, samplerate)
+                knocks = [knock for knock in self._left_out if knock.recording == index]
+                audible = silenced(blocks, stream.samplerate, knocks)
+                yield _resampled(audible, stream.samplerate, samplerate)
 
     def sample(
         self, samplerate: int, limit: int, seed: int, progress: Callable[[float], None]
@@ -88,8 +92,9 @@ class Recordings:
         positions, self.is_without_knocks = find_knocks(levels, _QUIETEST_POWER)
         self.knocks = [self._place_of(levels[position]) for position in positions]
         if self.is_without_knocks:
-            self.clipped_seconds, self._has_been_read = 0.0, True
+            self.clipped_seconds, self._left_out = 0.0, [levels[at] for at in positions]
             excerpts, _ = self._draw(samplerate, limit, seed, lambda _: progress(1), positions)
+        self.rms = excerpts.rms
         return excerpts
 
     def _draw(
@@ -139,7 +144,7 @@ class Recordings:
             def report(done: float, index: int = index) -> None:
                 progress((index + done) / len(self))
 
-            with self._open(item, report) as stream:
+            with self._open(item, report, quiet=bool(self._left_out)) as stream:
                 blocks = map(at_most_stereo, self._watch_clipping(stream))
                 excerpts = _cut(_resampled(blocks, stream.samplerate, samplerate), samplerate)
                 yield from ((index, number, audio) for number, audio in enumerate(excerpts))
@@ -159,11 +164,12 @@ class Recordings:
             yield block
 
     @contextmanager
-    def _open(self, item: Recording, progress: Callable[[float], None]) -> Iterator[_Stream]:
+    def _open(
+        self, item: Recording, progress: Callable[[float], None], *, quiet: bool = True
+    ) -> Iterator[_Stream]:
         if isinstance(item, str | os.PathLike):
             with open_audio(item) as reader:
-                blocks = reader.blocks(_BLOCK, progress, quiet=self._has_been_read)
-                yield _Stream(reader.samplerate, blocks)
+                yield _Stream(reader.samplerate, reader.blocks(_BLOCK, progress, quiet=quiet))
             return
         audio, rate = item if _is_pair(item) else (item, self._samplerate)
         audio = self._checked(audio)

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from rtsep.util.text import folded, for_file_system
@@ -26,6 +27,13 @@ def locate(path: str | Path) -> Path:
 
 def _names_like(name: str, folder: Path) -> list[str]:
     with suppress(OSError, ValueError):
-        wanted = folded(name)
-        return [entry.name for entry in folder.iterdir() if folded(entry.name) == wanted]
+        return _listing(folder.absolute(), folder.stat().st_mtime_ns).get(folded(name), [])
     return []
+
+
+@lru_cache(16)  # A playlist asks about one large folder over and over.
+def _listing(folder: Path, _modified: int) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for entry in folder.iterdir():
+        names.setdefault(folded(entry.name), []).append(entry.name)
+    return names

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import unicodedata
+from contextlib import suppress
 
 # Control characters, direction overrides, and the stand-ins for undecodable bytes in file names.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -62,6 +63,7 @@ def decode_text(data: bytes) -> str:
     if text.startswith("{\\rtf"):
         from striprtf.striprtf import rtf_to_text
 
-        text = rtf_to_text(text, errors="replace")
+        with suppress(ValueError, LookupError):  # Damaged, it is left for the reader to quote.
+            text = rtf_to_text(text, errors="replace")
     # A mark in the middle comes from joining files, and Ctrl-Z at the end from DOS.
     return re.sub("\r+\n|[\r\u2028\u2029]", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))

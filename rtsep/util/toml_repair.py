@@ -9,14 +9,16 @@ import tomllib
 
 from rtsep.util.typed import MINUS_SIGNS
 
+# Nobody types a longer one, and searching it for quotes could take minutes.
+_LONGEST_LINE = 1000
 _DOUBLE, _SINGLE = "\u201c\u201d\u201e\u00ab\u00bb", "\u2018\u2019\u201a"
 _STRING = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*\'"""
 # A quote opens a string only where a word may begin, unlike the one in "Bob's".
 _TOKENS = re.compile(
     rf"""(?P<kept>"{{3}}.*?"{{3}}|'{{3}}.*?'{{3}}|#[^\n]*|(?<!\w)'[^'\n]*')"""
-    rf"""|(?P<basic>"(?:\\.|[^"\\\n])*")"""
-    rf"""|["{_DOUBLE}](?P<curled>[^"{_DOUBLE}\n]{{0,4096}})["{_DOUBLE}]"""
-    rf"""|(?<!\w)['{_SINGLE}](?P<single>[^\n]{{0,512}}?)['{_SINGLE}](?!\w)"""
+    rf"""|(?P<basic>"(?:\\[^\n]|[^"\\\n])*")"""
+    rf"""|["{_DOUBLE}](?P<curled>[^"{_DOUBLE}\n]*)["{_DOUBLE}]"""
+    rf"""|(?<!\w)['{_SINGLE}](?P<single>[^\n]*?)['{_SINGLE}](?!\w)"""
     r"|(?P<word>(?<![\w./\\-])(?:true|false|inf)(?![\w./\\-]))"
     rf"|(?P<minus>[{MINUS_SIGNS}](?=[\d.,]|inf))|(?P<space>[^\S\n\t ])|[\u200b-\u200f\u2060]",
     re.IGNORECASE | re.DOTALL,
@@ -28,6 +30,8 @@ _PLAIN_KEY = re.compile(rf"[A-Za-z\d_-]+|{_STRING}")
 
 
 def as_toml(text: str) -> str:
+    if max(map(len, text.split("\n"))) > _LONGEST_LINE:
+        return text
     text = _TOKENS.sub(_tidied, text)
     if _is_toml(text):
         return text
@@ -44,7 +48,7 @@ def as_toml(text: str) -> str:
 
 
 def without_comment(line: str) -> str:
-    found = _UP_TO_COMMENT.match(line)
+    found = _UP_TO_COMMENT.match(line[:_LONGEST_LINE])
     return found[0] if found else line
 
 

@@ -135,3 +135,56 @@ def test_the_preset_in_use_is_never_overwritten(process):
 def test_an_unwritable_target_is_found_before_any_input_is_read(process):
     done = process("gone.wav", "song.wav", "-o", "song.wav/stems")
     assert (done.status, done.err.count("\n")) == (1, 1) and "cannot write" in done.err
+
+
+def test_whatever_is_passed_over_is_counted(process):
+    for name in ["lib/...Once More.wav", "lib/.38 Special/a.wav", "lib/.trash/b.wav", "lib/.c.wav"]:
+        song(Path(name), MIX[:99])
+    Path("lib/take.xyz").write_text("?")
+    Path("set.m3u").write_text("song.wav\nlib/...Once More.wav\nhttp://127.0.0.1:9/radio")
+    assert process("lib", "set.m3u").out.splitlines()[3:] == [
+        "Passed over 2 files (hidden): lib/.c.wav, lib/.trash/b.wav.",
+        "Passed over 1 file (not known as audio): lib/take.xyz.",
+        "Passed over 1 file (on the network): http://127.0.0.1:9/radio.",
+        "Passed over 1 file (named before): lib/...Once More.wav.",
+        "3 inputs: 3 separated.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "found"),
+    [("*.wav", ["song"]), ("lib [1]/*", ["a"]), ("**/?.wav", ["a"]), ("[rs]ong.wav", ["song"])],
+)
+def test_wildcards_that_the_shell_left_alone_are_followed(process, pattern, found):
+    song(Path("lib [1]/a.WAV"), MIX[:99])
+    Path("lib [1]/cover.jpg").touch()
+    assert process(pattern).status == 0
+    assert results() == found
+
+
+@pytest.mark.parametrize("has_inputs_path", [True, False], ids=["new record", "early record"])
+def test_a_growing_library_keeps_earlier_results_where_they_are(process, has_inputs_path):
+    song(Path("lib/song.wav"))
+    process("lib")
+    if not has_inputs_path:
+        record = OUT / "song/.rtsep-wav.json"
+        record.write_text(record.read_text().replace('"input"', '"other"'))
+    for name, frames in {"song.flac": 300, "song-2.wav": 400, "song.aiff": 500}.items():
+        song(Path("lib", name), MIX[:frames])
+        assert "1 separated" in process("lib", "--skip-existing").out
+    lengths = {name: len(read(OUT / name / "low.wav")) for name in results()}
+    assert lengths == {"song": len(MIX), "song-2": 300, "song-2-2": 400, "song-3": 500}
+
+
+def test_a_namesake_in_a_later_run_gets_a_free_name_and_a_changed_input_its_own(process):
+    process("song.wav")
+    process(song(Path("b/song.wav"), MIX[:300]), "--skip-existing")
+    process(song(Path("b/song.wav"), MIX[:400]), "--force")
+    assert [len(read(OUT / name / "low.wav")) for name in results()] == [len(MIX), 400]
+
+
+def test_stems_in_any_output_folder_are_inputs_only_when_they_alone_are_named(process):
+    process(".", "-o", "first")
+    assert "Passed over 3 files (written by rtsep)" in process(".").out
+    assert results() == ["song"]
+    assert process("first", "-o", "again").out.endswith("3 inputs: 3 separated.\n")

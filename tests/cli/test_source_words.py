@@ -17,17 +17,16 @@ def found(tmp_path, monkeypatch):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.touch()
         sources = find_sources(words)
-        return {name: [path.as_posix() for path in paths] for name, paths in sources.items()}
+        return {name: [Path(one).as_posix() for one in paths] for name, paths in sources.items()}
 
     return find
 
 
 def test_each_file_or_subfolder_of_a_folder_is_a_source(found):
     clutter = ["b/._bass.wav", "b/.DS_Store", "b/notes.txt", "b/kit/.old/1.wav"]
-    assert found(["b/bass.WAV", "b/kit/1.wav", "b/kit/more/2.flac", *clutter], "b") == {
-        "bass": ["b/bass.WAV"],
-        "kit": ["b/kit/1.wav", "b/kit/more/2.flac"],
-    }
+    with pytest.warns(RtsepWarning, match=r"1 file \(hidden\): b.kit..old.1.wav"):
+        sources = found(["b/bass.WAV", "b/kit/1.wav", "b/kit/more/2.flac", *clutter], "b")
+    assert sources == {"bass": ["b/bass.WAV"], "kit": ["b/kit/1.wav", "b/kit/more/2.flac"]}
 
 
 def test_a_name_takes_a_file_or_a_whole_folder_and_may_repeat(found):
@@ -59,6 +58,8 @@ def test_a_subfolder_without_audio_is_mentioned(found):
         ("a=gone.wav", "^gone.wav does not exist"),
         ("papers", "no audio"),
         ("a=papers", "no audio"),
+        ("*.wav", "no audio in"),
+        ("a=papers/notes.txt:0", "counting from 1"),
         ("a=", "lacks a name or a path"),
     ],
 )

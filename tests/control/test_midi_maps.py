@@ -68,3 +68,11 @@ def test_idle_bindings_are_pointed_out_but_spare_strips_are_not():
     )
     assert "no control '1/mutee'" in first
     assert "a note cannot move '1/gain'" in second
+
+
+def test_a_map_takes_lists_and_words_as_flags_do(tmp_path):
+    path = tmp_path / "map.toml"
+    path.write_text("[[bind]]\ncontrol = */pan\ncc = 0-1\nmode = Relative Offset\nport = 2")
+    assert read_map(path) == tuple(
+        Binding(f"{cc + 1}/pan", "cc", cc, port="2", mode="relative-offset") for cc in (0, 1)
+    )

@@ -31,13 +31,13 @@ class Rig:
         ("nanokontrol2", [CC, 7, 0], [CC, 55, 127], [CC, 39, 127], [CC, 23, 127]),
         ("midimix", [CC, 61, 0], [NOTE, 22, 127], [NOTE, 23, 127], [CC, 60, 127]),
         ("launchcontrol-xl", [0xB8, 84, 0], [0x98, 60, 127], [0x98, 92, 127], [0xB8, 56, 127]),
-        ("mackie", [BEND + 7, 0, 0], [NOTE, 23, 127], [NOTE, 15, 127], [CC, 23, 60]),
+        ("mackie", [BEND + 7, 0, 0], [NOTE, 23, 127], [NOTE, 15, 127], [CC, 23, 5]),
     ],
 )
 def test_each_profile_reaches_its_last_strip_and_nothing_else(profile, fader, mute, solo, knob):
     rig = Rig(profile, soft_takeover=False)
     before = rig.controls.values()
-    after = rig.play(fader, mute, solo, knob).controls.values()
+    after = rig.play(fader, mute, solo, *[knob] * 11).controls.values()
     assert after == before | {"8/gain": -90, "8/mute": 1, "8/solo": 1, "8/pan": 1}
 
 

@@ -1,22 +1,34 @@
 import re
 import shutil
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, RtsepWarning
 from rtsep.live.routing import Routing
 from rtsep.live.setup import Setup, levels_of, load_setup, save_setup
 from tests.support.control_table import control_table
 
 FIRST_VERSION = Path(__file__).parents[1] / "data" / "setup-1.toml"
 TEXT = FIRST_VERSION.read_text("utf-8")
+# As TextEdit saves it unless told otherwise.
+RICH_TEXT = (
+    "{\\rtf1\\ansi\\ansicpg1252\\cocoartf2761\n{\\fonttbl\\f0\\fswiss\\fcharset0 Helvetica;}\n"
+    "\\pard\\tx566\\partightenfactor0\n\n\\f0\\fs24 \\cf0 "
+    + re.sub('"(.*?)"', r"\\'93\1\\'94", TEXT.encode("ascii", "ignore").decode()).replace(
+        "\n", "\\\n"
+    )
+    + "}"
+)
 
 
 @pytest.fixture
 def path(tmp_path):
     (tmp_path / "band.rtsep").touch()
+    (tmp_path / "maps").mkdir()
+    (tmp_path / "maps/pedals.toml").touch()
     return Path(shutil.copy(FIRST_VERSION, tmp_path))
 
 
@@ -46,8 +58,19 @@ def test_a_set_up_of_the_first_version_opens_with_paths_beside_it(path):
         TEXT.replace("input_channels", "Input-Channels").replace("128", "128.0").encode(),
         TEXT.replace("-3.5", "\N{MINUS SIGN}3.5").replace(" ", "\N{NO-BREAK SPACE}").encode(),
         TEXT.replace("= 128", "= '128'").replace("true", '"TRUE"').encode(),
+        re.sub('"(.*?)"', "\u201c\\1\u201d", TEXT).replace("-3.5", "\u20133,5 dB").encode(),
+        re.sub('"([^"]*)"', lambda text: text["," not in text[1]], TEXT)
+        .replace("true", "on")
+        .replace("-0.25", "-.25")
+        .encode(),
+        TEXT.replace("[3, 4]", "3,4").replace("[5, 6]", "5-6").replace("[1, 2]", '"1-2"').encode(),
+        re.sub("48_?000", "48 kHz", TEXT).replace("maps/", "Maps\\").encode(),
+        RICH_TEXT.encode(),
     ],
-    ids=["mark", "utf-16", "returns", "case", "spelling", "pasted", "quoted"],
+    ids=[
+        *("mark", "utf-16", "returns", "case", "spelling", "pasted", "quoted"),
+        *("curly", "bare", "as flags", "windows", "rich text"),
+    ],
 )
 def test_a_file_as_editors_and_people_write_it_reads_the_same(path, content):
     clean = load_setup(path)
@@ -60,7 +83,7 @@ def test_a_file_as_editors_and_people_write_it_reads_the_same(path, content):
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ("block = 128", "block 128", "line 13"),
+        ("block = 128", "block: 128", "line 13: block: 128. Write block = 128"),
         ("block", "blok", "audio.blok is not known. Write block"),
         ("block = 128", "block = 128\nBlock = 64", "audio.Block is there twice"),
         ("[3, 4]", "[0]", "audio.input_channels must be from 1"),
@@ -70,11 +93,17 @@ def test_a_file_as_editors_and_people_write_it_reads_the_same(path, content):
         ("9000", "90000", "osc.listen is wrong"),
         ("version = 1", "version = 2", "newer than this rtsep"),
         ("adapt = true", "sources = 3", "sources is for a show with no preset"),
-        ("band.rtsep", r"C:\Users\band.rtsep", "'single quotes'"),
-        ("band.rtsep", r"sets\new.rtsep", "preset holds a control character"),
+        ('"band.rtsep"', '"band.rtsep', 'preset = "band.rtsep. Put a quote at each end'),
+        ("band.rtsep", r"\u001b[2J", "preset holds a control character"),
+        ("[3, 4]", "[3, 4", "input_channels = [3, 4. Close each ["),
+        ("[3, 4]", "3 and 4", "input_channels must be a whole number, not '3 and 4'"),
+        ("[3, 4]", "4-3", "write '4-3' like 1 or 3,4 or 1-6"),
+        ("[sends]", "[audio]", "[audio]. That is there twice"),
+        ("block = 128", "block =", "block =. Write a value"),
+        ("block = 128", "; block = 128", "Begin a comment with #"),
         ("# Friday", "#" * 300_000, "larger than 256 KiB"),
     ],
-    ids=range(13),
+    ids=range(19),
 )
 def test_a_mistake_is_reported_with_its_line_or_key(path, old, new, complaint):
     path.write_text(TEXT.replace(old, new), "utf-8")
@@ -82,9 +111,31 @@ def test_a_mistake_is_reported_with_its_line_or_key(path, old, new, complaint):
         load_setup(path)
 
 
-def test_a_legacy_code_page_is_not_guessed(path):
+def test_an_old_code_page_is_harmless_in_comments_and_never_guessed_in_silence(path):
+    clean = load_setup(path)
     path.write_bytes(TEXT.encode("cp1252"))
-    with pytest.raises(RtsepError, match="line 1 is not UTF-8"):
+    with warnings.catch_warnings(action="error"):
+        assert load_setup(path) == clean
+    path.write_bytes(TEXT.replace("Scarlett", "Bühne", 1).encode("cp1252"))
+    with pytest.warns(RtsepWarning, match='line 8 is not UTF-8.*"Bühne 18i20"'):
+        assert load_setup(path).routing.input == "Bühne 18i20"
+    path.write_bytes(TEXT.replace("Scarlett", "Сцена").encode("cp1251", "ignore"))
+    with pytest.raises(RtsepError, match="line 8 is not UTF-8"):
+        load_setup(path)
+
+
+def test_backslashes_and_accents_need_no_care(path):
+    path.write_text(
+        'preset = "C:\\new\\band.rtsep"\n[levels]\nFlöte/gain = -3\nBob\'s sax.mute = yes', "utf-8"
+    )
+    setup = load_setup(path)
+    assert setup.preset.endswith(r"C:\new\band.rtsep")
+    assert setup.levels == {"Flöte/gain": -3, "Bob's sax/mute": True}
+
+
+def test_a_file_that_an_editor_renamed_is_pointed_out(path):
+    path.rename(f"{path}.txt")
+    with pytest.raises(RtsepError, match=r"saved .*toml\.txt"):
         load_setup(path)
 
 

@@ -16,8 +16,18 @@ Order = Literal["little", "big"]
 
 ID3_CHUNKS = (b"id3 ", b"ID3 ")
 # Overviews, peaks and checksums are not among these, being true of the input alone.
-WAV_CHUNKS = (b"bext", b"iXML", b"cue ", b"LIST", b"plst", b"smpl", b"inst", b"acid", b"strc")
-WAV_CHUNKS += (b"cart", b"axml", b"chna", b"dbmd", b"_PMX", b"guan", b"clm ", b"SMED")  # type: ignore[assignment]
+WAV_CHUNKS: tuple[bytes, ...] = (
+    b"bext",
+    b"iXML",
+    b"cue ",
+    b"LIST",
+    b"plst",
+    b"smpl",
+    b"inst",
+    b"acid",
+    b"strc",
+)
+WAV_CHUNKS += (b"cart", b"axml", b"chna", b"dbmd", b"_PMX", b"guan", b"clm ", b"SMED")
 AIFF_CHUNKS = (b"MARK", b"INST", b"COMT", b"APPL", b"AESD", b"basc", b"trns", b"cate", b"iXML")
 
 # A bext chunk (EBU Tech 3285) opens with description, originator, date, time and time reference.

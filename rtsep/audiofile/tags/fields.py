@@ -49,6 +49,9 @@ FIELDS = {
     "ORIGINALDATE": Names("tory", "TDOR"),
     "ORIGINALARTIST": Names("", "TOPE"),
     "ORIGINALALBUM": Names("", "TOAL"),
+    "RELEASEDATE": Names("", "TDRL"),
+    "DISCSUBTITLE": Names("", "TSST"),
+    "OWNER": Names("", "TOWN"),
     "TITLESORT": Names("sort_name title-sort", "TSOT", "sonm"),
     "ARTISTSORT": Names("sort_artist artist-sort", "TSOP", "soar"),
     "ALBUMSORT": Names("sort_album album-sort", "TSOA", "soal"),
@@ -67,6 +70,7 @@ _LEFT_BEHIND = re.compile(
     r"|M(AJOR_BRAND|INOR_VERSION)|COMPATIBLE_BRANDS|HANDLER_NAME|VENDOR_ID|CREATION_TIME|TIMECODE"
     r"|GAPLESS_PLAYBACK|ENCODING PARAMS|COM\..*|ID3V2_PRIV\..*|WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
     r"|.*UMID|CODING_HISTORY|(.*_)?UID|OPERATIONAL_PATTERN_UL|WMFSDK.*|ISVBR|PEAKVALUE|AVERAGELEVEL"
+    r"|COMPANY_NAME|PRODUCT_.*|TOOLKIT_.*|APPLICATION_PLATFORM|MODIFICATION_DATE"
 )
 
 
@@ -76,7 +80,8 @@ def named_fields(tags: Mapping[str, str]) -> dict[str, str]:
     for key, text in tags.items():
         name = re.sub(r"^(LYRICS|COMMENT)-(.*-)?[A-Z]{3}$", r"\1", as_text(key).upper())
         if name and text.strip() and not _LEFT_BEHIND.fullmatch(name):
-            fields[_BY_OTHER_NAME.get(name, name)] = as_text(text)
+            # Taggers look for names like "MusicBrainz Album Id" in that very spelling.
+            fields[as_text(key) if " " in name else _BY_OTHER_NAME.get(name, name)] = as_text(text)
     return fields
 
 

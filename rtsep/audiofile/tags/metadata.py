@@ -17,8 +17,18 @@ FRONT_COVER = 3
 Chunk: TypeAlias = tuple[bytes, bytes]
 
 # These count from the first sample, or state the length.
-_TIMED_CHUNKS = (b"cue ", b"LIST", b"plst", b"smpl", b"acid", b"strc", b"cart", b"axml", b"chna")
-_TIMED_CHUNKS += (b"MARK", b"INST", b"COMT", b"basc", b"trns", b"GEOB", b"SYLT", b"PRIV")  # type: ignore[assignment]
+_TIMED_CHUNKS: tuple[bytes, ...] = (
+    b"cue ",
+    b"LIST",
+    b"plst",
+    b"smpl",
+    b"acid",
+    b"strc",
+    b"cart",
+    b"axml",
+    b"chna",
+)
+_TIMED_CHUNKS += (b"MARK", b"INST", b"COMT", b"basc", b"trns", b"GEOB", b"SYLT", b"PRIV")
 _TIMED_FIELDS = ("CUESHEET", "SERATO_", "TRAKTOR")
 _CHANNEL_CHUNKS = (b"axml", b"chna", b"dbmd")
 _IXML_STAMP = rb"(<(?:TIMESTAMP_SAMPLES_SINCE_MIDNIGHT|BWF_TIME_REFERENCE)_(HI|LO)\w*>)[^<]*"

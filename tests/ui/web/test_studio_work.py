@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 from rtsep.audiofile.formats import FORMATS
 from rtsep.audiofile.reader import read_audio
@@ -22,6 +23,7 @@ from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
 from rtsep.ui.web.studio.picture import picture
 from rtsep.util.limits import MAX_SOURCES
 from tests.support.duet import HIGH, HIGH_ALONE, LOW, LOW_ALONE, RATE, duet, tones_in
+from tests.support.media import mux, sweep
 
 THREE = Arrangement.numbered("cards-0123456789ab.npz", 3, [0, 0, 2, 2])
 
@@ -100,6 +102,17 @@ def test_exports_have_safe_names_and_never_replace_earlier_ones(project):
     folders = [export_stems(*work, FORMATS["flac"], quietly) for _ in range(2)]
     assert folders == [project.folder / "stems", project.folder / "stems-2"]
     assert {path.name for path in folders[0].iterdir()} == {"_.._up.flac", "_.._up-2.flac"}
+
+
+def test_stems_carry_the_tags_of_the_chosen_track_s_file(library, tmp_path):
+    tracks = [{"codec": "flac", "pieces": [(0, sweep(1, 48000, width))]} for width in (2, 1)]
+    path = mux(tmp_path / "a.mkv", tracks, tags={"title": "T", "artist": "Band"})
+    project = Library(library.folder, (2,)).add(path, "a.mkv", SortOptions(), quietly)
+    assert library.find(path) is None
+    work = project.recording, project.cards, project.arrangement
+    stem = next(export_stems(*work, FORMATS["flac"], quietly).iterdir())
+    with soundfile.SoundFile(stem) as file:
+        assert (file.channels, file.title, file.artist) == (1, f"T ({stem.stem})", "Band")
 
 
 def test_removing_a_source_keeps_the_others_cards_marks_and_colours():
