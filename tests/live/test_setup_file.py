@@ -91,7 +91,7 @@ def test_a_file_as_editors_and_people_write_it_reads_the_same(path, content):
         ("-0.25", "nan", "levels.bass.pan must be a number"),
         ('"nanokontrol2"', '"korg"', "midi.profile is wrong: there is no MIDI profile"),
         ("9000", "90000", "osc.listen is wrong"),
-        ("version = 1", "version = 2", "newer than this rtsep"),
+        ("version = 1", "version = 99", "newer than this rtsep"),
         ("adapt = true", "sources = 3", "sources is for a show with no preset"),
         ('"band.rtsep"', '"band.rtsep', 'preset = "band.rtsep. Put a quote at each end'),
         ("band.rtsep", r"\u001b[2J", "preset holds a control character"),
