@@ -70,7 +70,7 @@ def test_a_failed_training_leaves_nothing_behind(command):
         ["--latency", 2],
         ["--latency", "nan"],
         ["--seed", -1],
-        [f"{number}=takes" for number in range(7)],
+        [f"{number}=takes" for number in range(15)],
     ],
 )
 def test_wrong_usage_exits_with_2(command, words):
