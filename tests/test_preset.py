@@ -146,7 +146,7 @@ def test_what_would_not_load_is_not_saved(tmp_path):
 
 
 def test_a_newer_preset_asks_for_an_upgrade_whatever_else_has_changed(load):
-    manifest = json.dumps({"format": "rtsep-preset", "version": 2})
+    manifest = json.dumps({"format": "rtsep-preset", "version": 3})
     with pytest.raises(RtsepError, match=r"newer rtsep.*Upgrade"):
         load(rezipped({MANIFEST: manifest, "templates.npy": b"new"}))
 
@@ -167,7 +167,7 @@ def test_the_suffix_may_be_left_out(tmp_path):
     "names",
     [
         ["one"],
-        list("123456789"),
+        list("abcdefghijklmnopq"),
         ["a", " "],
         ["a", 5],
         ["Bass", "bass"],
@@ -252,7 +252,7 @@ def test_a_member_that_inflates_hugely_is_refused_in_little_memory(admits_its_si
 def test_a_huge_file_is_refused(tmp_path):
     with (tmp_path / "huge").open("wb") as file:
         file.truncate(2**33)
-    with pytest.raises(RtsepError, match="larger than 32 MiB"):
+    with pytest.raises(RtsepError, match="larger than 64 MiB"):
         Preset.load(tmp_path / "huge")
 
 

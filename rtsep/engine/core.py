@@ -143,6 +143,7 @@ class EngineCore(MixGraph):
         stems = np.empty((len(self.sources), *shape), np.float32)
         remix = np.empty(shape if outputs == self.stem_channels else (length, outputs), np.float32)
         addresses = (audio.ctypes.data, stems.ctypes.data, remix.ctypes.data if with_remix else 0)
+        self.spatial.repeats_notices = False
         start = 0
         while start < length:
             # Stopping where a learner is due makes the result the same for any block size.

@@ -18,6 +18,9 @@ class SpatialSupervisor:
         self._positions = Positions()
         self._notices: list[str] = []
         self._reported = (Fit.EXACT, 0)
+        # Live, each change is news. Of a file, each kind of change is said once.
+        self.repeats_notices = True
+        self._said: set[tuple[Fit, int]] = set()
 
     @property
     def fit(self) -> Fit:
@@ -32,7 +35,7 @@ class SpatialSupervisor:
     def start(self, positions: Positions) -> None:
         """Before the first block."""
         stage = self._build(positions)
-        self._reported = (Fit.EXACT, 0)
+        self._reported, self._said = (Fit.EXACT, 0), set()
         if stage:
             self._processor.start_spatial_stage(stage.function, stage.state)
 
@@ -50,7 +53,8 @@ class SpatialSupervisor:
         if stage := self.stage:
             state, last = (stage.fit, stage.dead_channel), self._reported
             self._reported = state
-            if state != last:
+            if state != last and (self.repeats_notices or state not in self._said):
+                self._said.add(state)
                 notices.append(self._describe(*state))
         return notices
 

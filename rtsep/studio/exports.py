@@ -58,8 +58,13 @@ def save_preset(
     progress: Progress,
 ) -> Path:
     audio = training_audio(recording, cards, arrangement, subprogress(progress, 0, 0.1))
+    # Cards are cut by one mask for all channels, so they would teach false positions.
     preset = rtsep.train(
-        audio, latency_ms=latency_ms, quick=quick, progress=subprogress(progress, 0.1, 1)
+        audio,
+        latency_ms=latency_ms,
+        quick=quick,
+        progress=subprogress(progress, 0.1, 1),
+        spatial=False,
     )
     folder = recording.path.parent
     path = unused_path(folder, folder.name, SUFFIX)

@@ -64,7 +64,11 @@ def sort_by_marks(
         recording, cards, _assigned_by_marks(cards, arrangement), subprogress(progress, 0, 0.1)
     )
     preset = rtsep.train(
-        audio, latency_ms=_SORTING_LATENCY_MS, quick=True, progress=subprogress(progress, 0.1, 0.5)
+        audio,
+        latency_ms=_SORTING_LATENCY_MS,
+        quick=True,
+        progress=subprogress(progress, 0.1, 0.5),
+        spatial=False,
     )
     with tempfile.TemporaryDirectory(prefix=".rtsep-", dir=recording.path.parent) as scratch:
         stems = _separate(recording, preset, Path(scratch), subprogress(progress, 0.5, 0.7))

@@ -13,7 +13,7 @@ RATE = 44_100
 
 @pytest.fixture(scope="module")
 def preset():
-    return rtsep.train(play("verse", RATE), RATE, quick=True)
+    return rtsep.train(play("verse", RATE), RATE, quick=True, spatial=False)
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def test_each_stem_is_its_source_delayed_by_the_latency(preset, mixture):
 
 def test_the_engine_agrees_with_its_numpy_version(mixture):
     excerpts = {name: audio[: 2 * RATE] for name, audio in play("verse", RATE).items()}
-    tuned = rtsep.train(excerpts, RATE)
+    tuned = rtsep.train(excerpts, RATE, spatial=False)
     ours, reference = (
         kind(tuned, RATE, 2).process(mixture) for kind in (rtsep.Engine, NumpyEngine)
     )

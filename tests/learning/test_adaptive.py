@@ -190,7 +190,7 @@ def test_the_rest_follows_a_change_of_player():
 def test_the_rest_gets_a_free_name_if_there_is_room():
     assert with_rest(("drums", "Rest")) == ("drums", "Rest", "unknown")
     with pytest.raises(RtsepError, match="no room"):
-        with_rest(tuple("abcdefgh"))
+        with_rest(tuple("abcdefghijklmnop"))
 
 
 def test_the_volume_makes_no_difference_to_what_is_learnt():

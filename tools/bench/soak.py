@@ -132,7 +132,7 @@ def main():
             baseline.start()
             assert started.acquire(timeout=120), "a pass-through did not start"
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        rtsep.train(play("verse", RATE), RATE).save(folder / "band.rtsep")
+        rtsep.train(play("verse", RATE), RATE, spatial=False).save(folder / "band.rtsep")
         server = stack.enter_context(JackServer(RATE, PERIOD, synchronous=False))
         band = Band(server, ours)
         stack.callback(band.client.close)

@@ -49,7 +49,7 @@ def render(sources):
 
 def learn(sources, description):
     recordings, credits = render(sources)
-    preset = train_on(analysis_for(DEFAULT_LATENCY_MS), recordings, RATE, **TUNING)
+    preset = train_on(analysis_for(DEFAULT_LATENCY_MS), recordings, RATE, spatial=False, **TUNING)
     # The expected SDR and the advice are about the passages, not real music, so they are dropped.
     notes = {"tuned": True, "description": description, "credits": credits}
     return rtsep.Preset._build(sources, preset._analysis, preset._model, notes)

@@ -19,7 +19,9 @@ def parts(passage):
 
 @cache
 def preset_of(*names):
-    return rtsep.train({name: parts("verse")[name] for name in names}, RATE, quick=True)
+    return rtsep.train(
+        {name: parts("verse")[name] for name in names}, RATE, quick=True, spatial=False
+    )
 
 
 def chorus(*names, seconds=8):
