@@ -20,8 +20,8 @@ _SHORTEST_SECONDS = 2.0
 # Of the strongest direction's power: below this, the channels are copies of one another.
 _SECOND_DIRECTION = 1e-5
 _SILENT_CHANNEL = 1e-6
-# In dB: how much better one of two sources can be heard than the other, by direction alone.
-_SAME_DIRECTION_DB = 3.0
+# Sources within about 10 degrees of panning are worth a word, unless they separate well anyway.
+_SAME_DIRECTION, _GOOD_SDR = 0.97, 20.0
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,9 @@ def _learn_from_takes(
     model = replace(
         model, image_blend=chosen.image_blend, own_blends=chosen.own_blends, limits=chosen.limits
     )
-    return LearntPositions(replace(trial, model=model), tuple(_advise(preset.sources, model)))
+    return LearntPositions(
+        replace(trial, model=model), tuple(_advise(preset.sources, model, trial.sdr))
+    )
 
 
 def _left_out(reason: str) -> LearntPositions:
@@ -100,7 +102,7 @@ def _are_copies(takes: Sequence[Take]) -> bool:
     return bool(second < _SECOND_DIRECTION * first)
 
 
-def _advise(names: Sequence[str], model: SpatialModel) -> Iterator[str]:
+def _advise(names: Sequence[str], model: SpatialModel, sdr: Sequence[float]) -> Iterator[str]:
     powers = model.powers.sum(axis=0)
     silent = np.flatnonzero(powers < _SILENT_CHANNEL * powers.max())
     for channel in silent:
@@ -110,12 +112,20 @@ def _advise(names: Sequence[str], model: SpatialModel) -> Iterator[str]:
             f"There are {len(names)} sources and {microphones} microphones, so a mute will leave "
             "some of its source. A microphone close to each source removes far more."
         )
-    # The bins where instruments and voices have their power.
-    hz = np.linspace(0, model.samplerate / 2, model.diagonals.shape[1])
-    levels = 10 * np.log10(model.diagonals[:, (hz > 100) & (hz < 3500)])
+    alike = _directional_likeness(model)
     for first, second in combinations(range(len(names)), 2):
-        if np.median(np.ptp(levels[first] - levels[second], axis=1)) < _SAME_DIRECTION_DB:
+        if alike[first, second] > _SAME_DIRECTION and min(sdr[first], sdr[second]) < _GOOD_SDR:
             yield (
                 f"{names[first]!r} and {names[second]!r} come from one direction. "
                 "Move them apart, or give one of them a microphone of its own."
             )
+
+
+def _directional_likeness(model: SpatialModel) -> np.ndarray:
+    """(sources, sources): the median cosine between covariances, where most sources have power."""
+    hz = np.linspace(0, model.samplerate / 2, len(model.diagonaliser))
+    bins = np.flatnonzero((hz > 100) & (hz < 3500))[::4]
+    mixing = np.linalg.inv(model.diagonaliser[bins])
+    covariances = (mixing * model.diagonals[:, bins, None]) @ mixing.conj().mT
+    covariances /= np.linalg.norm(covariances, axis=(2, 3), keepdims=True)
+    return np.asarray(np.median(np.einsum("afij,bfji->abf", covariances, covariances).real, axis=2))
