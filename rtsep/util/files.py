@@ -26,7 +26,7 @@ def read_small(path: Path, limit: int, cure: str) -> bytes:
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """Yield an empty file beside `target`, which takes its place if the block succeeds."""
-    draft = target.parent / f".rtsep-{secrets.token_hex(6)}.part"
+    draft = _draft_in(target.parent)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         draft.touch(exist_ok=False)
@@ -39,6 +39,21 @@ def replacing(target: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(target, error) from error
+
+
+def try_writing_in(folder: Path) -> None:
+    """Raise `OSError` if no file can be made there. Leaves nothing behind.
+
+    Call it before giving `tempfile` a user's folder: on Windows, up to Python 3.12, that takes a
+    refusal for a clash of names, and tries two thousand million more.
+    """
+    draft = _draft_in(folder)
+    draft.touch(exist_ok=False)
+    draft.unlink(missing_ok=True)
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".rtsep-{secrets.token_hex(6)}.part"
 
 
 def numbered_names(name: str) -> Iterator[str]:
