@@ -50,7 +50,7 @@ def test_a_map_opens_the_ports_that_it_names_or_else_all_hardware():
 
 
 def test_an_unknown_profile_lists_the_known_ones():
-    with pytest.raises(UsageError, match=r"'nano'.*midimix, nanokontrol2, none"):
+    with pytest.raises(UsageError, match=r"'nano'.*midimix, nanokontrol2, .*none"):
         PortChooser([], "nano")
 
 
