@@ -7,21 +7,30 @@ from rtsep.cli.terminal import say, table
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Give 'rtsep live' a device by its name, a part of its name or its number."
+    parser.add_argument("--asio", action="store_true", help="on Windows, list ASIO's drivers too")
 
 
-def run(_args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
+    from rtsep.live.portaudio import enable_asio
+
+    if args.asio:
+        enable_asio()
     _list_audio()
     say()
     _list_midi()
 
 
 def _list_audio() -> None:
+    from rtsep.live.device_choice import default_devices
     from rtsep.live.devices import audio_devices
 
-    rows = [
-        (d.index, d.name, d.system, *d.channels.values(), d.samplerate, ", ".join(d.default_for))
-        for d in audio_devices()
-    ]
+    devices = audio_devices()
+    defaults = default_devices(devices)
+    rows = []
+    for device in devices:
+        default_for = ", ".join(way for way, default in defaults.items() if default is device)
+        figures = *device.channels.values(), device.samplerate
+        rows.append((device.index, device.name, device.system, *figures, default_for))
     if rows:
         table(("", "audio device", "system", "in", "out", "rate", "default"), rows)
     else:

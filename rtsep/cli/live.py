@@ -32,7 +32,10 @@ if TYPE_CHECKING:
     from rtsep.live.midi.controllers import MidiControllers
     from rtsep.live.session import LiveSession
 
-_ENDING_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+# Windows has SIGBREAK, for Ctrl-Break, and no SIGHUP.
+_ENDING_SIGNALS = [
+    s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,9 @@ from rtsep.live.routing import BLOCKS, Routing
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "audio", "DEVICE is a name, a part of one or a number from 'rtsep devices'."
+        "audio",
+        "DEVICE is a name, a part of one or a number from 'rtsep devices'. "
+        "On Windows, add ', ASIO' or ', exclusive' for less latency.",
     )
     source = group.add_mutually_exclusive_group()
     source.add_argument("--input", metavar="DEVICE", help="what to listen to")
@@ -35,7 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--samplerate", type=int, metavar="HZ", help="default: the output's own")
     group.add_argument(
-        "--block", type=int, metavar="FRAMES", help="frames a callback (default: the device's own)"
+        "--block",
+        type=int,
+        metavar="FRAMES",
+        help="frames a callback (default: by the audio system)",
     )
 
 

@@ -69,6 +69,9 @@ class SoundCheck(Adaptive):
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
         """Begin a stream. Takes and presets are kept."""
+        # A take holds one rate, so one that is under way ends here.
+        if self._recorder.armed and grid.samplerate != self._grid.samplerate:
+            self._close_take()
         if not self._trained and self._takes.missing:
             self._notify(f"Sound check. {self._next_step()}")
         return super().prepare(grid, channels)
@@ -90,8 +93,7 @@ class SoundCheck(Adaptive):
 
     def close(self) -> None:
         """Keep a take that is under way, and stop any training."""
-        if take := self._recorder.close():
-            self._store_take(take)
+        self._close_take()
         self._collect()
         if (self._training_due or self._pending_presets) and self._takes.folder:
             self._notify(
@@ -121,6 +123,10 @@ class SoundCheck(Adaptive):
         return masker_for(
             equal_share_model(len(self.sources), self.analysis), self._grid, self._channels
         )
+
+    def _close_take(self) -> None:
+        if take := self._recorder.close():
+            self._store_take(take)
 
     def _store_take(self, take: OpenTake) -> None:
         if take.seconds < MIN_SECONDS:

@@ -41,6 +41,17 @@ class CallbackCounters(NamedTuple):
     near_deadline: int
 
 
+class _Timeline(NamedTuple):
+    """The frame and the time at which a sample rate began."""
+
+    frames: int
+    seconds: float
+    samplerate: int
+
+    def seconds_at(self, frames: int) -> float:
+        return self.seconds + (frames - self.frames) / self.samplerate
+
+
 class _CallbackState(NamedTuple):
     routings: Address
     file: Address  # a ring that stands in for the input device, or null
@@ -54,7 +65,7 @@ class _CallbackState(NamedTuple):
 
 
 class _GateState(NamedTuple):
-    state: Address
+    current: Ints1  # the address of the callback's state
     input_width: int
     output_width: int
     is_closed: Ints1
@@ -67,26 +78,28 @@ class AudioCallback:
         self, routing: Pinned[OutputRouting], samplerate: int, source: Ring | Sequence[int]
     ) -> None:
         """`source` is a ring of audio, or the input device's channels, counted from one."""
-        self._samplerate, self._fade_frames = samplerate, round(FADE_SECONDS * samplerate)
-        self._routings = Handover(routing)
-        self._fader, clock = new_ramps(1, self._fade_frames), new_clock()
-        self._ticks_per_second = clock.state.ticks_per_second
-        self._counts, self._histogram = words(5), words(101)
-        file, channels = (source, ()) if isinstance(source, Ring) else (None, source)
-        self._state = Pinned(
-            _CallbackState(
-                routings=self._routings,
-                file=file,
-                input_channels=np.array(channels, np.int64) - 1,
-                fader=self._fader,
-                fade_frames=self._fade_frames,
-                clock=clock,
-                ticks_per_frame=self._ticks_per_second / samplerate,
-                counts=self._counts,
-                histogram=self._histogram,
-            )
-        )
-        self.address = self._state.address
+        self.current = words(1)
+        self._clock, self._counts, self._histogram = new_clock(), words(5), words(101)
+        self._ticks_per_second = self._clock.state.ticks_per_second
+        self._timeline = _Timeline(0, 0.0, samplerate)
+        self._retired: list[tuple[Pinned[_CallbackState], int]] = []  # and the callbacks by then
+        self._state = self._pin(routing, source)
+        publish(self.current, 0, self._state.address)
+
+    @property
+    def samplerate(self) -> int:
+        return self._timeline.samplerate
+
+    def restart(
+        self, routing: Pinned[OutputRouting], samplerate: int, source: Ring | Sequence[int]
+    ) -> None:
+        """Go over to an engine of another rate, rising from silence. The stream may be running."""
+        frames, old = observe(self._counts, _FRAMES), self._state
+        self._timeline = _Timeline(frames, self._timeline.seconds_at(frames), samplerate)
+        self._state = self._pin(routing, source)
+        self.fade_in()
+        publish(self.current, 0, self._state.address)
+        self._retired.append((old, observe(self._counts, _CALLBACKS)))
 
     def fade_in(self) -> None:
         """Rise from silence. Call it while no stream runs."""
@@ -102,10 +115,12 @@ class AudioCallback:
 
     def free_old_routings(self) -> None:
         self._routings.settle()
+        while self._retired and observe(self._counts, _CALLBACKS) > self._retired[0][1]:
+            del self._retired[0]
 
     def counters(self) -> CallbackCounters:
         callbacks, xruns, frames, busy, near_deadline = (observe(self._counts, i) for i in range(5))
-        seconds = frames / self._samplerate, busy / self._ticks_per_second
+        seconds = self._timeline.seconds_at(frames), busy / self._ticks_per_second
         return CallbackCounters(callbacks, xruns, *seconds, near_deadline)
 
     def time_quantile(self, share: float) -> float:
@@ -113,13 +128,34 @@ class AudioCallback:
         running = np.cumsum(self._histogram)
         return float(np.searchsorted(running, share * running[-1]) + 1) / 100
 
+    def _pin(
+        self, routing: Pinned[OutputRouting], source: Ring | Sequence[int]
+    ) -> Pinned[_CallbackState]:
+        self._fade_frames = round(FADE_SECONDS * self.samplerate)
+        self._routings, self._fader = Handover(routing), new_ramps(1, self._fade_frames)
+        file, channels = (source, ()) if isinstance(source, Ring) else (None, source)
+        return Pinned(
+            _CallbackState(
+                routings=self._routings,
+                file=file,
+                input_channels=np.array(channels, np.int64) - 1,
+                fader=self._fader,
+                fade_frames=self._fade_frames,
+                clock=self._clock,
+                ticks_per_frame=self._ticks_per_second / self.samplerate,
+                counts=self._counts,
+                histogram=self._histogram,
+            )
+        )
+
 
 class StreamGate:
     """Connects one stream to a callback. While the gate is closed, that stream is silent."""
 
     def __init__(self, callback: AudioCallback, input_width: int, output_width: int) -> None:
         self.widths = input_width, output_width
-        self._gate = Pinned(_GateState(callback, input_width, output_width, words(1)))
+        self._callback = callback  # kept for as long as a stream may call it
+        self._gate = Pinned(_GateState(callback.current, input_width, output_width, words(1)))
         self.address = self._gate.address
 
     def close(self) -> None:
@@ -135,8 +171,13 @@ def audio_callback(
 ) -> int:
     if length:
         busy = fill_output(gate_at, input_at, output_at, length)
-        finish_period(gate_at, length, busy, flags & _XRUN_FLAGS != 0)
+        finish_period(gate_at, length, busy, flags & _XRUN_FLAGS != 0, True)
     return 0
+
+
+@inlined
+def is_open(gate_at: int) -> bool:
+    return not load_acquire(view(gate_at, _GateState).is_closed, 0)
 
 
 @inlined
@@ -146,38 +187,40 @@ def fill_output(gate_at: int, input_at: int, output_at: int, length: int) -> int
     samples = floats_at(output_at, (length * gate.output_width,))
     for index in range(len(samples)):
         samples[index] = 0
-    if load_acquire(gate.is_closed, 0):
+    if not is_open(gate_at):
         return 0
 
-    clock = view(gate.state, _CallbackState).clock
+    state_at = load_acquire(gate.current, 0)
+    clock = view(state_at, _CallbackState).clock
     started = ticks(clock)
     for first in range(0, length, BLOCK):
         frames = min(BLOCK, length - first)
         captured = floats_at(input_at + 4 * first * gate.input_width, (frames, gate.input_width))
         output = floats_at(output_at + 4 * first * gate.output_width, (frames, gate.output_width))
-        _run_block(gate.state, captured, output)
+        _run_block(state_at, captured, output)
     return ticks(clock) - started
 
 
 @inlined
-def finish_period(gate_at: int, length: int, busy: int, after_xrun: bool) -> None:
+def finish_period(
+    gate_at: int, length: int, busy: int, after_xrun: bool, has_deadline: bool
+) -> None:
     """After the output is delivered: process a deferred frame, and count the whole period."""
-    gate = view(gate_at, _GateState)
-    if load_acquire(gate.is_closed, 0):
+    if not is_open(gate_at):
         return
 
-    state = view(gate.state, _CallbackState)
+    state = view(load_acquire(view(gate_at, _GateState).current, 0), _CallbackState)
     started, counts = ticks(state.clock), state.counts
     process_deferred_frame(view(current_item(state.routings), OutputRouting).pipeline)
     busy += ticks(state.clock) - started
-    percent = min(int(100 * busy / (length * state.ticks_per_frame)), 100)
-    state.histogram[percent] += 1
-    store_release(
-        counts, _NEAR_DEADLINE, counts[_NEAR_DEADLINE] + (percent >= _NEAR_DEADLINE_PERCENT)
-    )
+    if has_deadline:
+        percent = min(int(100 * busy / (length * state.ticks_per_frame)), 100)
+        state.histogram[percent] += 1
+        is_near = percent >= _NEAR_DEADLINE_PERCENT
+        store_release(counts, _NEAR_DEADLINE, counts[_NEAR_DEADLINE] + is_near)
+        store_release(counts, _XRUNS, counts[_XRUNS] + after_xrun)
     store_release(counts, _BUSY_TICKS, counts[_BUSY_TICKS] + busy)
     store_release(counts, _FRAMES, counts[_FRAMES] + length)
-    store_release(counts, _XRUNS, counts[_XRUNS] + after_xrun)
     store_release(counts, _CALLBACKS, counts[_CALLBACKS] + 1)
 
 

@@ -1,23 +1,29 @@
-"""Lists audio devices, and finds one by what the user calls it."""
+"""Lists audio devices, and finds one again after it was unplugged."""
 
 import re
 from dataclasses import dataclass
 from typing import Literal
 
-from rtsep.errors import RtsepError
 from rtsep.live.portaudio import portaudio
 
 Direction = Literal["input", "output"]
+DIRECTIONS: tuple[Direction, ...] = ("input", "output")
+
+# Audio systems, as PortAudio names them.
+ALSA, ASIO, CORE_AUDIO, JACK, WASAPI = "ALSA", "ASIO", "Core Audio", "JACK", "Windows WASAPI"
+
+# ALSA's card number, and the "2- " that Windows adds when a device meets another socket.
+_CHANGING = re.compile(r"(?<=\()(hw:\d+,|\d+- )")
 
 
 @dataclass(frozen=True)
 class Device:
     index: int  # changes when devices come and go
     name: str
-    system: str  # ALSA, JACK, Core Audio, WASAPI...
+    system: str
     channels: dict[Direction, int]
     samplerate: int
-    default_for: tuple[Direction, ...]
+    default_for: tuple[Direction, ...]  # within its system
 
     @property
     def full_name(self) -> str:
@@ -25,64 +31,32 @@ class Device:
 
 
 def audio_devices() -> list[Device]:
-    portaudio().start()
-    sd = portaudio().sd
-    systems = [
-        api["name"].replace("JACK Audio Connection Kit", "JACK") for api in sd.query_hostapis()
-    ]
-    defaults: dict[Direction, int] = {"input": sd.default.device[0], "output": sd.default.device[1]}
-    return [
-        Device(
-            info["index"],
-            info["name"],
-            systems[info["hostapi"]],
-            {direction: info[f"max_{direction}_channels"] for direction in defaults},
-            round(info["default_samplerate"]),
-            tuple(direction for direction, index in defaults.items() if index == info["index"]),
+    """Grouped by system, in PortAudio's order."""
+    library = portaudio()
+    library.start()
+    systems = library.call(library.sd.query_hostapis)
+    devices = []
+    for info in library.call(library.sd.query_devices):
+        index, system = info["index"], systems[info["hostapi"]]
+        devices.append(
+            Device(
+                index,
+                info["name"],
+                system["name"].replace("JACK Audio Connection Kit", JACK),
+                {way: info[f"max_{way}_channels"] for way in DIRECTIONS},
+                round(info["default_samplerate"]),
+                tuple(way for way in DIRECTIONS if system[f"default_{way}_device"] == index),
+            )
         )
-        for info in sd.query_devices()
-    ]
-
-
-def find_device(
-    devices: list[Device], wanted: str | None, direction: Direction, system: str | None = None
-) -> Device:
-    """The default device, or the one with this name, number or part of a name, in that order.
-
-    Windows offers each device through several systems; `system` or the default one is preferred.
-    """
-    able = [device for device in devices if device.channels[direction]]
-    if not able:
-        cure = "Connect one, or start JACK" + (", or loop a --file" if direction == "input" else "")
-        raise RtsepError(f"there is no audio {direction} device. {cure}.")
-    default = next((device for device in able if direction in device.default_for), able[0])
-    if wanted is None:
-        return next((device for device in (default, *able) if device.system == system), default)
-
-    folded = wanted.casefold()
-    matches = (
-        [device for device in able if wanted in (device.name, device.full_name)]
-        or [device for device in able if folded in (device.name.casefold(), str(device.index))]
-        or [device for device in able if folded in device.full_name.casefold()]
-    )
-    preferred = [device for device in matches if device.system == (system or default.system)]
-    matches = preferred or matches
-    if len({device.name for device in matches}) == 1:
-        return matches[0]
-    problem = "several audio {}s match" if matches else "no audio {} matches"
-    choices = "; ".join(device.name for device in matches or able)
-    raise RtsepError(
-        f"{problem.format(direction)} {wanted!r}. Choose from: {choices}. See 'rtsep devices'."
-    )
+    return devices
 
 
 def find_replugged(devices: list[Device], lost: Device, direction: Direction) -> Device | None:
-    """A device that was unplugged, if it is back. ALSA may have given it another card number."""
-
-    def without_card(device: Device) -> str:
-        return re.sub(r"\(hw:\d+,", "", device.full_name)
-
+    """A device that was unplugged, if it is back. A number in its name may have changed."""
+    wanted = _CHANGING.sub("", lost.full_name)
     matches = [
-        d for d in devices if d.channels[direction] and without_card(d) == without_card(lost)
+        device
+        for device in devices
+        if device.channels[direction] and _CHANGING.sub("", device.full_name) == wanted
     ]
     return min(matches, key=lambda device: device.name != lost.name, default=None)

@@ -47,6 +47,10 @@ class LoadGovernor:
                 self._notify("The engine is back at full quality.")
         self.effort = steps[step]
 
+    def restore(self) -> None:
+        """Go back to full effort at once, as there is no deadline for now."""
+        self.effort = 1.0
+
     def _warn(self, consequence: str) -> None:
         self._has_warned = True
         self._notify(f"The engine can barely keep up{consequence}. A larger block would help.")

@@ -2,8 +2,8 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -23,11 +23,12 @@ from rtsep.live.hardware import resolve_routing
 from rtsep.live.jack.driver import JackDriver
 from rtsep.live.jack.shared_client import SharedJackClient
 from rtsep.live.looper import FileLooper
-from rtsep.live.output_routing import new_output_routing
+from rtsep.live.output_routing import OutputRouting, new_output_routing
 from rtsep.live.portaudio_driver import PortAudioDriver
 from rtsep.live.recorder import Recorder
 from rtsep.live.routing import Routing
-from rtsep.live.worker import PeriodicWorker
+from rtsep.live.worker import ErrorHandler, PeriodicWorker
+from rtsep.native.state import Pinned
 
 if TYPE_CHECKING:
     from rtsep.preset import Preset
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 InsertBuilder = Callable[[EngineCore], Inserts]
 
 DEFAULT_RECORDINGS = Path("rtsep-recordings")
+# How long the end of a session waits for a look at its devices, which a frozen server holds up.
+_CHECK_PATIENCE_SECONDS = 0.5
 _FEEDBACK_NOTICE = (
     "The master is muted, since the default microphone into the default speakers can howl. "
     "Put on headphones and unmute the master, or name a device with --output to start unmuted."
@@ -51,6 +54,14 @@ class Status:
     effort: float  # the share of the separator's usual work, below 1 under overload
     connected: bool
     recorded_seconds: float | None  # None when not recording
+
+
+class _EngineRouting(Pinned[OutputRouting]):
+    """Keeps its engine alive while the audio thread runs it: nothing else holds the taps' rings."""
+
+    def __init__(self, routing: OutputRouting, engine: EngineCore) -> None:
+        super().__init__(routing)
+        self._engine = engine
 
 
 class LiveSession:
@@ -70,12 +81,15 @@ class LiveSession:
         self.finished = threading.Event()
         self._notices: list[str] = []
         self._load_lock = threading.Lock()
+        self._learning_lock = threading.Lock()
         self._cleanup = ExitStack()
+        self._workers: list[PeriodicWorker] = []  # those that must keep up with the audio
         self._governor = LoadGovernor(self.notify)
         self._recorder = Recorder(record_to or DEFAULT_RECORDINGS, self.notify)
 
         self.hardware, self._inputs, self._mix_channels = resolve_routing(routing)
-        self.engine = self._build(separator, inserts)
+        self.engine = self._build(separator, inserts, self.hardware.samplerate)
+        self._inserts = inserts
         self._learning = self.engine  # which the learner's thread last served
         self.controls = self.engine.controls
         self.controls.set("master/limiter", 1)
@@ -85,34 +99,43 @@ class LiveSession:
             routing.file, self._inputs, self.hardware.samplerate
         )
         self._callback = AudioCallback(
-            new_output_routing(self.engine, self._mix_channels, sends),
+            self._output_routing(self.engine),
             self.hardware.samplerate,
             self._looper.ring if self._looper else self._inputs,
         )
         self.jack = (
             SharedJackClient(self.hardware, self._callback) if self.hardware.is_on_jack else None
         )
-        self._connection = DeviceConnection(self._driver(), self._callback, self.notify)
+        self._connection = DeviceConnection(
+            self._driver(), self._callback, self._change_samplerate, self.notify
+        )
 
     def __enter__(self) -> Self:
         if self.routing.risks_feedback:
             self.controls.set("master/mute", 1)
             self.notify(_FEEDBACK_NOTICE)
         with ExitStack() as stack:
+
+            def start(step: Callable[[], None], period: float, on_error: ErrorHandler) -> None:
+                self._workers.append(worker := PeriodicWorker(step, period, on_error))
+                stack.callback(worker.stop)
+
             if self._looper:
-                stack.callback(self._looper.close)
-                stack.callback(PeriodicWorker(self._looper.refill, 0.25, self._file_failed).stop)
+                stack.callback(self._close_file)
+                start(self._refill_file, 0.25, self._file_failed)
             self._record()
             stack.callback(self._finish_recording)
-            stack.callback(PeriodicWorker(self._record, 0.25, self._recording_failed).stop)
+            start(self._record, 0.25, self._recording_failed)
             stack.callback(lambda: self._close_engine(self.engine))
-            stack.callback(PeriodicWorker(self._learn, 0.05, self._learning_failed).stop)
-            stack.enter_context(self.jack or nullcontext())
+            start(self._learn, 0.05, self._learning_failed)
+            start(self._housekeeping, 0.2, self._housekeeping_failed)
+            if self.jack:
+                pacer = PeriodicWorker(self._pace_freewheeling, 0.01, self._housekeeping_failed)
+                stack.callback(pacer.stop)
+                stack.enter_context(self.jack)
             stack.enter_context(self._connection)
-            stack.callback(
-                PeriodicWorker(self._connection.check, 0.5, self._housekeeping_failed).stop
-            )
-            stack.callback(PeriodicWorker(self._housekeeping, 0.2, self._housekeeping_failed).stop)
+            checker = PeriodicWorker(self._connection.check, 0.5, self._housekeeping_failed)
+            stack.callback(checker.stop, _CHECK_PATIENCE_SECONDS)
             self._cleanup = stack.pop_all()
         return self
 
@@ -131,14 +154,10 @@ class LiveSession:
     def load(self, separator: "Preset | Separator", inserts: InsertBuilder | None = None) -> None:
         """Build another engine and cross-fade to it. Mix and sends follow the sources' names."""
         with self._load_lock:
-            engine = self._build(separator, inserts)
-            strips = enumerate(engine.sources, 1)
-            sends = {strip: self._sends[name] for strip, name in strips if name in self._sends}
-            if not sends and not self._mix_channels:
-                raise RtsepError("none of that preset's sources has an output in this show.")
-            routing = new_output_routing(engine, self._mix_channels, sends)
+            engine = self._build(separator, inserts, self.engine.samplerate)
+            routing = self._output_routing(engine)
             engine.share_controls(self.controls)
-            self.engine = engine
+            self.engine, self._inserts = engine, inserts
             self._callback.change_routing(routing, engine.latency)
 
     def status(self) -> Status:
@@ -181,17 +200,17 @@ class LiveSession:
 
     def _driver(self) -> Driver:
         if self.jack:
-            return JackDriver(self.hardware, self.jack, self.notify)
-        return PortAudioDriver(self.hardware, self._callback)
+            return JackDriver(self.hardware, self.jack, lambda: self.engine.latency, self.notify)
+        return PortAudioDriver(self.hardware, self._callback, self.notify)
 
-    def _build(self, separator: "Preset | Separator", inserts: InsertBuilder | None) -> EngineCore:
+    def _build(
+        self, separator: "Preset | Separator", inserts: InsertBuilder | None, samplerate: int
+    ) -> EngineCore:
         channels = len(self._inputs)
         separator, request = as_separator(separator), self._own_channel
         own = resolve_own_channels(request, positions_of(separator), separator.sources, channels)
         outputs = 2 if (stem_channels(own, channels), len(self._mix_channels)) == (1, 2) else None
-        engine = EngineCore(
-            separator, self.hardware.samplerate, channels, outputs=outputs, own_channel=request
-        )
+        engine = EngineCore(separator, samplerate, channels, outputs=outputs, own_channel=request)
         if inserts:
             engine.attach_inserts(inserts)
         # The recorder's thread reads this toggle, since opening files is too slow for a control.
@@ -199,12 +218,50 @@ class LiveSession:
         engine.controls.add(bank_controls(len(engine.sources), self.notify))
         return engine
 
+    def _output_routing(self, engine: EngineCore) -> Pinned[OutputRouting]:
+        strips = enumerate(engine.sources, 1)
+        sends = {strip: self._sends[name] for strip, name in strips if name in self._sends}
+        if not sends and not self._mix_channels:
+            raise RtsepError("none of that preset's sources has an output in this show.")
+        return _EngineRouting(new_output_routing(engine, self._mix_channels, sends).state, engine)
+
+    def _change_samplerate(self, samplerate: int) -> None:
+        """Prepare the same separator and inserts anew. The mix stays; a looped file restarts."""
+        with self._load_lock, self._learning_lock:
+            self._close_replaced_engine()
+            engine = self._build(self.engine.separator, self._inserts, samplerate)
+            routing, file = self._output_routing(engine), self.routing.file
+            self._looper = file and FileLooper(file, self._inputs, samplerate)
+            engine.share_controls(self.controls)
+            self.engine = self._learning = engine
+            self.hardware = replace(self.hardware, samplerate=samplerate)
+            source = self._looper.ring if self._looper else self._inputs
+            self._callback.restart(routing, samplerate, source)
+
+    def _pace_freewheeling(self) -> None:
+        def catch_up() -> None:
+            for worker in self._workers:
+                worker.step()
+
+        if self.jack:
+            self.jack.pace(catch_up, self.engine.samplerate)
+
     def _housekeeping(self) -> None:
         engine = self.engine
         self._governor.update(self._callback.counters(), engine.masker.updates)
+        if self._connection.driver.is_freewheeling:
+            self._governor.restore()
         engine.set_effort(self._governor.effort)
         self._callback.free_old_routings()
         self._notices += engine.notices()
+
+    def _refill_file(self) -> None:
+        if looper := self._looper:
+            looper.refill()
+
+    def _close_file(self) -> None:
+        if looper := self._looper:
+            looper.close()
 
     def _record(self) -> None:
         self._recorder.step(self.engine if self.controls.get("record") else None)
@@ -216,10 +273,14 @@ class LiveSession:
             self._recording_failed(error)
 
     def _learn(self) -> None:
+        with self._learning_lock:
+            self._close_replaced_engine()
+            self._learning.learn()
+
+    def _close_replaced_engine(self) -> None:
         last, self._learning = self._learning, self.engine
         if last is not self._learning:
             self._close_engine(last)
-        self._learning.learn()
 
     def _close_engine(self, engine: EngineCore) -> None:
         engine.close()

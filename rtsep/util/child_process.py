@@ -6,6 +6,13 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+# Options for a child that is not to get the terminal's Ctrl-C.
+OWN_PROCESS_GROUP: dict[str, Any]
+if sys.platform == "win32":
+    OWN_PROCESS_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    OWN_PROCESS_GROUP = {"start_new_session": True}
+
 
 def start_module(
     module: str, *words: str, environment: Mapping[str, str] | None = None, **options: Any

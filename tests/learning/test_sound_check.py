@@ -199,3 +199,13 @@ def test_a_training_process_that_dies_is_told_and_the_next_take_tries_again():
 @pytest.mark.filterwarnings("ignore:Sound check")
 def test_it_keeps_the_contract_of_a_separator():
     assert rtsep.separators.check(lambda: SoundCheck(["a", "b", "c"])) == []
+
+
+def test_a_take_that_is_under_way_when_the_rate_changes_keeps_its_own_rate(tmp_path):
+    stage = Stage(folder=tmp_path)
+    stage.engine.controls.set("low/arm", 1)
+    stage.play(LOW, seconds=3)
+    stage.engine = Engine(stage.check, 2 * RATE, 1)
+    stage.close()
+    audio, samplerate = read_audio(tmp_path / "low.wav")
+    assert samplerate == RATE and level_at(audio[:, 0], LOW, RATE) > 0.15

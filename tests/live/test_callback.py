@@ -71,6 +71,20 @@ def test_a_change_of_engine_leaves_no_gap_and_no_click():
     assert abs(call_back(callback, tone, 1)[-1000:]).max() < 0.01
 
 
+def test_a_restart_at_another_rate_reaches_an_open_gate_and_keeps_the_time():
+    callback = started(EngineCore(Crossover(), 48_000, 1), (1,), mix=(1,))
+    gate, audio = StreamGate(callback, 1, 1), tones(PITCHES, 16_000, 16_000)
+    call_back(callback, tones(PITCHES, 24_000), 1)
+    engine = EngineCore(Crossover(), 16_000, 1)
+    engine.controls.set("mid/solo", 1)
+    callback.restart(new_output_routing(engine, (1,), {}), 16_000, (1,))
+    played = np.empty_like(audio)
+    audio_callback(audio.ctypes.data, played.ctypes.data, len(audio), 0, 0, gate.address)
+    levels = [level_at(played[4000:, 0], pitch, 16_000) / 0.2 for pitch in PITCHES]
+    np.testing.assert_allclose(levels, [0, 1, 0], atol=0.01)
+    assert callback.counters().audio_seconds == 1.5
+
+
 def test_a_closed_gate_is_silent_and_xruns_are_counted():
     callback, audio = started(EngineCore(Crossover()), (1, 2)), np.ones((4800, 2), np.float32)
     call_back(callback, audio[:960], 2, flags=4)

@@ -1,7 +1,6 @@
 """`rtsep live` from outside, on a real JACK server."""
 
 import json
-import resource
 import signal
 import subprocess
 import sys
@@ -131,6 +130,8 @@ def test_a_kill_leaves_recordings_that_play_line_up_and_lack_little(
 
 
 def test_a_full_disk_stops_the_recording_and_not_the_session(jack_server, band_flags, tmp_path):
+    import resource
+
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
 
@@ -193,6 +194,7 @@ def test_devices_are_listed(jack_server):
     assert all(word in result.stdout for word in ("system", "JACK", "48000", "band:midi"))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere sounddevice brings PortAudio along")
 def test_without_portaudio_the_message_says_what_to_install(preset):
     script = """
 import ctypes.util, sys

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.freewheeling import check_that_freewheeling_loses_no_audio
 from tests.support.midi_device import MidiDevice
 from tools.rig.jack_server import JackServer, wait_until
 from tools.rig.stage import Band, Live, tone_preset
@@ -116,3 +117,34 @@ def test_a_second_session_takes_the_first_as_its_input(server, preset):
         live.wait_for("xruns")
         with Live(server, *second):
             band.wait_for("mid")
+
+
+def test_the_delay_is_reported_and_a_change_of_rate_is_followed(server, preset):
+    def force(setting, value):
+        server.run("pw-metadata", "--name", "settings", 0, f"clock.force-{setting}", value)
+
+    # PipeWire counts latency in periods, and `jack_lsp` takes those to be of the default length.
+    force("quantum", 1024)
+    words = [*preset, "--input", "band", "--output", "system"]
+    with plugged_in(Band, server) as band, Live(server, *words) as live:
+        live.wait_for("xruns")
+        for samplerate, delay in ((48_000, 1024), (96_000, 2048), (44_100, 1014)):
+            force("rate", samplerate)
+            wait_until(lambda delay=delay: server.latency("rtsep:out_1", "capture") == delay)
+        live.wait_for("The sample rate is now 44100 Hz")
+        server.run("pw-link", "rtsep:out_1", "band:in_1")
+        wait_until(lambda: band.listen(0.1).max() > 0.4)
+        stats = live.stop()
+    assert (stats["samplerate"], stats["reconnections"]) == (44_100, 0)
+
+
+def test_freewheeling_loses_no_audio(server, preset, tmp_path):
+    with plugged_in(Band, server) as band:
+        check_that_freewheeling_loses_no_audio(server, band, preset, tmp_path)
+
+
+def test_the_first_signal_ends_a_session_whose_server_is_frozen(server, preset):
+    with plugged_in(Band, server), Live(server, *preset, "--input", "band") as live:
+        live.wait_for("xruns")
+        with server.stalled():
+            assert live.stop()["callbacks"] > 0

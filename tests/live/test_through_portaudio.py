@@ -52,18 +52,28 @@ def test_the_audio_thread_runs_in_real_time_where_that_is_allowed(jack_server, s
     assert (1 in priorities) == allowed
 
 
-def test_a_device_that_vanishes_is_picked_up_again_with_the_mix(jack_server, start):
+def test_a_device_that_vanishes_is_picked_up_again_at_its_new_rate_with_the_mix(jack_server, start):
     with Band(jack_server) as band:
         live = start("--mute", "mid")
         band.wait_for("low", "high")
     with live:
         jack_server.kill()
         live.wait_for("Lost the audio device")
+        jack_server.samplerate = 44_100
         jack_server.start()
         with Band(jack_server) as band:
             live.wait_for("card is back")
             band.wait_for("low", "high")
-            assert live.stop()["reconnections"] == 1
+            stats = live.stop()
+    assert (stats["reconnections"], stats["samplerate"]) == (1, 44_100)
+
+
+def test_the_first_signal_ends_a_session_whose_device_hangs(jack_server, start):
+    with Band(jack_server) as band, start() as live:
+        band.wait_for("low", "mid", "high")
+        with jack_server.stalled():
+            assert live.stop()["callbacks"] > 0
+        jack_server.kill()  # It would wait long for the client that has gone.
 
 
 def test_a_rate_that_the_device_lacks_gets_one_message(jack_server, start):

@@ -1,6 +1,7 @@
 """A private JACK server on the dummy driver: real audio and MIDI ports with no sound card."""
 
 import os
+import re
 import signal
 import subprocess
 import tempfile
@@ -71,6 +72,17 @@ class JackServer:
             yield
         finally:
             self._process.send_signal(signal.SIGCONT)
+
+    def run(self, *words):
+        """Run one of JACK's or PipeWire's tools on this server, for what it prints."""
+        words = list(map(str, words))
+        return subprocess.check_output(words, env=self.environment, text=True, timeout=60)
+
+    def latency(self, port, direction):
+        """The most frames of "capture" or "playback" latency, as any program would be told."""
+        listed = self.run("jack_lsp", "-l", port)
+        found = re.search(rf"{direction} latency = \[ \d+ (\d+) \]", listed)
+        return found and int(found[1])
 
     def client(self, name):
         import jack

@@ -1,11 +1,9 @@
 """`rtsep live` in a terminal of 80 by 24, as a user would start it."""
 
 import os
-import pty
 import re
 import subprocess
 import sys
-import termios
 import threading
 from contextlib import suppress
 
@@ -16,7 +14,9 @@ _ESCAPES = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
 
 class LiveInTerminal:
     def __init__(self, server, *words, folder):
-        self._keyboard, screen = pty.openpty()
+        import termios  # Not on Windows, where the tests that use this are skipped.
+
+        self._keyboard, screen = os.openpty()
         termios.tcsetwinsize(screen, (24, 80))
         self.written = bytearray()
         self.process = subprocess.Popen(

@@ -70,6 +70,10 @@ class Band:
         self.send(0xB0, button, 127)
         self.send(0xB0, button, 0)
 
+    def freewheel(self, on):
+        """Have the server run as fast as it can, as a DAW does to export."""
+        self.client.set_freewheel(on)
+
     def listen(self, seconds):
         """The next (channels, frames) that come back."""
         start, count = (
@@ -84,7 +88,10 @@ class Band:
 
         def matches():
             audio = self.listen(0.25)[channel]
-            levels = {name: level_at(audio, pitch) / 0.2 for name, pitch in PITCHES.items()}
+            levels = {
+                name: level_at(audio, pitch, self._samplerate) / 0.2
+                for name, pitch in PITCHES.items()
+            }
             return all(abs(level - (name in wanted)) < 0.03 for name, level in levels.items())
 
         wait_until(matches)
@@ -115,7 +122,7 @@ class Live:
     def wait_for(self, text, count=1):
         def printed():
             running = self.process.poll() is None
-            assert running or text in self.output, self.output
+            assert running or text in self.output, (self.process.returncode, self.output)
             return self.output.count(text) >= count
 
         wait_until(printed)

@@ -10,7 +10,7 @@ from ctypes import c_char_p, c_int, c_uint32, c_ulong, c_void_p
 from functools import cache
 from itertools import count, takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 
 class PortKind(NamedTuple):
@@ -22,12 +22,12 @@ class PortKind(NamedTuple):
 
 AUDIO_SINK, AUDIO_SOURCE = (PortKind(b"32 bit float mono audio", out) for out in (False, True))
 MIDI_SINK, MIDI_SOURCE = (PortKind(b"8 bit raw midi", out) for out in (False, True))
+CAPTURE_LATENCY, PLAYBACK_LATENCY = 0, 1
 
 _LIBRARY = {"darwin": "libjack.0.dylib", "win32": "libjack64.dll"}.get(sys.platform, "libjack.so.0")
 _NO_START_SERVER = 1
 _LINK_SECONDS = 0.2
-_PORT_IS_INPUT, _PORT_IS_OUTPUT = 1, 2
-_CAPTURE_LATENCY, _PLAYBACK_LATENCY = 0, 1
+_PORT_IS_INPUT, _PORT_IS_OUTPUT, _PORT_IS_PHYSICAL = 1, 2, 4
 # Each function's result, then its arguments.
 _SIGNATURES: dict[str, list[Any]] = {
     "activate": [c_int, c_void_p],
@@ -44,9 +44,15 @@ _SIGNATURES: dict[str, list[Any]] = {
     "port_by_name": [c_void_p, c_void_p, c_char_p],
     "port_connected_to": [c_int, c_void_p, c_char_p],
     "port_disconnect": [c_int, c_void_p, c_void_p],
+    "port_flags": [c_int, c_void_p],
+    "port_get_all_connections": [ctypes.POINTER(c_char_p), c_void_p, c_void_p],
     "port_get_latency_range": [None, c_void_p, c_int, c_void_p],
     "port_register": [c_void_p, c_void_p, c_char_p, c_char_p, c_ulong, c_ulong],
+    "port_set_latency_range": [None, c_void_p, c_int, c_void_p],
+    "recompute_total_latencies": [c_int, c_void_p],
     "set_error_function": [None, c_void_p],
+    "set_freewheel_callback": [c_int, c_void_p, c_void_p, c_void_p],
+    "set_latency_callback": [c_int, c_void_p, c_void_p, c_void_p],
     "set_process_thread": [c_int, c_void_p, c_void_p, c_void_p],
     "set_xrun_callback": [c_int, c_void_p, c_void_p, c_void_p],
 }
@@ -66,9 +72,13 @@ def libjack() -> ctypes.CDLL:
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, f"jack_{name}")
         function.restype, function.argtypes = result, arguments
-    # Its messages would be printed over the mixer. Any harmless C function discards them.
-    library.jack_set_error_function(library.jack_client_name_size)
+    library.jack_set_error_function(do_nothing())  # Its messages would be printed over the mixer.
     return library
+
+
+def do_nothing() -> Any:
+    """A C function to give as a callback that is to have no effect. Any harmless one will do."""
+    return ctypes.CDLL(_LIBRARY).jack_client_name_size
 
 
 def stale_semaphores() -> set[str]:
@@ -98,17 +108,29 @@ class JackClient:
         self._open(name)
         self.address: int = self._handle or 0
         self.name = os.fsdecode(jack.jack_get_client_name(self._handle))
-        self.samplerate: int = jack.jack_get_sample_rate(self._handle)
-        self.period: int = jack.jack_get_buffer_size(self._handle)
+
+    @property
+    def samplerate(self) -> int:
+        """It can change under PipeWire. 0 once closed."""
+        return self._call("get_sample_rate") or 0
+
+    @property
+    def period(self) -> int:
+        return self._call("get_buffer_size") or 0
 
     def call_on_shutdown(self, function: Any, argument: int) -> None:
         """Have JACK call a C function if the server ends."""
         self._call("on_shutdown", function, argument)
 
-    def activate(self, audio_thread: int, on_xrun: int, argument: int) -> None:
-        """Have JACK call these C functions, each with `argument`."""
+    def set_callback(
+        self, event: Literal["freewheel", "latency", "xrun"], function: Any, argument: int
+    ) -> None:
+        """Have JACK call a C function. This must come before `activate`."""
+        self._call(f"set_{event}_callback", function, argument)
+
+    def activate(self, audio_thread: int, argument: int) -> None:
+        """Have JACK run a C function as the audio thread."""
         self._call("set_process_thread", audio_thread, argument)
-        self._call("set_xrun_callback", on_xrun, argument)
         if self._call("activate") != 0:
             raise OSError("JACK did not start the client")
 
@@ -129,11 +151,13 @@ class JackClient:
 
     def port_names(self, kind: PortKind) -> list[str]:
         """All ports of this kind, of every client."""
-        if not (found := self._call("get_ports", None, kind.signal, _direction(kind))):
-            return []
-        names = [os.fsdecode(name) for name in takewhile(bool, (found[at] for at in count()))]
-        self._jack.jack_free(found)
-        return names
+        return self._names(self._call("get_ports", None, kind.signal, _direction(kind)))
+
+    def connections(self, name: str) -> list[str]:
+        """The ports that any client's port is connected to."""
+        with self._lock:
+            address = self._call("port_by_name", os.fsencode(name))
+            return self._names(address and self._call("port_get_all_connections", address))
 
     def register(self, name: str, kind: PortKind) -> Port:
         address = self._call("port_register", name.encode(), kind.signal, _direction(kind), 0)
@@ -160,14 +184,28 @@ class JackClient:
             address = self._call("port_by_name", os.fsencode(name))
             return bool(address and self._jack.jack_port_connected_to(address, os.fsencode(other)))
 
-    def latency(self, name: str, kind: PortKind) -> int:
-        """A port's capture or playback latency, in frames."""
+    def is_physical(self, name: str) -> bool:
+        with self._lock:
+            address = self._call("port_by_name", os.fsencode(name))
+            return bool(address and self._jack.jack_port_flags(address) & _PORT_IS_PHYSICAL)
+
+    def latency(self, port: Port, mode: int) -> tuple[int, int]:
+        """The least and the most frames of capture or playback latency at one of our ports."""
         least_and_most = (c_uint32 * 2)()
         with self._lock:
-            if address := self._call("port_by_name", os.fsencode(name)):
-                mode = _CAPTURE_LATENCY if kind.is_source else _PLAYBACK_LATENCY
-                self._jack.jack_port_get_latency_range(address, mode, least_and_most)
-        return least_and_most[1]
+            if self._handle:
+                self._jack.jack_port_get_latency_range(port.address, mode, least_and_most)
+        return least_and_most[0], least_and_most[1]
+
+    def set_latency(self, port: Port, mode: int, least: int, most: int) -> None:
+        with self._lock:
+            if self._handle:
+                frames = (c_uint32 * 2)(least, most)
+                self._jack.jack_port_set_latency_range(port.address, mode, frames)
+
+    def recompute_latencies(self) -> None:
+        """Have every client's latency callback called."""
+        self._call("recompute_total_latencies")
 
     def close(self) -> None:
         with self._lock:
@@ -184,6 +222,14 @@ class JackClient:
             if stale_semaphores() <= stale_before:
                 return
             self.close()
+
+    def _names(self, found: Any) -> list[str]:
+        """Read and free a list of JACK's."""
+        if not found:
+            return []
+        names = [os.fsdecode(name) for name in takewhile(bool, (found[at] for at in count()))]
+        self._jack.jack_free(found)
+        return names
 
     def _call(self, function: str, *arguments: object) -> Any:
         with self._lock:

@@ -1,6 +1,7 @@
 """Plays a callback through JACK, where a device is another client's ports."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from rtsep.live.devices import Device
 from rtsep.live.hardware import Hardware
@@ -13,10 +14,20 @@ class JackDriver:
     """A `Driver`. Its ports stay while a device is away, and so do the user's own connections."""
 
     def __init__(
-        self, hardware: Hardware, shared_client: SharedJackClient, notify: Callable[[str], None]
+        self,
+        hardware: Hardware,
+        shared_client: SharedJackClient,
+        delay: Callable[[], int],
+        notify: Callable[[str], None],
     ) -> None:
-        self.hardware, self._shared_client, self._notify = hardware, shared_client, notify
+        """`delay` gives the engine's latency in frames."""
+        self.hardware, self._shared_client = hardware, shared_client
+        self._delay, self._notify = delay, notify
         self.latency_seconds = 0.0
+
+    @property
+    def is_freewheeling(self) -> bool:
+        return self._shared_client.is_freewheeling
 
     def start(self) -> None:
         try:
@@ -27,6 +38,7 @@ class JackDriver:
         if self.hardware.block not in (None, period := node.client.period):
             self._notify(f"Under JACK the server sets the block, which is {period} frames.")
         self._identities = self._identify_devices()
+        self.refresh()
         self._shared_client.gate.open()
 
     def is_running(self) -> bool:
@@ -34,6 +46,11 @@ class JackDriver:
         intact = all(client.are_connected(port.name, other) for port, other in self._connections)
         # With the same devices still there, it is the user who has changed the wiring.
         return self._node.alive and (intact or self._identify_devices() == self._identities)
+
+    def refresh(self) -> None:
+        self._take_samplerate(self._node.client)
+        frames = self._node.latency.update(self._delay())
+        self.latency_seconds = frames / self.hardware.samplerate
 
     def stop(self) -> None:
         self._shared_client.gate.close()
@@ -44,10 +61,14 @@ class JackDriver:
             node = self._shared_client.node()
         except OSError:
             return False
-        # A server that has stalled still lists its ports.
-        return (node, node.periods) != self._stopped_at and self._device_ports(
-            node.client
-        ) is not None
+        if (node, node.periods) == self._stopped_at:
+            return False  # A server that has stalled still lists its ports.
+        self._take_samplerate(node.client)
+        return self._device_ports(node.client) is not None
+
+    def _take_samplerate(self, client: JackClient) -> None:
+        samplerate = client.samplerate or self.hardware.samplerate
+        self.hardware = replace(self.hardware, samplerate=samplerate)
 
     def _connect(self, node: JackNode) -> None:
         client = node.client
@@ -60,8 +81,6 @@ class JackDriver:
         self._connections = list(zip(node.inputs + node.outputs, sources + sinks, strict=True))
         for port, other in self._connections:
             client.connect(port, other)
-        frames = sum(client.latency(name, AUDIO_SOURCE) for name in sources[:1])
-        self.latency_seconds = (frames + client.latency(sinks[0], AUDIO_SINK)) / client.samplerate
 
     def _device_ports(self, client: JackClient) -> tuple[list[str], list[str]] | None:
         """The devices' capture and playback ports, or None if any is missing."""

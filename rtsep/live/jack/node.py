@@ -7,6 +7,8 @@ import numpy as np
 
 from rtsep.live.callback import StreamGate, fill_output, finish_period
 from rtsep.live.jack.client import AUDIO_SINK, AUDIO_SOURCE, JackClient, PortKind, libjack
+from rtsep.live.jack.freewheel import Freewheel, keep_pace, note_freewheel
+from rtsep.live.jack.latency import LatencyReport
 from rtsep.live.jack.midi_port import MidiPort, exchange_messages
 from rtsep.native.jit import c_function, inlined
 from rtsep.native.state import (
@@ -37,6 +39,7 @@ _PERIODS, _XRUNS, _XRUNS_SEEN, _SHUT_DOWN, _MIDI_COUNT = range(5)
 class _NodeState(NamedTuple):
     gate: Address
     client: Address
+    freewheel: Address
     cycle_wait: int
     cycle_signal: int
     get_buffer: int
@@ -59,9 +62,12 @@ class JackNode:
             inputs, outputs = (range(1, width + 1) for width in gate.widths)
             self.inputs = [client.register(f"in_{number}", AUDIO_SINK) for number in inputs]
             self.outputs = [client.register(f"out_{number}", AUDIO_SOURCE) for number in outputs]
+            self.latency = LatencyReport(client, self.inputs, self.outputs)
+            self.freewheel = Freewheel(client)
             self._state = self._pin(gate)
             client.call_on_shutdown(_note_shutdown.address, self._state.address)
-            client.activate(_audio_thread.address, _count_xrun.address, self._state.address)
+            client.set_callback("xrun", _count_xrun.address, self._state.address)
+            client.activate(_audio_thread.address, self._state.address)
         except OSError:
             client.close()
             raise
@@ -94,6 +100,7 @@ class JackNode:
             _NodeState(
                 gate=gate,
                 client=self.client,
+                freewheel=self.freewheel,
                 cycle_wait=address_of(libjack().jack_cycle_wait),
                 cycle_signal=address_of(libjack().jack_cycle_signal),
                 get_buffer=address_of(libjack().jack_port_get_buffer),
@@ -118,7 +125,7 @@ def _open_client() -> JackClient:
 
 def compile_callbacks() -> None:
     """Compile in advance: it takes seconds the first time, which would stall a reconnection."""
-    for function in (_audio_thread, _count_xrun, _note_shutdown):
+    for function in (_audio_thread, _count_xrun, _note_shutdown, note_freewheel):
         assert function.address
 
 
@@ -131,13 +138,14 @@ def _audio_thread(address: int) -> int:
         period = call_for(np.uint32, state.cycle_wait, (state.client,))
         if period == 0:
             return 0
+        has_deadline = not keep_pace(state.freewheel, state.gate, period)
         for index in range(load_acquire(shared, _MIDI_COUNT)):
             exchange_messages(state.midi_ports[index], period)
         busy = _exchange_audio(state, period)
         call(state.cycle_signal, (state.client, np.int32(0)))
 
         xruns = load_acquire(shared, _XRUNS)
-        finish_period(state.gate, period, busy, xruns != shared[_XRUNS_SEEN])
+        finish_period(state.gate, period, busy, xruns != shared[_XRUNS_SEEN], has_deadline)
         shared[_XRUNS_SEEN] = xruns
         store_release(shared, _PERIODS, shared[_PERIODS] + 1)
 

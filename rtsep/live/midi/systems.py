@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from rtsep.errors import warn
 from rtsep.live.midi.port_manager import Commands, MidiPortManager, wait_for_backend
-from rtsep.util.child_process import start_module
+from rtsep.util.child_process import OWN_PROCESS_GROUP, start_module
 
 if TYPE_CHECKING:
     from rtsep.live.jack.shared_client import SharedJackClient
@@ -28,6 +28,8 @@ Listener = Callable[..., None]
 
 
 class MidiSystem(ABC):
+    _close_seconds = 3.0
+
     def __init__(self, name: str, listener: Listener) -> None:
         self.name = name
         self.inputs: list[str] = []
@@ -57,7 +59,7 @@ class MidiSystem(ABC):
         with self._lock:
             self._closing.set()
             self._stop_manager()
-        self._thread.join(3)
+        self._thread.join(self._close_seconds)
 
     @abstractmethod
     def _run_manager(self) -> None:
@@ -112,7 +114,7 @@ class _RtMidiSystem(MidiSystem):
             if self._closing.is_set():
                 return
             # In its own process group it does not get the Ctrl-C, and can still dim the lights.
-            child = start_module(_PORT_PROCESS, *self._arguments, start_new_session=True)
+            child = start_module(_PORT_PROCESS, *self._arguments, **OWN_PROCESS_GROUP)
             self._child, self._used = child, []
         assert child.stdout
         try:
@@ -137,6 +139,8 @@ class _RtMidiSystem(MidiSystem):
 
 class _SharedJackSystem(MidiSystem):
     """JACK MIDI on the client that carries the audio."""
+
+    _close_seconds = 1.0  # It takes longer only if the server is frozen.
 
     def __init__(self, shared_client: "SharedJackClient", listener: Listener) -> None:
         self._shared_client, self._commands = shared_client, Commands()
