@@ -65,13 +65,14 @@ class Mp4Encoder(_Encoder):
         for number in range(count):
             track = self._add_track(format.codec, _MP4_LAYOUTS[width - 1])
             # Other players must play the first track alone.
-            track.disposition = av.stream.Disposition(av.stream.Disposition.default * (not number))
+            track.disposition = 0 if number else av.stream.Disposition.default.value  # type: ignore[assignment]
             if format.bits:
                 track.format = "s32p"
             else:
                 track.bit_rate = format.bitrate or width * min(usual, 4 * samplerate)
                 track.options = {"aac_coder": "fast"}  # the default coder garbles the first 50 ms
-        if metadata.markers and not metadata.stems:
+        # PyAV 15, the last for macOS 13 on Apple silicon, knows no chapters.
+        if metadata.markers and not metadata.stems and hasattr(self._container, "set_chapters"):
             self._set_chapters()
 
     def close(self) -> None:

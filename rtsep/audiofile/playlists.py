@@ -86,7 +86,7 @@ def _find(entry: str, folder: Path) -> Path:
     spellings = [entry, *(as_text(entry, code_page) for code_page in _CODE_PAGES), unquote(entry)]
     spellings.append(entry.replace("\N{NO-BREAK SPACE}", " "))
     # The drive of another machine, after the playlist was moved with its files.
-    if (foreign := PureWindowsPath(as_text(entry))).drive and os.name != "nt":
+    if (foreign := PureWindowsPath(as_text(entry))).drive:
         spellings += ["/".join(foreign.parts[start:]) for start in range(1, len(foreign.parts))][
             :32
         ]

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pathlib import Path
 from rtsep.batch.naming import STEM, Place
 from rtsep.batch.record import Record, record_path
 from rtsep.errors import RtsepError
-from rtsep.util.files import cannot_write
+from rtsep.util.files import cannot_write, try_writing_in
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be made or written in. Leaves nothing behind."""
     try:
         nearest = next(filter(os.path.lexists, [folder, *folder.absolute().parents]))
-        tempfile.TemporaryFile(dir=nearest).close()
+        try_writing_in(nearest)
     except OSError as error:
         raise cannot_write(folder, error) from error
 

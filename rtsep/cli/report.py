@@ -1,10 +1,10 @@
 """Showing a preset's training notes, which in a file from elsewhere may have any shape."""
 
-import shlex
 import textwrap
 from typing import TYPE_CHECKING, Any
 
 from rtsep.cli.terminal import say, table
+from rtsep.util.shell import quoted
 
 if TYPE_CHECKING:
     from rtsep.preset import Preset
@@ -49,7 +49,7 @@ def description(preset: "Preset") -> str:
 def as_word(path: object) -> str:
     """A path as it must be typed in a command that is suggested to the user."""
     text = str(path)
-    return shlex.quote(f"./{text}" if text.startswith("-") else text)
+    return quoted(f"./{text}" if text.startswith("-") else text)
 
 
 def _part(notes: dict[str, Any], key: str, kind: type) -> Any:

@@ -85,3 +85,4 @@ class Profile:
     name: str
     ports: tuple[str, ...] = ()  # parts of the names of the ports that it is for
     bindings: tuple[Binding, ...] = ()
+    not_ports: tuple[str, ...] = ()  # parts of the names that it is not for after all

@@ -27,8 +27,9 @@ def profiles() -> dict[str, Profile]:
     found = {}
     for path in sorted(Path(__file__).with_name("profiles").glob("*.toml")):
         table = read_toml(path, VERSION)
-        table.allow("version", "ports", "bind")
-        found[path.stem] = Profile(path.stem, table.each("ports", str), _bindings(table))
+        table.allow("version", "ports", "not_ports", "bind")
+        ports, not_ports = table.each("ports", str), table.each("not_ports", str)
+        found[path.stem] = Profile(path.stem, ports, _bindings(table), not_ports)
     return found | {NO_PROFILE.name: NO_PROFILE}
 
 
@@ -41,8 +42,12 @@ def profile_named(name: str) -> Profile:
 
 def profile_for(port: str) -> Profile:
     """The profile of the controller that a port's name identifies."""
+
+    def has_any(parts: Iterable[str]) -> bool:
+        return any(named_partly(part, [port]) for part in parts)
+
     for profile in profiles().values():
-        if any(named_partly(part, [port]) for part in profile.ports):
+        if has_any(profile.ports) and not has_any(profile.not_ports):
             return profile
     return NO_PROFILE
 

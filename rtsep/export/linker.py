@@ -16,6 +16,7 @@ from rtsep.export.plugin import Plugin
 from rtsep.export.systems import Architecture, System
 from rtsep.export.tables import Tables
 from rtsep.native.jit import cache_folder
+from rtsep.util.files import try_writing_in
 
 SHELL = Path(__file__).with_name("shell")
 _COMMON_SOURCES = ("instance.c", "parameter.c", "processor.c", "tables.c", "data.S")
@@ -70,7 +71,7 @@ def run_compiler(architecture: Architecture, arguments: Sequence[str], folder: P
     kept = _zig_cache()
     try:
         kept.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=kept).close()
+        try_writing_in(kept)
     except OSError:
         kept = folder
     caches = {"ZIG_GLOBAL_CACHE_DIR": str(kept.absolute()), "ZIG_LOCAL_CACHE_DIR": str(folder)}

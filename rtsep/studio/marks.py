@@ -17,6 +17,7 @@ from rtsep.studio.arrangement import Arrangement
 from rtsep.studio.cards import Cards, StemRenderer
 from rtsep.studio.recording import Progress, Recording, subprogress
 from rtsep.studio.sorting import decompose_into_cards
+from rtsep.util.files import try_writing_in
 from rtsep.util.limits import MIN_SOURCES
 
 # A recording that is already there can afford the longest delay, which separates best.
@@ -70,6 +71,7 @@ def sort_by_marks(
         progress=subprogress(progress, 0.1, 0.5),
         spatial=False,
     )
+    try_writing_in(recording.path.parent)
     with tempfile.TemporaryDirectory(prefix=".rtsep-", dir=recording.path.parent) as scratch:
         stems = _separate(recording, preset, Path(scratch), subprogress(progress, 0.5, 0.7))
         steps = np.linspace(0.7, 1, len(stems) + 1)

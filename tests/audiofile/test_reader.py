@@ -44,6 +44,8 @@ def file_of(tmp_path, data, name="file"):
 
 
 def pipe_of(tmp_path, data):
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("Windows has no named pipes among its files")
     os.mkfifo(tmp_path / "pipe")
     threading.Thread(target=file_of, args=(tmp_path, data, "pipe"), daemon=True).start()
     return tmp_path / "pipe"

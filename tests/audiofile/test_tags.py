@@ -136,9 +136,11 @@ def test_stamp_markers_loop_and_tempo_come_back_through_other_formats(take, form
     found = metadata_of(back)
     assert broadcast_stamp(back) == 4294967000
     assert (found.loop, found.fields["BPM"]) == (LOOP, "98.5")
+    assert found.root_note == (57 if format == "aiff" else 60)
+    if format != "aiff" and not hasattr(av.container.Container, "chapters"):
+        pytest.skip("this PyAV knows no chapters")
     assert [one.start for one in found.markers] == [0, Fraction(1, 5)]
     assert found.markers[1].title == "café!"
-    assert found.root_note == (57 if format == "aiff" else 60)
 
 
 def test_an_excerpt_moves_every_time_and_a_channel_keeps_its_own_name(take):

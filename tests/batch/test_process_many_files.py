@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.support.systems import needs_posix
 from tests.support.trio import MIX, levels, listing, read, song, train
 
 OUT = Path("out")
 
 
 def results():
-    return sorted({str(Path(name).parent) for name in listing(OUT)})
+    return sorted({Path(name).parent.as_posix() for name in listing(OUT)})
 
 
 def contents(folder=OUT):
@@ -95,7 +96,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(process):
     (OUT / "b/mid.wav").unlink()
     song(Path("c.wav"), MIX[:500])
     done = process(*inputs, "song.wav", "--skip-existing", "--force")
-    assert done.out.splitlines() == [
+    assert done.out.replace("\\", "/").splitlines() == [
         "a.wav -> out/a: skipped, as it is done",
         "b.wav -> out/b: mid.wav",
         "c.wav -> out/c: low.wav, mid.wav, high.wav",
@@ -115,7 +116,7 @@ def test_a_record_of_version_1_is_understood(process):
     assert listing(OUT / "song") == ["high.wav", "low.wav", "mid.wav"]
 
 
-@pytest.mark.parametrize("through_link", [False, True])
+@pytest.mark.parametrize("through_link", [False, pytest.param(True, marks=needs_posix)])
 def test_an_input_is_never_overwritten(process, through_link):
     target = song(OUT / "low/low.wav")
     before = contents()
@@ -142,7 +143,7 @@ def test_whatever_is_passed_over_is_counted(process):
         song(Path(name), MIX[:99])
     Path("lib/take.xyz").write_text("?")
     Path("set.m3u").write_text("song.wav\nlib/...Once More.wav\nhttp://127.0.0.1:9/radio")
-    assert process("lib", "set.m3u").out.splitlines()[3:] == [
+    assert process("lib", "set.m3u").out.replace("\\", "/").splitlines()[3:] == [
         "Passed over 2 files (hidden): lib/.c.wav, lib/.trash/b.wav.",
         "Passed over 1 file (not known as audio): lib/take.xyz.",
         "Passed over 1 file (on the network): http://127.0.0.1:9/radio.",

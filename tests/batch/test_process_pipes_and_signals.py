@@ -1,4 +1,3 @@
-import resource
 import signal
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import pytest
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import run_jobs
 from tests.support import duet
+from tests.support.systems import needs_posix
 from tests.support.trio import MIX, RATE, levels, listing, read, song
 
 OUT = Path("out")
@@ -53,11 +53,21 @@ def test_a_pipe_flows_through_before_its_input_ends(start):
     child = start("-", "-o", "-", "--mute", "mid", "--format", "wav16", bufsize=0)
     audio = np.tile(MIX, (2, 1))
     data = endless_wav(audio)
-    child.stdin.write(data[:100_000])
+    # On Windows a pipe holds too little for writing to finish before reading starts.
+    feeder = threading.Thread(target=child.stdin.write, args=[data[:100_000]])
+    feeder.start()
+
+    def feed_the_rest():
+        feeder.join()
+        with child.stdin:
+            child.stdin.write(data[100_000:])
+
     early = b""
     while len(early) < 10_000:
         early += child.stdout.read(10_000) or pytest.fail(child.stderr.read().decode())
-    rest, errors = child.communicate(data[100_000:])
+    threading.Thread(target=feed_the_rest, daemon=True).start()
+    rest, errors = child.stdout.read(), child.stderr.read()
+    child.wait()
     assert (child.returncode, errors) == (0, b"")
     Path("remix.wav").write_bytes(early + rest)
     assert read("remix.wav").shape == audio.shape
@@ -71,7 +81,8 @@ def test_blind_separation_reads_a_pipe_twice(start):
     assert sorted(map(sorted, found)) == [[duet.LOW], [duet.HIGH]]
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@needs_posix
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_a_stopped_run_harms_no_earlier_result(start, process, ending):
     process(song(Path("stdin.wav")))
     before = {name: (OUT / name).read_bytes() for name in listing(OUT)}
@@ -79,10 +90,10 @@ def test_a_stopped_run_harms_no_earlier_result(start, process, ending):
     child.stdin.write(endless_wav(np.tile(MIX, (8, 1)) / 2))
     child.stdin.flush()
     wait_for_drafts(child)
-    child.send_signal(ending)
+    child.send_signal(signal.Signals[ending])
     child.wait()
     assert {name: (OUT / name).read_bytes() for name in before} == before
-    if ending == signal.SIGKILL:
+    if ending == "SIGKILL":
         process("stdin.wav", "--force")
     else:
         assert (child.returncode, child.stderr.read()) == (130, b"rtsep: interrupted.\n")
@@ -99,10 +110,13 @@ def test_a_run_leaves_the_drafts_of_another_that_is_at_work(start, process):
     assert len(listing(OUT)) == 6
 
 
+@needs_posix
 def test_a_full_disk_harms_no_earlier_result(start, process):
     process("song.wav")
     before = {name: (OUT / name).read_bytes() for name in listing(OUT)}
     song(Path("song.wav"), np.tile(MIX, (20, 1)))
+
+    import resource
 
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
@@ -113,6 +127,7 @@ def test_a_full_disk_harms_no_earlier_result(start, process):
     assert {name: (OUT / name).read_bytes() for name in listing(OUT)} == before
 
 
+@needs_posix
 def test_a_signal_that_lands_on_a_working_thread_still_stops_the_run():
     finished = []
 

@@ -1,10 +1,10 @@
-import os
 from pathlib import Path
 
 import pytest
 
 from rtsep import RtsepError, RtsepWarning
 from rtsep.cli.sources import find_sources
+from tests.support.systems import needs_posix
 
 
 @pytest.fixture
@@ -41,7 +41,9 @@ def test_a_file_with_an_equals_sign_is_a_file(found):
     assert found(["bpm=120.wav"], "bpm=120.wav") == {"bpm=120": ["bpm=120.wav"]}
 
 
-@pytest.mark.parametrize("name", ["flu\u0302te.wav", os.fsdecode(b"fl\xfbte.wav")])
+@pytest.mark.parametrize(
+    "name", ["flu\u0302te.wav", pytest.param("fl\udcfbte.wav", marks=needs_posix)]
+)
 def test_a_name_in_another_encoding_reads_the_same(found, name):
     assert list(found([name], name)) == ["flûte"]
 

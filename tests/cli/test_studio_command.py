@@ -1,3 +1,4 @@
+import os
 import re
 import signal
 import subprocess
@@ -28,7 +29,7 @@ def test_the_studio_opens_its_file_at_the_printed_link_and_stops_cleanly(tmp_pat
         try:
             link = re.search(r"http://127\.0\.0\.1:\S+", studio.stdout.readline())[0]
             state = web_client.as_page(link, watch)
-            assert studio.wait(120) == 0
+            assert studio.wait(120) == (os.name == "nt")  # There, SIGTERM kills.
         finally:
             studio.kill()
         assert "Traceback" not in studio.stderr.read()

@@ -6,6 +6,7 @@ import soundfile
 
 import rtsep
 from rtsep.metrics import sdr
+from rtsep.util.shell import quoted
 
 RATE = 8000
 
@@ -28,7 +29,7 @@ def test_a_trained_preset_separates_and_the_report_names_each_source(command):
     assert (done.status, preset.sources, preset.latency_ms) == (0, ("[b]low", "high"), 12)
     assert sdr(tone(200), rtsep.separate(tone(200) + tone(1500), RATE, preset)[0]) > 15
     assert "[b]low" in done.out and "2.0 s" in done.out
-    assert "--preset 'new/my band.rtsep'" in done.out
+    assert f"--preset {quoted(str(Path('new/my band.rtsep')))}" in done.out
 
 
 def test_the_same_seed_gives_the_same_bytes(command):

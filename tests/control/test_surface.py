@@ -32,6 +32,7 @@ class Rig:
         ("midimix", [CC, 61, 0], [NOTE, 22, 127], [NOTE, 23, 127], [CC, 60, 127]),
         ("launchcontrol-xl", [0xB8, 84, 0], [0x98, 60, 127], [0x98, 92, 127], [0xB8, 56, 127]),
         ("mackie", [BEND + 7, 0, 0], [NOTE, 23, 127], [NOTE, 15, 127], [CC, 23, 5]),
+        ("x-touch-compact", [CC, 8, 0], [NOTE, 23, 127], [NOTE, 31, 127], [CC, 17, 127]),
     ],
 )
 def test_each_profile_reaches_its_last_strip_and_nothing_else(profile, fader, mute, solo, knob):
@@ -39,6 +40,23 @@ def test_each_profile_reaches_its_last_strip_and_nothing_else(profile, fader, mu
     before = rig.controls.values()
     after = rig.play(fader, mute, solo, *[knob] * 11).controls.values()
     assert after == before | {"8/gain": -90, "8/mute": 1, "8/solo": 1, "8/pan": 1}
+
+
+@pytest.mark.parametrize(
+    "messages",
+    [
+        ([0xBA, 8, 0], [0x9A, 15, 127], [0x9A, 22, 127]),
+        (*[[CC, 23, 64 + 5]] * 13, [NOTE, 45, 127], [NOTE, 94, 127]),
+    ],
+)
+def test_the_x_touch_mini_does_the_same_in_both_of_its_modes(messages):
+    rig = Rig("x-touch-mini", soft_takeover=False)
+    before = rig.controls.values()
+    assert rig.play(*messages).controls.values() == before | {
+        "8/gain": -90,
+        "8/mute": 1,
+        "7/solo": 1,
+    }
 
 
 def test_a_button_toggles_on_each_press_and_never_on_release():

@@ -68,7 +68,7 @@ def mux(path, tracks, *, picture_start=None, tags=None, cover=None):
             video = file.add_stream("png" if cover else "mpeg4", 25, width=32, height=32)
             video.pix_fmt = "rgb24" if cover else "yuv420p"
         if cover:
-            video.disposition = av.stream.Disposition.attached_pic
+            video.disposition = av.stream.Disposition.attached_pic.value
             packets.append(av.Packet(cover))
             packets[-1].stream, packets[-1].pts = video, 0
         elif picture_start is not None:

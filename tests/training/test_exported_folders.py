@@ -9,6 +9,7 @@ from rtsep.audiofile.reader import read_audio
 from rtsep.audiofile.writer import write_audio
 from rtsep.cli.sources import find_sources
 from tests.support.media import mux
+from tests.support.systems import needs_posix
 from tools.rig.fixed_masks import tones
 
 pytestmark = pytest.mark.filterwarnings("error::rtsep.errors.RtsepWarning")
@@ -72,6 +73,7 @@ def test_a_folder_of_stems_is_looked_into(sources):
         assert list(sources({"mix": A + B, "stems/S0": A, "stems/S1": B}, ".")) == ["S0", "S1"]
 
 
+@needs_posix
 def test_a_source_can_be_channels_of_a_file(sources):
     words = ["kick=desk.wav:1", "keys=desk.wav:3-4", "kick=desk.wav:2", "a:1.wav"]
     assert sources({"desk": np.hstack([A, B, C, D]), "a:1": A}, *words) == {

@@ -100,7 +100,7 @@ def _by_ffmpeg(source: Path | bytes, track: int = 1, format: str | None = None) 
         if container.format.name == "ogg":
             tags |= container.streams.audio[track - 1].metadata
         markers = []
-        for chapter in container.chapters():
+        for chapter in getattr(container, "chapters", list)():  # PyAV 15 knows none.
             unit = chapter["time_base"] or 0
             start, end = (
                 Fraction(max(ticks, 0) * unit) for ticks in (chapter["start"], chapter["end"])

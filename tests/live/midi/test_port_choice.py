@@ -23,10 +23,19 @@ def chosen(inputs, *requests, profile=None, bindings=()):
         ("MIDI Mix:MIDI Mix MIDI 1 28:0", "midimix"),
         ("2- Launch Control XL 1", "launchcontrol-xl"),
         ("X-TOUCH INT", "mackie"),
+        ("X-TOUCH MINI:X-TOUCH MINI MIDI 1 24:0", "x-touch-mini"),
+        ("X-TOUCH COMPACT 1", "x-touch-compact"),
     ],
 )
 def test_known_controllers_are_taken_by_name_and_a_keyboard_is_left_alone(port, profile):
     assert chosen([THROUGH, KEYS, port]) == {"rtsep": "nanokontrol2", port: profile}
+
+
+@pytest.mark.parametrize(
+    "port", ["Launch Control XL HUI", "MIDIIN2 (X-Touch) 2", "X-Touch:X-Touch MIDI 2 24:1"]
+)
+def test_a_controller_s_second_port_is_left_alone(port):
+    assert set(chosen([port])) == {"rtsep"}
 
 
 def test_a_profile_that_is_asked_for_goes_to_the_named_ports_and_the_virtual_one():

@@ -1,5 +1,6 @@
 """The studio's routes and messages."""
 
+import os
 import threading
 from urllib.parse import quote
 
@@ -25,10 +26,11 @@ def names_in(folder):
 
 
 def test_an_upload_stays_in_the_working_folder_whatever_it_is_called(studio, duet_file, tmp_path):
+    name = "_b_" if os.name == "nt" else "_..__b_"  # There, the backslash ends a folder.
     assert upload(studio, duet_file.read_bytes() + bytes(2), "../../..\\<b>.wav").status == 202
-    assert settled(studio)["project"]["name"] == "_..__b_"
+    assert settled(studio)["project"]["name"] == name
     assert names_in(tmp_path) == ["work"]
-    assert names_in(studio.folder) == ["_..__b_", "duet"]
+    assert names_in(studio.folder) == [name, "duet"]
 
 
 def test_the_same_file_again_resumes_the_work_on_it(studio, duet_file):

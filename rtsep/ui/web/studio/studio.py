@@ -1,6 +1,5 @@
 """The state that every open page shows, and what pages may ask of it."""
 
-import shlex
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
@@ -20,6 +19,7 @@ from rtsep.studio.recording import MAX_MINUTES, Progress
 from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
 from rtsep.ui.web.channel import Channel, State, not_understood
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_SOURCES, MIN_SOURCES
+from rtsep.util.shell import quoted
 from rtsep.util.text import printable
 
 MAX_UPLOAD_MB = 500
@@ -202,5 +202,5 @@ def _exports(project: Project | None) -> State:
     return {
         "folder": str(project.folder) if project else "",
         "files": list(files),
-        "command": shlex.join(["rtsep", "live", "--preset", presets[0]]) if presets else "",
+        "command": f"rtsep live --preset {quoted(presets[0])}" if presets else "",
     }
