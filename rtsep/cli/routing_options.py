@@ -1,11 +1,13 @@
 """The flags that choose devices and channels."""
 
 import argparse
-import re
 from pathlib import Path
 
+from rtsep.cli.flag_types import flag_type
+from rtsep.cli.input_options import add_track_argument
 from rtsep.errors import UsageError
 from rtsep.live.routing import BLOCKS, Routing
+from rtsep.util.typed import parse_numbers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,11 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = group.add_mutually_exclusive_group()
     source.add_argument("--input", metavar="DEVICE", help="what to listen to")
     source.add_argument("--file", type=Path, metavar="F", help="loop this file instead")
+    add_track_argument(group)
     group.add_argument("--output", metavar="DEVICE", help="where to play")
     for flag, what in (("input", "to separate"), ("output", "for the mix")):
         group.add_argument(
             f"--{flag}-channels",
-            type=_channels,
+            type=flag_type(parse_numbers),
             default=(),
             metavar="LIST",
             help=f"the channels {what}, such as 1 or 3,4 or 1-6 "
@@ -31,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--send",
         action="append",
         default=[],
-        type=_send,
+        type=flag_type(_send),
         metavar="SOURCE=LIST",
         help="also play a source, after its fader, on channels of its own",
     )
@@ -56,24 +59,12 @@ def routing(args: argparse.Namespace) -> Routing:
         sends=dict(args.send),
         samplerate=args.samplerate,
         block=args.block,
+        tracks=args.track,
     )
-
-
-def _channels(text: str) -> tuple[int, ...]:
-    channels: list[int] = []
-    for part in text.split(","):
-        span = re.fullmatch(r"\s*([1-9]\d{0,2})(?:-([1-9]\d{0,2}))?\s*", part)
-        numbers = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
-        if not numbers:
-            raise argparse.ArgumentTypeError(
-                f"write {text!r} like 1 or 3,4 or 1-6, counting from 1"
-            )
-        channels += numbers
-    return tuple(channels)
 
 
 def _send(text: str) -> tuple[str, tuple[int, ...]]:
     source, _, channels = text.rpartition("=")
     if not source:
-        raise argparse.ArgumentTypeError(f"write {text!r} like vocals=3 or drums=5,6")
-    return source, _channels(channels)
+        raise ValueError(f"write {text!r} like vocals=3 or drums=5,6")
+    return source, parse_numbers(channels)

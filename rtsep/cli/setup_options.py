@@ -61,7 +61,7 @@ def fill(args: argparse.Namespace, routing: Routing) -> Setup:
             setattr(args, flag, list(value) if isinstance(value, tuple) else value)
     given = {one.name: value for one in fields(routing) if (value := getattr(routing, one.name))}
     if routing.input or routing.file:
-        given |= {"input": routing.input, "file": routing.file}
+        given |= {"input": routing.input, "file": routing.file, "tracks": routing.tracks}
     return replace(setup, routing=replace(setup.routing, **given))
 
 

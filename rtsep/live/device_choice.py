@@ -11,6 +11,7 @@ from itertools import product
 
 from rtsep.errors import RtsepError
 from rtsep.live.devices import ASIO, DIRECTIONS, WASAPI, Device, Direction
+from rtsep.util.text import folded
 
 _EXCLUSIVE = re.compile(r"(?:^|,|(?<=WASAPI))\s*exclusive\s*$", re.IGNORECASE)
 _MME_NAME_LENGTH = 31  # It cuts off the rest.
@@ -82,7 +83,7 @@ def _matches(devices: list[Device], request: str | None, direction: Direction) -
 
 
 def _named(devices: list[Device], wanted: str, *, partly: bool) -> list[Device]:
-    folded = wanted.casefold()
+    key = folded(wanted)
 
     def names(device: Device) -> list[str]:
         """A name that was copied from MME's list finds its device under WASAPI too."""
@@ -91,8 +92,8 @@ def _named(devices: list[Device], wanted: str, *, partly: bool) -> list[Device]:
 
     return (
         [device for device in devices if wanted in names(device)]
-        or [d for d in devices if folded in (*map(str.casefold, names(d)), str(d.index))]
-        or [device for device in devices if partly and folded in device.name.casefold()]
+        or [d for d in devices if key in (*map(folded, names(d)), str(d.index))]
+        or [device for device in devices if partly and key in folded(device.name)]
     )
 
 

@@ -47,8 +47,8 @@ class Hardware:
 
 def resolve_routing(routing: Routing) -> tuple[Hardware, tuple[int, ...], tuple[int, ...]]:
     """The devices, the input's channels and the mix's channels."""
-    if routing.file:
-        with open_audio(routing.file) as file:
+    if routing.looped:
+        with open_audio(routing.looped) as file:
             inputs = routing.inputs_from(str(routing.file), file.channels)
     requests: dict[Direction, str | None] = {} if routing.file else {"input": routing.input}
     requests["output"] = routing.output

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rtsep.engine.contract import Separator
 from rtsep.inserts.request import parse_insert
 from rtsep.live.session import InsertBuilder, LiveSession
+from rtsep.util.text import folded
 
 
 def change_preset(session: LiveSession, separator: Separator, inserts: Sequence[str]) -> list[str]:
@@ -12,9 +13,9 @@ def change_preset(session: LiveSession, separator: Separator, inserts: Sequence[
 
     Only those are kept. A failure changes nothing.
     """
-    strips = {"master", *(name.casefold() for name in separator.sources)}
+    strips = {"master", *(folded(name) for name in separator.sources)}
     strips |= {str(number) for number in range(1, len(separator.sources) + 1)}
-    kept = [text for text in inserts if parse_insert(text).target.casefold() in strips]
+    kept = [text for text in inserts if folded(parse_insert(text).target) in strips]
     session.load(separator, live_inserts(kept))
     return kept
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from rtsep.audiofile.selection import Selection
 from rtsep.errors import RtsepError
 from rtsep.util.limits import MAX_CHANNELS
 
@@ -22,8 +23,13 @@ class Routing:
     sends: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # a source's own outputs
     samplerate: int | None = None
     block: int | None = None
+    tracks: tuple[int, ...] = ()  # of the file
     usual_inputs: int = 2  # how many of a device's are taken if none are chosen
     stereo_mix: bool = False  # The mix's usual channels are two, however many the inputs.
+
+    @property
+    def looped(self) -> Selection | None:
+        return Selection(self.file, tracks=self.tracks) if self.file else None
 
     @property
     def risks_feedback(self) -> bool:

@@ -17,6 +17,7 @@ from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, s
 from rtsep.errors import RtsepError
 from rtsep.learning.adaptive import as_separator
 from rtsep.live.callback import AudioCallback
+from rtsep.live.cancellation import CancellationWatch
 from rtsep.live.connection import DeviceConnection, Driver
 from rtsep.live.governor import LoadGovernor
 from rtsep.live.hardware import resolve_routing
@@ -95,9 +96,10 @@ class LiveSession:
         self.controls.set("master/limiter", 1)
         sends = {self.controls.strip(source): sent for source, sent in routing.sends.items()}
         self._sends = {self.sources[strip - 1]: sent for strip, sent in sends.items()}
-        self._looper = routing.file and FileLooper(
-            routing.file, self._inputs, self.hardware.samplerate
+        self._looper = routing.looped and FileLooper(
+            routing.looped, self._inputs, self.hardware.samplerate
         )
+        self._speakers = self._looper.speakers if self._looper else ()
         self._callback = AudioCallback(
             self._output_routing(self.engine),
             self.hardware.samplerate,
@@ -223,14 +225,14 @@ class LiveSession:
         sends = {strip: self._sends[name] for strip, name in strips if name in self._sends}
         if not sends and not self._mix_channels:
             raise RtsepError("none of that preset's sources has an output in this show.")
-        return _EngineRouting(new_output_routing(engine, self._mix_channels, sends).state, engine)
+        return _EngineRouting(self._watched_routing(engine, sends).state, engine)
 
     def _change_samplerate(self, samplerate: int) -> None:
         """Prepare the same separator and inserts anew. The mix stays; a looped file restarts."""
         with self._load_lock, self._learning_lock:
             self._close_replaced_engine()
             engine = self._build(self.engine.separator, self._inserts, samplerate)
-            routing, file = self._output_routing(engine), self.routing.file
+            routing, file = self._output_routing(engine), self.routing.looped
             self._looper = file and FileLooper(file, self._inputs, samplerate)
             engine.share_controls(self.controls)
             self.engine = self._learning = engine
@@ -246,6 +248,13 @@ class LiveSession:
         if self.jack:
             self.jack.pace(catch_up, self.engine.samplerate)
 
+    def _watched_routing(
+        self, engine: EngineCore, sends: dict[int, tuple[int, ...]]
+    ) -> Pinned[OutputRouting]:
+        outputs = self._mix_channels, sends, self._speakers
+        self._cancellation = CancellationWatch(engine, *outputs)
+        return new_output_routing(engine, *outputs)
+
     def _housekeeping(self) -> None:
         engine = self.engine
         self._governor.update(self._callback.counters(), engine.masker.updates)
@@ -253,7 +262,7 @@ class LiveSession:
             self._governor.restore()
         engine.set_effort(self._governor.effort)
         self._callback.free_old_routings()
-        self._notices += engine.notices()
+        self._notices += engine.notices() + self._cancellation.notices()
 
     def _refill_file(self) -> None:
         if looper := self._looper:

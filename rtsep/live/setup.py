@@ -95,6 +95,7 @@ def save_setup(setup: Setup, path: Path) -> None:
             input=routing.input,
             output=routing.output,
             file=_portable(routing.file, folder),
+            track=routing.tracks,
             input_channels=routing.input_channels,
             output_channels=routing.output_channels,
             samplerate=routing.samplerate,
@@ -133,7 +134,8 @@ def levels_of(controls: "Controls") -> dict[str, float]:
 
 def _routing(audio: Table, sends: Table) -> Routing:
     audio.allow(
-        "input", "output", "file", "input_channels", "output_channels", "samplerate", "block"
+        *("input", "output", "file", "track"),
+        *("input_channels", "output_channels", "samplerate", "block"),
     )
     if "input" in audio and "file" in audio:
         raise audio.mistake("file", "takes the place of the input. Remove one of the two")
@@ -146,6 +148,7 @@ def _routing(audio: Table, sends: Table) -> Routing:
         sends={source: sends.numbers(source, _CHANNELS) for source in sends.values},
         samplerate=audio.get("samplerate", int, range(MIN_SAMPLERATE, MAX_SAMPLERATE + 1)),
         block=audio.get("block", int, BLOCKS),
+        tracks=audio.numbers("track", _CHANNELS),
     )
 
 

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 from rtsep.audiofile.reader import read_audio
+from tests.support.media import encode, mux
 from tools.rig.fixed_masks import level_at, tones
 from tools.rig.jack_server import wait_until
 from tools.rig.stage import PITCHES, Band, Live, tone_preset
@@ -51,6 +52,24 @@ def test_a_signal_fades_out_and_closes_cleanly(jack_server, band_flags, how):
         live.stop(how)
         audio = np.trim_zeros(np.hstack(band.recorded)[0])
     assert abs(audio[-400:]).max() < 0.2 * abs(audio[-8000:]).max()
+
+
+def test_a_films_centre_plays_on_both_sides(jack_server, preset, tmp_path):
+    film = np.zeros((4800, 6), np.float32)
+    film[:, 2:3] = 4.12 * tones([PITCHES["mid"]], len(film))[:, :1]  # to fold to the usual level
+    encode(tmp_path / "film.flac", film, 48_000, "flac")
+    flags = ["--preset", preset, "--file", tmp_path / "film.flac", "--output", "band"]
+    with Band(jack_server) as band, Live(jack_server, *flags):
+        band.wait_for("mid", channel=0)
+        band.wait_for("mid", channel=1)
+
+
+def test_channels_that_cancel_in_a_send_are_pointed_out(jack_server, preset, tmp_path):
+    tone = tones([PITCHES["mid"]], 4800)[:, :1]
+    tracks = [{"codec": "flac", "pieces": [(0, tone * np.float32([1, sign]))]} for sign in (1, -1)]
+    flags = ["--preset", preset, "--file", mux(tmp_path / "a.mkv", tracks), "--track", 2]
+    with Live(jack_server, *flags, "--send", "mid=1") as live:
+        live.wait_for("mid cancel each other on output 1")
 
 
 def test_each_source_can_have_outputs_of_its_own(jack_server, band_flags):
