@@ -17,7 +17,7 @@ from rtsep.util.toml import Table, editing, fold, read_toml
 if TYPE_CHECKING:
     from rtsep.engine.controls import Controls
 
-# Version 2 adds the keys for microphones. A set-up that has none is still written as version 1.
+# Version 2 adds `track` and the keys for microphones. A set-up with none is written as version 1.
 VERSION = 2
 _CHANNELS = range(1, 1025)
 _MICROPHONE_KEYS = ("own_channel", "mics", "close_mics", "names", "untouched")
@@ -110,7 +110,7 @@ def save_setup(setup: Setup, path: Path) -> None:
         "osc": _given(listen=setup.osc_listen, send=setup.osc_send),
         "levels": dict(setup.levels),
     }
-    version = VERSION if any(values[key] for key in _MICROPHONE_KEYS) else 1
+    version = VERSION if routing.tracks or any(values[key] for key in _MICROPHONE_KEYS) else 1
     with editing(path) as document:
         _merge(document, _given(version=version, **values))
 
