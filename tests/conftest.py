@@ -18,6 +18,17 @@ hypothesis.settings.register_profile("rtsep", derandomize=True, deadline=None, d
 hypothesis.settings.load_profile("rtsep")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each file stays in one process, for its fixtures' sake, and so do all audio servers.
+
+    JACK servers share one metadata database, which two at once can damage.
+    """
+    for item in items:
+        needs_server = "jack_server" in item.fixturenames or item.nodeid.startswith("tests/live/")
+        item.add_marker(pytest.mark.xdist_group("servers" if needs_server else item.path.stem))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -83,7 +83,7 @@ def main(words: list[str]) -> int:
         sys.exit(__doc__)
     if words[0] == "test":
         install("test")
-        return module("pytest", *words[1:])
+        return module("pytest", "--numprocesses=2", "--dist=loadgroup", *words[1:])
     if words[0] == "lint":
         install("lint")
         return max(module("ruff", "check"), module("ruff", "format", "--check"), module("mypy"))
