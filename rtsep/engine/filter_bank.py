@@ -9,9 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.dsp.fft import Fft, plan_fft, transform
+from rtsep.native.complex_vectors import load_parts, store_parts
 from rtsep.native.jit import kernel
-from rtsep.native.simd import LANES, load, padded, reverse, store
-from rtsep.native.state import Address, Floats1, Pinned, constant, view
+from rtsep.native.simd import LANES, load, padded, reverse, shuffler, store
+from rtsep.native.state import Address, Floats1, Floats2, Pinned, constant, view, zeros
+
+# Lane k is the point k before the second vector's first.
+_mirrored = shuffler(range(LANES, 0, -1))
 
 
 class FilterBank(NamedTuple):
@@ -19,6 +23,7 @@ class FilterBank(NamedTuple):
     analysis_window: Floats1
     synthesis_window: Floats1  # with zeros after it, to a whole number of vectors
     synthesis_length: int
+    tails: Floats2  # the ends of a pair of frames, in whole vectors, and a vector of zeros
 
 
 def new_filter_bank(
@@ -29,7 +34,7 @@ def new_filter_bank(
     synthesis_window = np.pad(synthesis_window, (0, padded(length) - length))
     # Halving here completes the unpacking of a pair, and the FFT leaves its scaling to us.
     windows = constant(analysis_window / 2), constant(synthesis_window / size)
-    return Pinned(FilterBank(plan_fft(size), *windows, length))
+    return Pinned(FilterBank(plan_fft(size), *windows, length, zeros(2, padded(length) + LANES)))
 
 
 @kernel
@@ -39,57 +44,58 @@ def analyse(
     """Fill the spectra from the frame of (signals, samples) that begins at `start`."""
     filter_bank = view(address, FilterBank)
     fft = view(filter_bank.fft, Fft)
-    size, second, result = fft.size, fft.source.shape[1], fft.result
-    signals, width = real.shape
+    size, (signals, width) = fft.size, real.shape
     for signal in range(0, signals, 2):
         partner = min(signal + 1, signals - 1)
         for at in range(0, size, LANES):
             window = load(filter_bank.analysis_window, at)
-            store(fft.source, at, window * load(samples, signal * samples.shape[1] + start + at))
-            other = load(samples, partner * samples.shape[1] + start + at)
-            store(fft.source, second + at, window * other)
-        transform(filter_bank.fft)
-        result[0, size], result[1, size] = result[0, 0], result[1, 0]
+            first = window * load(samples, signal * samples.shape[1] + start + at)
+            second = window * load(samples, partner * samples.shape[1] + start + at)
+            store_parts(fft.source, at, first, second)
+        transform(filter_bank.fft, size)
+        above_real, above_imag = load_parts(fft.result, 0)
         for at in range(0, size // 2, LANES):
-            mirror = size - at - (LANES - 1)
-            pair_real, mirror_real = load(result, at), reverse(load(result, mirror))
-            pair_imag = load(result, second + at)
-            mirror_imag = reverse(load(result, second + mirror))
+            pair_real, pair_imag = load_parts(fft.result, at)
+            below_real, below_imag = load_parts(fft.result, size - LANES - at)
+            mirror_real = _mirrored(below_real, above_real)
+            mirror_imag = _mirrored(below_imag, above_imag)
+            above_real, above_imag = below_real, below_imag
             store(real, partner * width + at, pair_imag + mirror_imag)
             store(imag, partner * width + at, mirror_real - pair_real)
             store(real, signal * width + at, pair_real + mirror_real)
             store(imag, signal * width + at, pair_imag - mirror_imag)
-        real[partner, size // 2] = 2 * result[1, size // 2]
-        real[signal, size // 2] = 2 * result[0, size // 2]
+        real[partner, size // 2] = 2 * fft.result[size + LANES // 2]
+        real[signal, size // 2] = 2 * fft.result[size]
 
 
 @kernel
 def synthesise(address: int, real: np.ndarray, imag: np.ndarray, samples: np.ndarray) -> None:
     """Add the windowed end of each spectrum's frame to the start of its row of `samples`."""
     filter_bank = view(address, FilterBank)
-    fft = view(filter_bank.fft, Fft)
-    size, second, source = fft.size, fft.source.shape[1], fft.source
-    signals, width = real.shape
+    fft, tails = view(filter_bank.fft, Fft), filter_bank.tails
+    size, kept, (signals, width) = fft.size, len(filter_bank.synthesis_window), real.shape
     for signal in range(signals):
         # An imaginary part in these bins would come out in the other signal of the pair.
         imag[signal, 0] = imag[signal, size // 2] = 0
     for signal in range(0, signals, 2):
         pair = min(2, signals - signal)
         row_a, row_b = signal * width, (signal + pair - 1) * width
-        # Downwards from the Nyquist bin, so that the true bins overwrite those of the padding.
-        for at in range(size // 2, -1, -LANES):
-            real_a, imag_a = load(real, row_a + at), load(imag, row_a + at)
-            real_b, imag_b = load(real, row_b + at), load(imag, row_b + at)
-            mirror = size - at - (LANES - 1)
-            # The rows are exchanged, which makes the transform an inverse one.
-            store(source, second + at, real_a - imag_b)
-            store(source, at, imag_a + real_b)
-            store(source, second + mirror, reverse(real_a + imag_b))
-            store(source, mirror, reverse(real_b - imag_a))
-        transform(filter_bank.fft)
+        for at in range(0, size // 2, LANES):
+            # The parts are exchanged, which makes the transform an inverse one.
+            a, b = row_a + at, row_b + at
+            first, second = load(imag, a) + load(real, b), load(real, a) - load(imag, b)
+            store_parts(fft.source, at, first, second)
+            a, b = a + 1, b + 1
+            first, second = load(real, b) - load(imag, a), load(real, a) + load(imag, b)
+            store_parts(fft.source, size - LANES - at, reverse(first), reverse(second))
+        transform(filter_bank.fft, kept)
+        for at in range(0, kept, LANES):
+            second, first = load_parts(fft.result, size - kept + at)
+            store(tails, at, first)
+            store(tails, tails.shape[1] + at, second)
         for member in range(pair):
-            tail = (1 - member) * second + size - filter_bank.synthesis_length
+            tail = member * tails.shape[1] + kept - filter_bank.synthesis_length
             row = (signal + member) * samples.shape[1]
-            for at in range(0, filter_bank.synthesis_length, LANES):
-                windowed = load(filter_bank.synthesis_window, at) * load(fft.result, tail + at)
+            for at in range(0, kept, LANES):
+                windowed = load(filter_bank.synthesis_window, at) * load(tails, tail + at)
                 store(samples, row + at, load(samples, row + at) + windowed)

@@ -8,6 +8,7 @@ from rtsep.engine.bus import BLOCK, Bus
 from rtsep.engine.debleed import apply_debleed
 from rtsep.engine.mixer import finish_master, mix_strips
 from rtsep.engine.stft_processor import process_block
+from rtsep.native.interleaving import deinterleave, interleave
 from rtsep.native.jit import c_function, inlined
 from rtsep.native.ring import push
 from rtsep.native.state import (
@@ -15,7 +16,6 @@ from rtsep.native.state import (
     Address,
     Addresses,
     call,
-    floats_at,
     load_acquire,
     swap_float_mode,
     view,
@@ -82,19 +82,19 @@ def run_arrays(
     for first in range(start, end, BLOCK):
         frames = min(BLOCK, end - first)
         if pipeline.stft_processor:
-            _deinterleave(audio_at + 4 * first * len(bus.input), bus.input, frames)
+            deinterleave(audio_at + 4 * first * len(bus.input), bus.input, frames)
         else:
             for source in range(sources):
                 stem_at = stems_at + 4 * (source * length + first) * channels
-                _deinterleave(stem_at, bus.stems[source], frames)
+                deinterleave(stem_at, bus.stems[source], frames)
             _add_up(bus, frames)
         call(pipeline.run, (address, frames))
         for source in range(sources):
-            _interleave(
+            interleave(
                 bus.stems[source], stems_at + 4 * (source * length + first) * channels, frames
             )
         if remix_at:
-            _interleave(bus.mix, remix_at + 4 * first * outputs, frames)
+            interleave(bus.mix, remix_at + 4 * first * outputs, frames)
     process_deferred_frame(address)
 
 
@@ -106,19 +106,3 @@ def _add_up(bus: Bus, frames: int) -> None:
             for source in range(len(bus.stems)):
                 mixture += bus.stems[source, channel, frame]
             bus.input[channel, frame] = bus.dry[channel, frame] = mixture
-
-
-@inlined
-def _deinterleave(address: int, rows: np.ndarray, frames: int) -> None:
-    block = floats_at(address, (frames, len(rows)))
-    for row in range(len(rows)):
-        for frame in range(frames):
-            rows[row, frame] = block[frame, row]
-
-
-@inlined
-def _interleave(rows: np.ndarray, address: int, frames: int) -> None:
-    block = floats_at(address, (frames, len(rows)))
-    for row in range(len(rows)):
-        for frame in range(frames):
-            block[frame, row] = rows[row, frame]

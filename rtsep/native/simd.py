@@ -168,32 +168,23 @@ def lane_numbers(_typing: Any) -> Any:
     return lanewise(lambda _builder: _FLOATS([float(lane) for lane in range(LANES)]))
 
 
+def shuffler(order: Sequence[int]) -> Any:
+    """Make `shuffle(a, b)`, which picks these lanes. Those of b are numbered from LANES."""
+
+    def shuffle(_typing: Any, first: Any, second: Any) -> Any:
+        return lanewise(lambda builder, a, b: _shuffle(builder, a, b, order), first, second)
+
+    return intrinsic(shuffle)
+
+
 @intrinsic
 def reverse(_typing: Any, vector: Any) -> Any:
     return lanewise(lambda builder, v: _shuffle(builder, v, v, range(LANES)[::-1]), vector)
 
 
-@intrinsic(prefer_literal=True)
-def interleave(_typing: Any, first: Any, second: Any, run: Any) -> Any:
-    """Take `run` lanes (a constant) from each vector in turn, giving two vectors."""
-    if not isinstance(run, types.IntegerLiteral):
-        return None
-    size = run.literal_value
-    order = [
-        side + start + lane
-        for start in range(0, LANES, size)
-        for side in (0, LANES)
-        for lane in range(size)
-    ]
-    result = types.UniTuple(_vector, 2)
-
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        halves = [
-            _shuffle(builder, values[0], values[1], part) for part in (order[:LANES], order[LANES:])
-        ]
-        return context.make_tuple(builder, result, halves)
-
-    return result(_vector, _vector, run), generate
+@intrinsic
+def negative(_typing: Any, vector: Any) -> Any:
+    return lanewise(lambda builder, value: builder.fneg(value), vector)
 
 
 @intrinsic

@@ -6,7 +6,7 @@ import pytest
 from numba import TypingError
 
 from rtsep.native.jit import c_function, kernel
-from rtsep.native.simd import LANES, interleave, load, power, reverse, store, total
+from rtsep.native.simd import LANES, load, negative, power, reverse, shuffler, store, total
 from rtsep.native.state import (
     Address,
     Addresses,
@@ -102,15 +102,17 @@ def test_a_kernel_that_would_allocate_does_not_compile():
         allocate(3)
 
 
+odd_lanes = shuffler(range(1, 2 * LANES, 2))
+
+
 @kernel
 def exercise_vectors(a, b, out):
     x, y = load(a, 0), load(b, 0)
     store(out[0], 0, (2 * x - y) / (y + 0.5) + total(y))
     store(out[1], 0, power(x, y))
     store(out[2], 0, reverse(x))
-    low, high = interleave(x, y, 2)
-    store(out[3], 0, low)
-    store(out[4], 0, high)
+    store(out[3], 0, odd_lanes(x, y))
+    store(out[4], 0, negative(x))
 
 
 def test_vector_operations_agree_with_numpy():
@@ -118,6 +120,5 @@ def test_vector_operations_agree_with_numpy():
     b = np.linspace(0.3, 2.5, LANES, dtype=np.float32)
     out = zeros(5, LANES)
     exercise_vectors(a, b, out)
-    woven = np.stack([a.reshape(-1, 2), b.reshape(-1, 2)], axis=1).reshape(2, LANES)
-    expected = [(2 * a - b) / (b + 0.5) + b.sum(), a**b, a[::-1], *woven]
+    expected = [(2 * a - b) / (b + 0.5) + b.sum(), a**b, a[::-1], np.r_[a, b][1::2], -a]
     np.testing.assert_allclose(out, expected, rtol=1e-5)

@@ -1,0 +1,37 @@
+"""Copies between rows of samples and the (frames, channels) arrays that NumPy's users have."""
+
+import numpy as np
+
+from rtsep.native.jit import kernel
+from rtsep.native.simd import LANES, load, shuffler, store
+from rtsep.native.state import floats_at
+
+_lefts, _rights = (shuffler(range(side, 2 * LANES, 2)) for side in range(2))
+_ALTERNATING = [lane + side for lane in range(LANES) for side in (0, LANES)]
+_first_frames, _last_frames = shuffler(_ALTERNATING[:LANES]), shuffler(_ALTERNATING[LANES:])
+
+
+@kernel
+def deinterleave(address: int, rows: np.ndarray, frames: int) -> None:
+    block = floats_at(address, (frames, len(rows)))
+    in_vectors = frames // LANES * LANES if len(rows) == 2 else 0
+    for at in range(0, in_vectors, LANES):
+        first, last = load(block, 2 * at), load(block, 2 * at + LANES)
+        store(rows, at, _lefts(first, last))
+        store(rows, rows.shape[1] + at, _rights(first, last))
+    for row in range(len(rows)):
+        for frame in range(in_vectors, frames):
+            rows[row, frame] = block[frame, row]
+
+
+@kernel
+def interleave(rows: np.ndarray, address: int, frames: int) -> None:
+    block = floats_at(address, (frames, len(rows)))
+    in_vectors = frames // LANES * LANES if len(rows) == 2 else 0
+    for at in range(0, in_vectors, LANES):
+        left, right = load(rows, at), load(rows, rows.shape[1] + at)
+        store(block, 2 * at, _first_frames(left, right))
+        store(block, 2 * at + LANES, _last_frames(left, right))
+    for row in range(len(rows)):
+        for frame in range(in_vectors, frames):
+            block[frame, row] = rows[row, frame]
