@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtsep.blind.clustering import assign_labels
 from rtsep.blind.components import Components
 from rtsep.blind.decomposition import fit_component_activations
 from rtsep.blind.grouping import check_counts
@@ -45,7 +46,8 @@ def sort_blindly(
     cards = _as_cards(
         separation.components, recording, separation.covers_input, subprogress(progress, 0.8, 1)
     )
-    return cards, separation.grouping.labels[: len(cards)].tolist()
+    # A source may have been found only in NMF runs other than the cards'.
+    return cards, assign_labels(separation.grouping._energy_shares.T[: len(cards)]).tolist()
 
 
 def decompose_into_cards(recording: Recording, count: int, progress: Progress) -> Cards:

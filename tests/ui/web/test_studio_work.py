@@ -12,6 +12,7 @@ import soundfile
 from rtsep.audiofile.formats import FORMATS
 from rtsep.audiofile.reader import read_audio
 from rtsep.audiofile.writer import write_audio
+from rtsep.blind.separation import learn
 from rtsep.errors import RtsepError
 from rtsep.studio.arrangement import Arrangement, Mark
 from rtsep.studio.cards import StemRenderer
@@ -57,6 +58,19 @@ def test_every_method_gives_cards_to_every_source(project, method):
     assert set(owners) == {0, 1}
     stems = stems_of(project.recording, cards, owners)
     assert list(map(tones_in, stems)) == [{LOW}, {HIGH}]
+
+
+def test_a_source_that_only_later_nmf_runs_found_still_gets_a_card(project, monkeypatch):
+    def learn_with_one_source_in_the_first_run(*arguments, **options):
+        separation = learn(*arguments, **options)
+        shares = separation.grouping.shares
+        shares[:, : len(project.cards)] = np.float32([0.9, 0.1])[:, None, None]
+        shares[:, 3] = np.float32([0.6, 0.4])[:, None]
+        return separation
+
+    monkeypatch.setattr("rtsep.studio.sorting.learn", learn_with_one_source_in_the_first_run)
+    _, owners = sort_blindly(project.recording, SortOptions("auto", 2), quietly)
+    assert np.flatnonzero(owners).tolist() == [3]
 
 
 def test_cards_cover_a_recording_that_is_too_long_to_learn_from_whole(
