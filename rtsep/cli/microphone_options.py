@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # Flags that choose or shape a separator in another way.
 _RIVALS_OF_CLOSE_MICS = (
     *("preset", "sources", "separator", "sound_check", "online", "method", "adapt", "rest"),
-    *("own_channel", "mic", "takes", "no_spatial", "sharpness"),
+    *("own_channel", "mic", "takes", "no_spatial", "depth", "sharpness"),
 )
 _RIVALS_OF_OWN_CHANNEL = ("sources", "online", "method", "rest", "no_spatial")
 

@@ -1,4 +1,4 @@
-"""--mute, --solo, --gain and --sharpness: where the controls stand at the start."""
+"""--mute, --solo, --gain, --depth and --sharpness: where the controls stand at the start."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -30,10 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="set the level of a source, or of 'master'",
     )
     group.add_argument(
+        "--depth",
+        type=flag_type(parse_number),
+        metavar="X",
+        help="0 (the default) to 1: what is muted or lowered falls further, and the rest suffers",
+    )
+    group.add_argument(
         "--sharpness",
         type=flag_type(parse_number),
         metavar="X",
-        help="0.25 to 4: above 1 less leaks through, below 1 there are fewer artefacts",
+        help="0.25 to 4: above 1 each sound goes more to one source, below 1 it is shared more",
     )
 
 
@@ -57,11 +63,12 @@ def apply(args: argparse.Namespace, controls: "Controls") -> None:
                     "Turn the other sources down instead."
                 )
             controls.set(fader.name, decibels)
-    if args.sharpness is not None:
-        knob = controls["sharpness"]
-        if not knob.minimum <= args.sharpness <= knob.maximum:
-            raise UsageError(f"--sharpness must be from {knob.minimum:g} to {knob.maximum:g}.")
-        controls.set(knob.name, args.sharpness)
+    for name in ("depth", "sharpness"):
+        if (value := getattr(args, name)) is not None:
+            knob = controls[name]
+            if not knob.minimum <= value <= knob.maximum:
+                raise UsageError(f"--{name} must be from {knob.minimum:g} to {knob.maximum:g}.")
+            controls.set(name, value)
 
 
 def _strips(word: str, controls: "Controls") -> list[int]:

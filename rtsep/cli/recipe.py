@@ -29,7 +29,7 @@ _NOT_IN_FINGERPRINT = ("inputs", "output", "force", "skip_existing", "jobs", "pr
 # These count only when given, so that results from before they existed are still recognised.
 _OPTIONAL_IN_FINGERPRINT = (
     *("track", "input_channels", "start", "duration"),
-    *("bitrate", "headroom", "no_tags"),
+    *("bitrate", "headroom", "no_tags", "depth"),
     *("close_mics", "names", "untouched", "own_channel", "mic", "debleed"),
 )
 
@@ -101,6 +101,8 @@ def _blind_renderer(args: Namespace, preset: Preset | None, mix: Mix) -> BlindRe
     blind_options.check(args, preset)
     if args.sharpness is not None:
         raise UsageError("--sharpness does not go with blind separation. Use --mask-power.")
+    if args.depth is not None:
+        raise UsageError("--depth needs a preset, or --online beside --sources.")
     sources, settings = blind_options.source_count(args, preset), blind_options.settings(args)
     return BlindRenderer(
         sources, settings, mix, args.save_preset, preset=preset, groups=args.groups

@@ -16,6 +16,7 @@ from rtsep.engine.contract import (
 )
 from rtsep.engine.controls import Control
 from rtsep.engine.debleed import Debleed
+from rtsep.engine.depth import depth_control
 from rtsep.engine.mix_graph import MixGraph
 from rtsep.engine.mixer import Levels
 from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, stem_channels
@@ -53,7 +54,7 @@ class EngineCore(MixGraph):
         self.separator = separator
         self.grid = separator.analysis.at(self.samplerate)
         self.masker = separator.prepare(self.grid, self.channels)
-        self.stft_processor = StftProcessor(self.bus, self.grid, self.masker, own)
+        self.stft_processor = StftProcessor(self.bus, self._mixer, self.grid, self.masker, own)
         self._extend(stft_processor=self.stft_processor)
         self.spatial = SpatialSupervisor(self.stft_processor, self.grid)
         self.spatial.start(positions_of(separator))
@@ -62,9 +63,12 @@ class EngineCore(MixGraph):
             self._debleed = Debleed(self.bus, self.stft_processor.stem_microphones, self.samplerate)
             self._extend(debleed=self._debleed)
             self.controls.add(self._debleed.controls())
+        self.controls.add([depth_control(self.stft_processor.depth)])
         sharpen = FloatWord(self.stft_processor.frame.settings, SHARPNESS)
         self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
 
+        # Asking a protocol takes a third as long as a block.
+        self._news = separator.news if isinstance(separator, HasNotices) else list
         self._learner = separator if isinstance(separator, Learner) else None
         if self._learner:
             self._interval = max(round(self._learner.interval * self.samplerate), BLOCK)
@@ -125,8 +129,7 @@ class EngineCore(MixGraph):
         self.stft_processor.frame.settings[EFFORT] = effort
 
     def notices(self) -> list[str]:
-        own = self.separator.news() if isinstance(self.separator, HasNotices) else []
-        return super().notices() + own + self.spatial.notices()
+        return super().notices() + self._news() + self.spatial.notices()
 
     def close(self) -> None:
         """Let the separator finish its work, such as saving, after the last `learn`."""

@@ -138,16 +138,21 @@ def _set_targets(state: MixerState) -> None:
     targets[_WET] = _amplitude(master) * (1 - master[_BYPASS])
     targets[_DRY] = _amplitude(master) * master[_BYPASS]
     state.limiter[_CEILING] = LIMITER_CEILING if master[_LIMITER] else np.inf
-    soloing = False
     for source in range(sources):
-        soloing |= state.applied[source, _SOLO] != 0
-    for source in range(sources):
-        strip = state.applied[source]
-        gain = _amplitude(strip) if strip[_SOLO] or not soloing else 0.0
+        strip, gain = state.applied[source], strip_gain(state.applied, source)
         for output in range(outputs):
             # Pan only turns the far side down, so a centred mix equals the input.
             side = 1 + (2 * output - 1) * strip[_PAN] if outputs == 2 else 1.0
             targets[_STRIPS + source * outputs + output] = gain * min(side, 1.0)
+
+
+@inlined
+def strip_gain(settings: np.ndarray, source: int) -> float:
+    """What a strip's fader, its mute and all solos leave of it."""
+    soloing = False
+    for other in range(len(settings) - 1):
+        soloing |= settings[other, _SOLO] != 0
+    return _amplitude(settings[source]) if settings[source, _SOLO] or not soloing else 0.0
 
 
 @inlined

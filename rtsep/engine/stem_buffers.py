@@ -11,6 +11,7 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.contract import Frame, OwnChannels
+from rtsep.engine.depth import Depth
 from rtsep.engine.filter_bank import new_filter_bank
 from rtsep.native.jit import inlined
 from rtsep.native.simd import LANES, absolute, load, padded, splat, store, where_less
@@ -23,6 +24,7 @@ _WILDEST_MASK = 4.0
 class StemBuffers(NamedTuple):
     filter_bank: Address
     frame: Address
+    depth: Address
     history: Floats2  # (channels, samples): a frame of the input, then the hop that is filling
     sources: Ints1  # of each signal
     channels: Ints1
@@ -35,7 +37,7 @@ class StemBuffers(NamedTuple):
 
 
 def new_stem_buffers(
-    grid: Grid, frame: Pinned[Frame], own_channels: OwnChannels | None
+    grid: Grid, frame: Pinned[Frame], depth: Pinned[Depth], own_channels: OwnChannels | None
 ) -> Pinned[StemBuffers]:
     sources, channels, width = frame.state.masks.shape
     wanted = own_channels or [range(channels)] * (sources - 1)
@@ -44,6 +46,7 @@ def new_stem_buffers(
         StemBuffers(
             filter_bank=new_filter_bank(grid.analysis_window, grid.synthesis_window),
             frame=frame,
+            depth=depth,
             history=zeros(channels, grid.fft_size + padded(grid.hop) + LANES),
             sources=signals[:, 0].astype(np.int64),
             channels=signals[:, 1].astype(np.int64),
@@ -63,13 +66,30 @@ def add_fallback(buffers: StemBuffers, signal: int, gain: float, first: int, end
 
     That is the masked input. For an own channel it is the microphone, which a mask would worsen.
     """
-    frame = view(buffers.frame, Frame)
-    (_, channels, width), channel = frame.masks.shape, buffers.channels[signal]
+    _apply_mask(buffers, signal, gain, first, end if gain else first, True)
+
+
+@inlined
+def set_fallback(buffers: StemBuffers, signal: int) -> None:
+    """Make that estimate the whole of a signal."""
+    _apply_mask(buffers, signal, 1.0, 0, buffers.real.shape[1], False)
+
+
+@inlined
+def _apply_mask(
+    buffers: StemBuffers, signal: int, gain: float, first: int, end: int, adds: bool
+) -> None:
+    frame, depth = view(buffers.frame, Frame), view(buffers.depth, Depth)
+    masks = depth.masks if depth.blend[0] else frame.masks
+    (_, channels, width), channel = masks.shape, buffers.channels[signal]
     masks_at = (buffers.sources[signal] * channels + channel) * width
-    for at in range(first, end if gain else first, LANES):
-        mask = splat(1.0) if buffers.is_own_channel else load(frame.masks, masks_at + at)
+    for at in range(first, end, LANES):
+        mask = splat(1.0) if buffers.is_own_channel else load(masks, masks_at + at)
         # Whatever a separator wrote, NaN included, the stems stay finite.
         mask = where_less(absolute(mask), _WILDEST_MASK, mask) * gain
         source, target = channel * width + at, signal * width + at
-        store(buffers.real, target, load(buffers.real, target) + mask * load(frame.real, source))
-        store(buffers.imag, target, load(buffers.imag, target) + mask * load(frame.imag, source))
+        real, imag = mask * load(frame.real, source), mask * load(frame.imag, source)
+        if adds:
+            real, imag = real + load(buffers.real, target), imag + load(buffers.imag, target)
+        store(buffers.real, target, real)
+        store(buffers.imag, target, imag)

@@ -7,8 +7,10 @@ import numpy as np
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.bus import ROW, Bus
 from rtsep.engine.contract import Frame, Masker, OwnChannels
+from rtsep.engine.depth import deepen_masks, new_depth
 from rtsep.engine.filter_bank import analyse, synthesise
-from rtsep.engine.stem_buffers import StemBuffers, add_fallback, new_stem_buffers
+from rtsep.engine.mixer import Mixer
+from rtsep.engine.stem_buffers import StemBuffers, add_fallback, new_stem_buffers, set_fallback
 from rtsep.native.handover import Handover, advance
 from rtsep.native.jit import CFunction, inlined, kernel
 from rtsep.native.rows import fill, shift_rows
@@ -47,10 +49,16 @@ class StftProcessor:
     """Fills a bus's `dry` and `stems` from its `input`."""
 
     def __init__(
-        self, bus: Pinned[Bus], grid: Grid, masker: Masker, own_channels: OwnChannels | None
+        self,
+        bus: Pinned[Bus],
+        mixer: Mixer,
+        grid: Grid,
+        masker: Masker,
+        own_channels: OwnChannels | None,
     ) -> None:
         self.frame = new_frame(grid, len(bus.state.stems), len(bus.state.input))
-        self.buffers = new_stem_buffers(grid, Pinned(self.frame), own_channels)
+        self.depth = new_depth(mixer, self.frame.masks)
+        self.buffers = new_stem_buffers(grid, Pinned(self.frame), self.depth, own_channels)
         # A mono stem fills both rows where another stem is a pair.
         sources, width = self.buffers.state.sources, bus.state.stems.shape[1]
         rows = [
@@ -127,6 +135,7 @@ def process_frame(address: int) -> None:
     shift_rows(buffers.overlap, buffers.hop, 2 * buffers.hop)
     analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
     _compute_masks(address)
+    deepen_masks(buffers.depth, frame.masks)
     _estimate_stems(address)
     synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
 
@@ -155,9 +164,13 @@ def _compute_masks(address: int) -> None:
 def _estimate_stems(address: int) -> None:
     state = view(address, StftState)
     buffers = view(state.buffers, StemBuffers)
+    current, outgoing, remaining = advance(state.spatial_stages, 1)
+    if not (remaining or view(current, _Call).function):
+        for signal in range(len(buffers.real)):
+            set_fallback(buffers, signal)
+        return
     fill(buffers.real, 0.0)
     fill(buffers.imag, 0.0)
-    current, outgoing, remaining = advance(state.spatial_stages, 1)
     # The outgoing stage has a last frame with no weight, in which its linear filter fades out.
     share = min(max(remaining - 1, 0) / state.fade_frames, 1.0)
     _add_estimate(buffers, current, 1 - share)

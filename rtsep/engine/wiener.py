@@ -15,6 +15,7 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.contract import EFFORT, Frame, updates_at
+from rtsep.engine.depth import Depth
 from rtsep.engine.stem_buffers import StemBuffers
 from rtsep.native.jit import inlined, kernel
 from rtsep.native.rows import complex_dot
@@ -78,7 +79,7 @@ def add_wiener_estimates(
     state, buffers = view(address, Wiener), view(buffers_address, StemBuffers)
     frame = view(buffers.frame, Frame)
     sources, channels, width = frame.masks.shape
-    updates = updates_at(frame.settings[EFFORT], UPDATES)
+    updates, odds = updates_at(frame.settings[EFFORT], UPDATES), view(buffers.depth, Depth).odds
     for vector in range(len(state.diagonals)):
         project(state, frame, vector)
         for source in range(sources):
@@ -86,6 +87,9 @@ def add_wiener_estimates(
             store(state.variances, source * LANES, minimum(maximum(guess, SMALLEST_GUESS), 1.0))
         for _ in range(updates):
             update_variances(state, vector)
+        for source in range(sources):
+            at = source * LANES
+            store(state.variances, at, load(state.variances, at) * odds[source])
         _sum_variances(state, vector)
         for signal in range(len(shares)):
             if signal == 0 or buffers.sources[signal] != buffers.sources[signal - 1]:

@@ -86,6 +86,13 @@ def test_the_remix_alone_can_be_asked_for(process):
     np.testing.assert_allclose(read("out/song/remix.wav"), MIX, atol=1e-5)
 
 
+def test_depth_takes_more_out_with_a_muted_source(process):
+    words = ["song.wav", "--sharpness", "0.25", "--mute", "low"]
+    process(*words)
+    process(*words, "-o", "deep", "--depth", "1")
+    assert read("deep/song/remix.wav").std() < 0.9 * read("out/song/remix.wav").std()
+
+
 def test_sharpness_reaches_the_masks(process):
     process("song.wav", "--sharpness", "0.25")
     process("song.wav", "-o", "sharp")
@@ -101,6 +108,7 @@ def test_sharpness_reaches_the_masks(process):
         ("--gain low=nan", "not a number"),
         ("--gain low=40", "+12 dB"),
         ("--sharpness 9", "0.25 to 4"),
+        ("--depth 2", "0 to 1"),
         ("--format wma", "flac"),
         ("--jobs 0", "1 or more"),
         ("--save-preset p", "nothing new"),

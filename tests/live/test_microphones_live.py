@@ -33,6 +33,7 @@ def test_after_a_sound_check_in_four_inputs_a_midi_mute_removes_its_source(jack_
         sources = seamless(8, players=4)
         stage.loop(sources.sum(0))
         live.wait_for("The quick preset is in use")
+        live.wait_for("positions in use")
         stage.press(MUTE + 1)
         stage.listen(1)
         # All that differs from the other three counts as left of the muted one.

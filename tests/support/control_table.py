@@ -15,6 +15,7 @@ def control_table(sources=("vocals", "drums", "bass")):
         controls.add(Control(f"{strip}/{key}", "toggle", idle) for key in toggles)
         if not is_master:
             controls.add([Control(f"{strip}/pan", "knob", idle, -1.0, 1.0)])
+    controls.add([Control("depth", "knob", idle)])
     controls.add([Control("sharpness", "knob", idle, 0.25, 4.0, 1.0, logarithmic=True)])
     controls.add([Control("record", "toggle", idle)])
     return controls

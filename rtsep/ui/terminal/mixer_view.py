@@ -23,7 +23,7 @@ _WIDEST_STRIP = 20
 _OVERVIEW_ROW = view_state.HEADER_ROWS - 1
 # Below this a key takes the fader straight to silence and back.
 _LOWEST_STEP_DB = -60.0
-_DEBLEED_STEP = 0.1
+_DEBLEED_STEP = _DEPTH_STEP = 0.1
 _WHY_UNAVAILABLE = {
     "arm": "Only a source of a preset or of a sound check can be armed.",
     "solo": "The master has no solo. Choose a source with the arrow keys.",
@@ -49,6 +49,8 @@ class MixerView(Widget, can_focus=True):
         Binding("full_stop", "pan(0.25)"),
         Binding("left_square_bracket", "debleed(-1)"),
         Binding("right_square_bracket", "debleed(1)"),
+        Binding("minus", "depth(-1)"),
+        Binding("plus,equals_sign", "depth(1)"),
         Binding("0", "reset"),
         Binding("m,M,space", "switch('{}/mute')"),
         Binding("s,S", "switch('{}/solo')"),
@@ -137,10 +139,13 @@ class MixerView(Widget, can_focus=True):
             )
 
     def action_pan(self, step: float) -> None:
-        self._step("pan", step)
+        self._step(f"{self.selected}/pan", step)
 
     def action_debleed(self, direction: int) -> None:
-        self._step("debleed", direction * _DEBLEED_STEP)
+        self._step(f"{self.selected}/debleed", direction * _DEBLEED_STEP)
+
+    def action_depth(self, direction: int) -> None:
+        self._step("depth", direction * _DEPTH_STEP)
 
     def action_reset(self) -> None:
         for key in ("gain", "pan"):
@@ -225,9 +230,9 @@ class MixerView(Widget, can_focus=True):
         sources = len(self._session.sources)
         return Paging(sources, min(self._last_source, sources), self.size.width)
 
-    def _step(self, key: str, step: float) -> None:
-        """Move one of the selected strip's knobs to the next multiple of `step`."""
-        if self._has(name := f"{self.selected}/{key}"):
+    def _step(self, name: str, step: float) -> None:
+        """Move a knob to the next multiple of `step`."""
+        if self._has(name):
             steps = round(self._session.controls.get(name) / step) + 1
             self._session.controls.set(name, round(steps * step, 9))
 

@@ -63,6 +63,7 @@ def status_line(session: "LiveSession") -> str:
     parts = [meter(name, str(strip), peak) for strip, (name, peak) in sources]
     parts += [
         meter("master", "master", status.levels.master),
+        f"depth {values['depth']:.0%}" if values["depth"] else "",
         f"latency {status.latency_ms:.0f} ms",
         f"load {status.load:.0%}",
         f"xruns {status.xruns}",

@@ -41,11 +41,12 @@ _KEYS = (
         ("r", "record"),
     ),
     (
+        ("-+", "depth"),
         ("l", "MIDI learn"),
         ("d", "adapt"),
         ("p", "preset"),
-        ("c", "all controls"),
-        ("w", "save set-up"),
+        ("c", "controls"),
+        ("w", "save"),
         ("?", "help"),
         ("q", "quit"),
     ),
@@ -117,7 +118,9 @@ def header(
         colour = paint.AMBER if is_bad else paint.TEXT
         return [span(f" {label} ", paint.DIM, paint.PANEL), span(f"{value} ", colour, paint.PANEL)]
 
-    figures = figure("latency", f"{status.latency_ms:.0f} ms")
+    depth = session.controls.get("depth")
+    figures = figure("depth", f"{depth:.0%}") if depth else []
+    figures += figure("latency", f"{status.latency_ms:.0f} ms")
     figures += figure("load", f"{status.load:.0%}", status.load > 0.7)
     figures += figure("effort", f"{status.effort:.0%}", True) if status.effort < 1 else []
     figures += figure("xruns", str(status.xruns), status.xruns > 0)

@@ -253,6 +253,18 @@ def test_names_stay_text_and_a_tiny_window_still_works(drive):
     assert session.controls.get("1/mute") == 1
 
 
+def test_depth_is_set_by_keys_and_shown_once_it_is_above_zero(drive):
+    session = SilentSession()
+
+    async def script(user):
+        assert "depth" not in (await user.screen())[0]
+        await user.press("+", "=", "+", "-")
+        assert "depth 20%" in (await user.screen())[0]
+
+    drive(session, script)
+    assert session.controls.get("depth") == 0.2
+
+
 def test_the_list_of_controls_reaches_those_with_no_key(drive):
     session, resets = SilentSession(), []
     session.controls.add([Control("learning/reset", "trigger", resets.append)])
