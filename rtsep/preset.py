@@ -18,8 +18,8 @@ from rtsep.util.paths import locate
 from rtsep.util.text import folded, printable
 
 FORMAT = "rtsep-preset"
-# Version 2 adds positions. A preset with none is still written as version 1.
-VERSION = 2
+# Version 2 adds positions, and 3 a refiner. A preset is written in the lowest that holds it.
+VERSION = 3
 SUFFIX = ".rtsep"
 MAX_NAME_LENGTH = 200
 
@@ -123,7 +123,7 @@ class Preset:
     def _manifest(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "version": 2 if self._spatial else 1,
+            "version": 3 if self._model.weights.is_refined else 2 if self._spatial else 1,
             "sources": self.sources,
             "analysis": dataclasses.asdict(self._analysis),
             "learns_rest": self._learns_rest,
@@ -148,10 +148,9 @@ class Preset:
             sources = check_source_names(_field(manifest, "sources", list))
             analysis = _parse_analysis(_field(manifest, "analysis", dict))
             arrays, spatial = archive.arrays(), None
-            if version >= 2:
-                own = {
-                    name: arrays.pop(name) for name in list(arrays) if name.startswith(ARRAY_PREFIX)
-                }
+            names = [name for name in arrays if name.startswith(ARRAY_PREFIX)]
+            if version == 2 or (version > 2 and names):
+                own = {name: arrays.pop(name) for name in names}
                 spatial = SpatialModel.from_arrays(own, len(sources), analysis)
             model = Model.from_arrays(arrays, len(sources), analysis.bands)
         except RtsepError as error:

@@ -18,7 +18,7 @@ from rtsep.dsp.analysis import Analysis, band_values
 from rtsep.dsp.stft import stft
 from rtsep.engine.directed import DirectedSeparator
 from rtsep.nmf.model import Model
-from rtsep.nmf.unfolded import CONTEXTS, ForwardPass, running_spectra
+from rtsep.nmf.unfolded import CONTEXTS, masks_of, running_spectra
 from rtsep.preset import check_source_names
 from rtsep.util.archive import MANIFEST, MAX_BYTES, Archive, pack
 from tests.support.resynthesis import istft
@@ -86,7 +86,7 @@ def first_stem_by_numpy(preset, rate):
     grid, model = preset._analysis.at(rate), preset._model
     spectra = stft(NOISE[:, None], grid)
     context_spectra = running_spectra(band_values(spectra, grid) ** 2, grid.hop / rate)
-    mask = ForwardPass(model.weights, model.spans, context_spectra).masks[0]
+    mask = masks_of(model.weights, model.spans, context_spectra)[0]
     return istft(spectra * grid.band_map.spread(mask)[:, None], grid, len(NOISE))[:, 0]
 
 
@@ -146,7 +146,7 @@ def test_what_would_not_load_is_not_saved(tmp_path):
 
 
 def test_a_newer_preset_asks_for_an_upgrade_whatever_else_has_changed(load):
-    manifest = json.dumps({"format": "rtsep-preset", "version": 3})
+    manifest = json.dumps({"format": "rtsep-preset", "version": 4})
     with pytest.raises(RtsepError, match=r"newer rtsep.*Upgrade"):
         load(rezipped({MANIFEST: manifest, "templates.npy": b"new"}))
 

@@ -47,6 +47,12 @@ def gather_powers(banding: Banding, frame: Frame, powers: np.ndarray) -> None:
             magnitude = load(frame.magnitude, channel * width + at)
             power += magnitude * magnitude
         store(banding.row, at, power)
+    gather_row(banding, powers)
+
+
+@inlined
+def gather_row(banding: Banding, powers: np.ndarray) -> None:
+    """The same from `row`, which holds each bin's sum over the channels."""
     first = 0
     for band in range(len(banding.edges) - 1):
         start, power = banding.tap_edges[band], splat(0.0)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 from rtsep.dsp.analysis import Analysis, Grid
 from rtsep.engine.banding import Banding, gather_powers, new_banding, spread_mask
 from rtsep.engine.contract import EFFORT, SHARPNESS, Frame, Masker, Positions, mask_function
+from rtsep.engine.tail import gather_tail_powers, new_tail
 from rtsep.engine.unfolded_nmf import Network, compute_masks, new_network
 from rtsep.native.state import Address, Pinned, view
 from rtsep.nmf.model import Model
+from rtsep.nmf.unfolded import CONTEXTS
 from rtsep.preset import Preset
 
 
@@ -35,6 +37,7 @@ class DirectedSeparator:
 class _DirectedState(NamedTuple):
     banding: Address
     network: Address
+    tail: Address  # null where the model has no refiner
 
 
 def masker_for(model: Model, grid: Grid, channels: int, after: Masker | None = None) -> Masker:
@@ -43,12 +46,12 @@ def masker_for(model: Model, grid: Grid, channels: int, after: Masker | None = N
     network = new_network(model, bands, grid.hop / grid.samplerate)
     if after:
         context = after.state.state.network.state.context_spectra
-        if context.shape == network.context_spectra.shape:
-            network.context_spectra[:] = context
+        if context.shape[1] == len(network.powers):
+            network.context_spectra[:CONTEXTS] = context[:CONTEXTS]
     banding = new_banding(grid.band_map, bands, channels)
-    return Masker(
-        _fill_masks, Pinned(_DirectedState(Pinned(banding), Pinned(network))), len(network.steps)
-    )
+    tail = new_tail(grid) if model.weights.is_refined else None
+    state = _DirectedState(Pinned(banding), Pinned(network), tail)
+    return Masker(_fill_masks, Pinned(state), model.updates)
 
 
 @mask_function
@@ -56,6 +59,8 @@ def _fill_masks(address: int, frame_address: int) -> None:
     state, frame = view(address, _DirectedState), view(frame_address, Frame)
     banding, network = view(state.banding, Banding), view(state.network, Network)
     gather_powers(banding, frame, network.powers)
+    if state.tail:
+        gather_tail_powers(state.tail, banding, frame, network.context_spectra[CONTEXTS])
     compute_masks(network, frame.settings[SHARPNESS], frame.settings[EFFORT])
     for source in range(len(network.masks)):
         spread_mask(banding, network.masks[source], frame, source)

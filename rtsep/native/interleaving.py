@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rtsep.native.jit import kernel
-from rtsep.native.simd import LANES, load, shuffler, store
+from rtsep.native.jit import inlined, kernel
+from rtsep.native.simd import LANES, Vector, load, shuffler, store
 from rtsep.native.state import floats_at
 
 _lefts, _rights = (shuffler(range(side, 2 * LANES, 2)) for side in range(2))
@@ -11,14 +11,21 @@ _ALTERNATING = [lane + side for lane in range(LANES) for side in (0, LANES)]
 _first_frames, _last_frames = shuffler(_ALTERNATING[:LANES]), shuffler(_ALTERNATING[LANES:])
 
 
+@inlined
+def load_interleaved(pairs: np.ndarray, first: int) -> tuple[Vector, Vector]:
+    """The two members of 16 pairs."""
+    low, high = load(pairs, 2 * first), load(pairs, 2 * first + LANES)
+    return _lefts(low, high), _rights(low, high)
+
+
 @kernel
 def deinterleave(address: int, rows: np.ndarray, frames: int) -> None:
     block = floats_at(address, (frames, len(rows)))
     in_vectors = frames // LANES * LANES if len(rows) == 2 else 0
     for at in range(0, in_vectors, LANES):
-        first, last = load(block, 2 * at), load(block, 2 * at + LANES)
-        store(rows, at, _lefts(first, last))
-        store(rows, rows.shape[1] + at, _rights(first, last))
+        left, right = load_interleaved(block, at)
+        store(rows, at, left)
+        store(rows, rows.shape[1] + at, right)
     for row in range(len(rows)):
         for frame in range(in_vectors, frames):
             rows[row, frame] = block[frame, row]

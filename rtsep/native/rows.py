@@ -3,13 +3,31 @@
 import numpy as np
 
 from rtsep.native.jit import inlined
-from rtsep.native.simd import LANES, Vector, load, splat, store
+from rtsep.native.simd import LANES, Vector, load, maximum, splat, store
 
 
 @inlined
 def fill(array: np.ndarray, value: float) -> None:
     for at in range(0, array.size, LANES):
         store(array, at, splat(value))
+
+
+@inlined
+def copy(target: np.ndarray, source: np.ndarray) -> None:
+    for at in range(0, source.size, LANES):
+        store(target, at, load(source, at))
+
+
+@inlined
+def add(target: np.ndarray, source: np.ndarray) -> None:
+    for at in range(0, source.size, LANES):
+        store(target, at, load(target, at) + load(source, at))
+
+
+@inlined
+def rectify(array: np.ndarray) -> None:
+    for at in range(0, array.size, LANES):
+        store(array, at, maximum(load(array, at), 0.0))
 
 
 @inlined

@@ -235,6 +235,16 @@ def exp2(x: Vector) -> Vector:
 
 
 @inlined
+def log(x: Vector) -> Vector:
+    return log2(x) * 0.6931472
+
+
+@inlined
+def exp(x: Vector) -> Vector:
+    return exp2(x * 1.4426950)
+
+
+@inlined
 def power(x: Vector, exponent: Vector) -> Vector:
     return exp2(log2(maximum(x, 1e-30)) * exponent)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtsep.nmf.curve_fits import MixtureFit, StemFit
 from rtsep.nmf.model import Model
-from rtsep.nmf.unfolded import ForwardPass, running_spectra
+from rtsep.nmf.unfolded import masks_of, running_spectra
 
 _LOWEST_HZ, _HIGHEST_HZ = 100.0, 12_000.0
 _KNOTS = 9
@@ -89,6 +89,4 @@ class CurveTracker:
         context_spectra = running_spectra(np.vstack([powers, powers]), _FRAME_SECONDS)[
             len(frames) :
         ]
-        return np.clip(
-            ForwardPass(self._weights, self._spans, context_spectra).masks, _SMALLEST_MASK, 1
-        )
+        return np.clip(masks_of(self._weights, self._spans, context_spectra), _SMALLEST_MASK, 1)

@@ -1,15 +1,14 @@
 """How well a model separates held-out training audio."""
 
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from rtsep.nmf.mixtures import MixtureBatch
+from rtsep.nmf.mixtures import Draw, MixtureBatch
 from rtsep.nmf.model import Model
 from rtsep.nmf.training_set import TrainingSet
-from rtsep.nmf.unfolded import ForwardPass
+from rtsep.nmf.unfolded import masks_of
 
 _FRAMES, _PAIR_FRAMES = 384, 192
 _TINY = 1e-12
@@ -45,16 +44,15 @@ def assess(model: Model, training_set: TrainingSet, rows: np.ndarray) -> Assessm
         energy, error = (each[pair] for each in _energies(*_separate(model, training_set, alone)))
         contrast[first, second] = float(10 * np.log10(energy.prod() / energy.sum() / error.mean()))
     sdr, mute_depth = (10 * np.log10(energies / [errors, left])).tolist()
-    return Assessment(deepcopy(model), sdr, mute_depth, contrast)
+    return Assessment(model, sdr, mute_depth, contrast)
 
 
 def _separate(
     model: Model, training_set: TrainingSet, rows: np.ndarray
 ) -> tuple[MixtureBatch, np.ndarray]:
     """A mixture of these rows, and its masks."""
-    gains = np.ones((*rows.shape, training_set.bands), np.float32)
-    batch = MixtureBatch.of(training_set, rows, gains, np.ones(rows.shape, np.complex64))
-    return batch, ForwardPass(model.weights, model.spans, batch.context_spectra).masks
+    batch = MixtureBatch.of(training_set, Draw.unchanged(rows))
+    return batch, masks_of(model.weights, model.spans, batch.context_spectra)
 
 
 def _alone(batch: MixtureBatch, source: int) -> MixtureBatch:
@@ -65,5 +63,5 @@ def _alone(batch: MixtureBatch, source: int) -> MixtureBatch:
 
 def _energies(batch: MixtureBatch, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The energy of each source, and that of the error in its stem."""
-    energies, errors = (batch.errors(m)[0].sum(axis=1, dtype=float) for m in (0 * masks, masks))
+    energies, errors = (batch.errors(m).sum(axis=1, dtype=float) for m in (0 * masks, masks))
     return np.maximum(energies, _TINY), np.maximum(errors, _TINY)

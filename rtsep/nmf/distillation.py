@@ -15,7 +15,7 @@ from rtsep.nmf.model import Model
 from rtsep.nmf.online import warm_start
 from rtsep.nmf.training import in_all_bands, train_plain
 from rtsep.nmf.training_set import LEAD_IN_SECONDS, Excerpts, TrainingSet
-from rtsep.nmf.tuning import BASIS_LIFT, Tuner
+from rtsep.nmf.tuning.tuner import BASIS_LIFT, Tuner
 from rtsep.nmf.unfolded import Weights
 
 # Half a preset's size: estimated stems hold too little detail for more.
@@ -36,16 +36,16 @@ class OnlineDistiller:
     def __init__(self, stems: np.ndarray, grid: Grid, seed: int) -> None:
         self._grid, self._rng = grid, np.random.default_rng(seed)
         training_set = self._training_set_of(stems)
-        self._sampler = self._sampler_of(training_set)
         plain = train_plain(training_set, self._rng, total_rank=_TOTAL_RANK)
-        self._tuner = Tuner(plain, self._sampler.draw(256), None, self._rng, hidden=_HIDDEN)
-        self._initial = Weights(*map(np.copy, self._tuner.model.weights))
+        sampler = self._sampler_of(training_set)
+        self._tuner = Tuner(plain, sampler, None, self._rng, hidden=_HIDDEN, refiner_units=0)
+        self._initial = self._tuner.model.weights
         self.model: Model = replace(plain, weights=self._initial)
 
     def set_stems(self, stems: np.ndarray) -> None:
         """Tune on these stems from now on. Their sources are in the same order."""
         training_set = self._training_set_of(stems)
-        self._sampler = self._sampler_of(training_set)
+        self._tuner.set_sampler(self._sampler_of(training_set))
         values = [training_set.values(rows) for rows in training_set.rows]
         initial = self._initial
         bases = np.concatenate(
@@ -67,7 +67,7 @@ class OnlineDistiller:
         """Tune, and replace `model`. One that was handed out earlier does not change."""
         means = Weights(*map(np.copy, self.model.weights))
         for _ in range(steps):
-            self._tuner.step(self._sampler)
+            self._tuner.run(1)
             for mean, weight in zip(means, self._tuner.model.weights, strict=True):
                 mean += (weight - mean) * _AVERAGING
         self.model = replace(self.model, weights=means)

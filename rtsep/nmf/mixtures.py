@@ -1,17 +1,40 @@
-"""Mixtures of training frames, and the error that a set of masks leaves in each source."""
+"""Mixtures of training frames, and the error that a set of masks leaves in each source.
+
+Tuning has compiled forms of both, in `rtsep.nmf.tuning`.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsep.nmf.training_set import TrainingSet
 
-_ALIGNED_SHARE = (
-    0.3  # the share of mixtures that keep the sources in time, if they were recorded so
-)
+TONE_POINTS = 8
+# Of the mixtures, so many keep the sources in time, if they were recorded so.
+_ALIGNED_SHARE = 0.3
 _ABSENT_SHARE = 0.08  # how often a source is silent
 _GAIN_DB = 3.0
-_TONE_POINTS = 8
+
+
+class Draw(NamedTuple):
+    """What goes into some mixtures."""
+
+    rows: np.ndarray  # (sources, frames) of the training set; -1 for silence
+    log_gains: np.ndarray  # (sources, frames, TONE_POINTS), see `tone_curves`
+    phasors: np.ndarray  # (sources, frames)
+
+    @classmethod
+    def unchanged(cls, rows: np.ndarray) -> "Draw":
+        log_gains = np.zeros((*rows.shape, TONE_POINTS), np.float32)
+        return cls(rows, log_gains, np.ones(rows.shape, np.complex64))
+
+
+def tone_curves(training_set: TrainingSet) -> np.ndarray:
+    """(TONE_POINTS, bands): from an equaliser's points to its curve."""
+    pitch = np.log(training_set.grid.centres_hz[: training_set.bands] + 100)
+    points = np.linspace(pitch[0], pitch[-1], TONE_POINTS)
+    return np.array([np.interp(pitch, points, row) for row in np.eye(TONE_POINTS)], np.float32)
 
 
 @dataclass(frozen=True)
@@ -19,52 +42,42 @@ class MixtureBatch:
     """A batch of mixed frames with their true sources."""
 
     training_set: TrainingSet
-    context_spectra: np.ndarray  # (frames, CONTEXTS, bands) of the mixture
+    context_spectra: np.ndarray  # (frames, CONTEXTS + 1, bands) of the mixture, the tail last
     bins: np.ndarray  # (sources, frames, bins)
     mixture: np.ndarray  # (frames, bins)
     synthesis_energy: np.ndarray  # (sources, frames, bands)
 
     @classmethod
-    def of(
-        cls, training_set: TrainingSet, rows: np.ndarray, gains: np.ndarray, phasors: np.ndarray
-    ) -> "MixtureBatch":
-        """Mix (sources, frames) rows, times (sources, frames, bands) gains and unit phasors."""
-        low = len(training_set.spread)
-        bins = training_set.bins[rows]
-        bins *= phasors[..., None]
-        bins *= gains[..., :low] @ training_set.spread
-        mixture = bins.sum(axis=0)
-        powers = np.square(gains)
-        context_spectra = np.einsum("sfvb,sfb->fvb", training_set.context_spectra[rows], powers)
-        context_spectra[:, 0, :low] += (mixture.real**2 + mixture.imag**2) @ training_set.gather
-        return cls(
-            training_set,
-            context_spectra,
-            bins,
-            mixture,
-            training_set.synthesis_energy[rows] * powers,
-        )
+    def of(cls, training_set: TrainingSet, draw: Draw) -> "MixtureBatch":
+        grid, low, curves = training_set.grid, len(training_set.spread), tone_curves(training_set)
+        bins = training_set.bins[draw.rows] * draw.phasors[..., None]
+        bins *= np.exp(draw.log_gains @ (curves[:, :low] @ training_set.spread))
+        mixture, powers = bins.sum(axis=0), np.exp(2 * draw.log_gains @ curves)
+        energy = training_set.synthesis_energy[draw.rows] * powers
 
-    def errors(self, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each stem's error energy (sources, frames), and its gradient in the masks.
+        spectra = np.einsum("sfcb,sfb->fcb", training_set.context_spectra[draw.rows], powers)
+        spectra[:, 0, :low] += np.abs(mixture) ** 2 @ training_set.gather
+        tail = energy.sum(axis=0) * grid.band_map.scale[: training_set.bands]
+        tail[:, :low] += np.abs(_tail_of(mixture, training_set)) ** 2 @ training_set.gather
+        spectra = np.hstack([spectra, tail[:, None] * grid._tail_gain])
+        return cls(training_set, spectra, bins, mixture, energy)
+
+    def errors(self, masks: np.ndarray) -> np.ndarray:
+        """Each stem's error energy, (sources, frames).
 
         Only the samples that the synthesis window keeps count, as only they reach the output.
         """
-        import scipy.fft
-
-        grid, spread = self.training_set.grid, self.training_set.spread
-        excess = masks * self.synthesis_energy.sum(axis=0) - self.synthesis_energy
-        energies = np.einsum("sfb,sfb->sf", masks, excess - self.synthesis_energy)
-        energies += self.synthesis_energy.sum(axis=2)
-
+        spread, own = self.training_set.spread, self.synthesis_energy
+        above = (1 - masks) ** 2 * own + masks**2 * (own.sum(axis=0) - own)
         residual = (masks[..., : len(spread)] @ spread) * self.mixture - self.bins
-        window_power = np.pad(grid.synthesis_window**2, (grid.fft_size - grid.latency, 0))
-        times = np.arange(spread.shape[1]) * grid.fft_size // spread.shape[1]
-        windowed = scipy.fft.fft(scipy.fft.ifft(residual) * window_power[times], overwrite_x=True)
-        energies += np.vecdot(residual, windowed).real
-        windowed *= self.mixture.conj()
-        excess[..., : len(spread)] += np.ascontiguousarray(windowed.real) @ spread.T
-        return energies, 2 * excess
+        below = np.abs(_tail_of(residual, self.training_set)) ** 2
+        return above.sum(axis=2) + below.sum(axis=2)
+
+
+def _tail_of(bins: np.ndarray, training_set: TrainingSet) -> np.ndarray:
+    import scipy.fft
+
+    return scipy.fft.fft(scipy.fft.ifft(bins) * training_set.tail_window, overwrite_x=True)
 
 
 class MixtureSampler:
@@ -80,26 +93,23 @@ class MixtureSampler:
         aligned_share: float = _ALIGNED_SHARE,
     ) -> None:
         usable = ~training_set.held_out | include_held_out
-        self._training_set, self._tone_db, self._rng = training_set, tone_db, rng
+        self.training_set, self._tone_db, self._rng = training_set, tone_db, rng
         self._aligned_share = aligned_share
         self._rows = [rows[usable[rows]] for rows in training_set.rows]
         aligned_rows = training_set.aligned_rows
         self._aligned_rows = aligned_rows[:, usable[aligned_rows].all(axis=0)]
-        pitch = np.log(training_set.grid.centres_hz[: training_set.bands] + 100)
-        points = np.linspace(pitch[0], pitch[-1], _TONE_POINTS)
-        tones = [np.interp(pitch, points, row) for row in np.eye(_TONE_POINTS)]
-        self._tones = np.array(tones, np.float32)
 
-    def draw(self, frames: int) -> MixtureBatch:
+    def draw(self, frames: int) -> Draw:
         rng = self._rng
         rows = np.stack([own[rng.integers(len(own), size=frames)] for own in self._rows])
         rows[rng.random(rows.shape) < _ABSENT_SHARE] = -1
         phasors = np.exp(2j * np.pi * rng.random(rows.shape, np.float32))
         if count := self._aligned_rows.shape[1]:
-            aligned = int(frames * self._aligned_share)
-            rows[:, :aligned] = self._aligned_rows[:, rng.integers(count, size=aligned)]
-            phasors[:, :aligned] = 1
-        decibels = self._tone_db * rng.standard_normal((*rows.shape, _TONE_POINTS), np.float32)
-        decibels += _GAIN_DB * rng.standard_normal((*rows.shape, 1), np.float32)
-        gains = np.exp(decibels * np.float32(np.log(10) / 20) @ self._tones)
-        return MixtureBatch.of(self._training_set, rows, gains, phasors)
+            aligned = np.diff(np.floor(np.arange(frames + 1) * self._aligned_share)) > 0
+            rows[:, aligned] = self._aligned_rows[:, rng.integers(count, size=aligned.sum())]
+            phasors[:, aligned] = 1
+        decibels = _GAIN_DB * rng.standard_normal((*rows.shape, 1), np.float32)
+        decibels = decibels.repeat(TONE_POINTS, axis=2)
+        if self._tone_db:
+            decibels += self._tone_db * rng.standard_normal(decibels.shape, np.float32)
+        return Draw(rows, decibels * np.float32(np.log(10) / 20), phasors)

@@ -9,12 +9,13 @@ import numpy as np
 
 from rtsep.errors import RtsepError
 from rtsep.nmf.exemplars import EXEMPLARS, find_exemplars
-from rtsep.nmf.unfolded import CONTEXTS, FLOOR, OVERSHOOT_WIDTHS, Weights
+from rtsep.nmf.unfolded import CONTEXTS, FLOOR, LOCAL_FEATURES, OVERSHOOT_WIDTHS, Weights
 from rtsep.util.archive import checked_array, checked_count
 
 MAX_RANK = 1024
 MAX_HIDDEN = 1024
 MAX_UPDATES = 64
+MAX_REFINER_UNITS = 256
 # What each weight may hold. Within these, no input can make a mask that is not finite.
 RANGES: dict[str, tuple[float, float]] = {
     "emphasis": (0, 1e3),
@@ -29,6 +30,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "parts": (0, 1e6),
     "mask_exponent": (0.1, 10),
     "overshoot": (-0.5, 0.5),
+    "refiner_input": (-1e2, 1e2),
+    "refiner_bias": (-1e2, 1e2),
+    "refiner_output": (-1e2, 1e2),
 }
 # The key in a preset file of each weight whose field has another name. Keys never change.
 _STORED_KEYS = {"feature_mean": "centre", "update_weights": "focus", "mask_exponent": "power"}
@@ -112,18 +116,23 @@ class Model:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         own = {"templates": self.templates, "owners": self.owners, "exemplars": self.exemplars}
-        return own | {_stored_key(name): x for name, x in self.weights._asdict().items()}
+        fields = _fields(self.weights.is_refined)
+        return own | {_stored_key(name): getattr(self.weights, name) for name in fields}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], sources: int, bands: int) -> Self:
         """The inverse of `to_arrays`. Raises `RtsepError` for what a kernel could not run."""
-        if set(arrays) != {"templates", "owners", "exemplars", *map(_stored_key, Weights._fields)}:
+        is_refined = "refiner_output" in arrays
+        fields = _fields(is_refined)
+        if set(arrays) != {"templates", "owners", "exemplars", *map(_stored_key, fields)}:
             raise RtsepError("it does not hold the arrays of a model.")
         rank = checked_count("bases", arrays["owners"].size, 1, MAX_RANK)
         used_bands = checked_count("bands in use", arrays["emphasis"].size, 1, bands)
         hidden = checked_count("hidden units", arrays["threshold"].size, 0, MAX_HIDDEN)
         updates = checked_count("updates", arrays["steps"].size // rank, 1, MAX_UPDATES)
-        shapes = _shapes(used_bands, hidden, rank, updates)
+        units = arrays["refiner_output"].size // sources if is_refined else 0
+        checked_count("refiner's units", units, is_refined, MAX_REFINER_UNITS)
+        shapes = weight_shapes(used_bands, hidden, rank, updates, sources, units)
         owners = checked_array(arrays, "owners", (rank,), 0, sources - 1, np.int32)
         if np.any(np.diff(owners) < 0):
             raise RtsepError("its bases are not in the order of their sources.")
@@ -132,10 +141,7 @@ class Model:
             owners,
             checked_array(arrays, "exemplars", (sources, EXEMPLARS, bands), 0, _LOUDEST),
             Weights(
-                **{
-                    n: checked_array(arrays, _stored_key(n), shapes[n], *RANGES[n])
-                    for n in Weights._fields
-                }
+                **{n: checked_array(arrays, _stored_key(n), shapes[n], *RANGES[n]) for n in fields}
             ),
         )
 
@@ -144,11 +150,18 @@ def _stored_key(field: str) -> str:
     return _STORED_KEYS.get(field, field)
 
 
-def _shapes(bands: int, hidden: int, rank: int, updates: int) -> dict[str, tuple[int, ...]]:
+def _fields(is_refined: bool) -> list[str]:
+    return [name for name in Weights._fields if is_refined or not name.startswith("refiner")]
+
+
+def weight_shapes(
+    bands: int, hidden: int, rank: int, updates: int, sources: int, units: int
+) -> dict[str, tuple[int, ...]]:
+    contexts = CONTEXTS + (units > 0)
     return {
         "emphasis": (bands,),
-        "feature_mean": (CONTEXTS, bands),
-        "encoder": (CONTEXTS, bands, hidden),
+        "feature_mean": (contexts, bands),
+        "encoder": (contexts, bands, hidden),
         "threshold": (hidden,),
         "decoder": (hidden, rank),
         "prior": (rank,),
@@ -158,4 +171,7 @@ def _shapes(bands: int, hidden: int, rank: int, updates: int) -> dict[str, tuple
         "parts": (rank, bands),
         "mask_exponent": (),
         "overshoot": (len(OVERSHOOT_WIDTHS), bands),
+        "refiner_input": (units, sources + LOCAL_FEATURES),
+        "refiner_bias": (units, bands),
+        "refiner_output": (sources, units),
     }

@@ -12,11 +12,12 @@ from rtsep.nmf.exemplars import find_exemplars
 from rtsep.nmf.mixtures import MixtureSampler
 from rtsep.nmf.model import Model
 from rtsep.nmf.training_set import TrainingSet
-from rtsep.nmf.tuning import Tuner
+from rtsep.nmf.tuning.tuner import Tuner
 from rtsep.nmf.unfolded import Weights
 
 _TOTAL_RANK = 128
 _FEWEST_BASES = 24  # a source
+_HIDDEN = 96
 _PLAIN_FRAMES = 700
 _PLAIN_ITERATIONS = 25
 # Roughly what tuning finds for any sources.
@@ -24,6 +25,7 @@ _STEP, _POWER, _OVERSHOOT = 1.4, 1.4, 0.25
 # More audio allows more steps before the model overfits.
 _STEPS_PER_ROOT_SECOND = 200
 _FEWEST_STEPS = 100
+_STEPS_AT_ONCE = 40
 # After this share of the tuning the model is tested. Then the held-out audio joins in.
 _TESTED_AT = 0.3
 
@@ -35,6 +37,8 @@ class TuningOptions:
     steps: int | None = None  # by default, more for more audio
     tone_db: float = 0.0  # the spread of a random smooth filter on each source
     assessed: bool = True  # whether to test the model on the held-out audio
+    refiner_units: int = 16
+    cores: int = 1
 
 
 def train_plain(
@@ -89,19 +93,20 @@ def train_tuned(
         int(_STEPS_PER_ROOT_SECOND * training_set.seconds**0.5), _FEWEST_STEPS
     )
     sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=False)
-    tuner = Tuner(
-        train_plain(training_set, rng, include_held_out=False), sampler.draw(512), steps, rng
-    )
-    assessment = None
-    for step in range(steps):
-        if step == int(steps * _TESTED_AT):
-            # Drawn in any case: the generator's sequence, and so the preset, depends on it.
-            rows = draw_test_rows(training_set, rng)
-            if options.assessed and rows is not None:
-                assessment = assess(tuner.model, training_set, rows)
-            sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=True)
-        tuner.step(sampler)
-        progress((step + 1) / steps)
+    plain = train_plain(training_set, rng, include_held_out=False)
+    tuner = Tuner(plain, sampler, steps, rng, hidden=_HIDDEN, refiner_units=options.refiner_units)
+
+    def tune(first: int, end: int) -> None:
+        for step in range(first, end, _STEPS_AT_ONCE):
+            count = min(_STEPS_AT_ONCE, end - step)
+            tuner.run(count, options.cores)
+            progress((step + count) / steps)
+
+    tune(0, int(steps * _TESTED_AT))
+    rows = draw_test_rows(training_set, rng) if options.assessed else None
+    assessment = None if rows is None else assess(tuner.model, training_set, rows)
+    tuner.set_sampler(MixtureSampler(training_set, options.tone_db, rng, include_held_out=True))
+    tune(int(steps * _TESTED_AT), steps)
     return tuner.model, assessment
 
 

@@ -18,6 +18,7 @@ LEAD_IN_SECONDS = 0.5  # fills the window and the running means
 SILENCE = 1e-5  # of the loudest excerpt's power
 
 _PHASE_HZ = 3000.0
+_FEWEST_BINS = 64
 _DENSEST_SECONDS = 0.012
 HELD_OUT_AT = 5 / 8  # of the way through a source
 _HELD_OUT = 8  # one excerpt in so many
@@ -55,8 +56,9 @@ class TrainingSet:
         self._stride = max(round(_DENSEST_SECONDS * grid.samplerate), sum(lengths) // limit)
         count = sum(-(-length // self._stride) for length in lengths) + 1
 
-        # A multiple of 32 transforms quickly.
-        bins = min(int(np.searchsorted(grid.bin_hz, _PHASE_HZ)), grid.bins) // 32 * 32
+        # A power of two, for the FFT.
+        bins = 2 ** round(np.log2(np.searchsorted(grid.bin_hz, _PHASE_HZ) + 0.5))
+        bins = min(max(bins, _FEWEST_BINS), grid.fft_size // 2)
         self.bins = np.zeros((count, bins), np.complex64)
         # Band powers. Context 0, the frame itself, leaves out what `bins` holds. So does
         # `synthesis_energy`: the energy in each band of the samples that synthesis keeps.
@@ -68,6 +70,9 @@ class TrainingSet:
         self.spread = grid.band_map.spread(np.eye(len(grid.band_map.scale), dtype=np.float32))
         self.spread = self.spread[: min(grid.band_map.below[bins] + 2, self.bands), :bins].copy()
         self.gather = self.spread.T * grid.band_map.scale[: len(self.spread)]
+        # The synthesis window in the short inverse transform of `bins`.
+        window = np.pad(grid.synthesis_window, (grid.fft_size - grid.latency, 0))
+        self.tail_window = window[:: grid.fft_size // bins]
 
         times = [self._add(*pair) for pair in zip(sources, _source_gains(sources), strict=True)]
         together = len({source.samples for source in sources}) == 1

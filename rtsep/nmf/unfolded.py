@@ -1,4 +1,4 @@
-"""Unfolded NMF with a learnt start, in NumPy, and its gradient.
+"""Unfolded NMF with a learnt start, in NumPy.
 
 For one frame, v is a column of V, scaled to a mean of one, and h is its column of H. A small
 network predicts h from x, the log spectra of the frame and of its recent past. A few multiplicative
@@ -8,12 +8,15 @@ updates under the Kullback-Leibler divergence then fit Wh to v, and each source 
     h <- h * (W^T (u_k * v / Wh) / W^T u_k)^steps_k        for each update k
     mask_s = (W'_s h_s)^p / sum over r of (W'_r h_r)^p
 
-`mask_filter` then sharpens the masks across bands. The updates are layers of a network, so all of
+A refiner, where there is one, corrects the masks' log odds. It is a second small network, the same
+for every band, that sees the masks and how the band stands out in time and frequency. Both networks
+then have one more context: the frame's tail, which is the samples that synthesis keeps.
+
+`mask_filter` last sharpens the masks across bands. The updates are layers of a network, so all of
 `Weights` but the input's scaling is tuned by back-propagation (Weninger et al. 2014, Hershey et al.
 2014). Arrays hold the transposes, with a frame in each row.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -24,6 +27,9 @@ CONTEXT_CEILING = 1e4  # times a frame's strongest band, so that an overload is 
 CONTEXTS = 1 + len(CONTEXT_SECONDS)
 OVERSHOOT_WIDTHS = (1.5, 4.5)  # in bands
 OVERSHOOT_REACH = 10
+NEIGHBOURS = (-2, -1, 1, 2)
+LOCAL_FEATURES = 2 + 2 * CONTEXTS + len(NEIGHBOURS)
+_NEIGHBOURHOOD_WIDTH = 4.0
 
 # These are relative to a frame, which is scaled to a mean of one.
 FEATURE_FLOOR, FEATURE_CEILING = 0.03, 1e4
@@ -32,13 +38,15 @@ FLOOR = 1e-6
 LOG_ACTIVATION_RANGE = (-16.0, 8.0)
 QUIETEST_LEVEL = 1e-15
 
+_NO_REFINER = np.zeros((0, 0), np.float32)
+
 
 class Weights(NamedTuple):
     """The parameters, with their letters in the equations. Any higher bands are ignored."""
 
     emphasis: np.ndarray  # (bands,) weighs the band values before anything else
-    feature_mean: np.ndarray  # (CONTEXTS, bands) subtracted from the features
-    encoder: np.ndarray  # (CONTEXTS, bands, hidden) E
+    feature_mean: np.ndarray  # (contexts, bands) subtracted from the features
+    encoder: np.ndarray  # (contexts, bands, hidden) E
     threshold: np.ndarray  # (hidden,) subtracted before the ReLU
     decoder: np.ndarray  # (hidden, rank) D, from hidden units to log activations
     prior: np.ndarray  # (rank,) the decoder's bias
@@ -48,6 +56,13 @@ class Weights(NamedTuple):
     parts: np.ndarray  # (rank, bands) W', which reconstructs the sources; W in plain NMF
     mask_exponent: np.ndarray  # () p
     overshoot: np.ndarray  # (len(OVERSHOOT_WIDTHS), bands), see `mask_filter`
+    refiner_input: np.ndarray = _NO_REFINER  # (units, sources + LOCAL_FEATURES)
+    refiner_bias: np.ndarray = _NO_REFINER  # (units, bands)
+    refiner_output: np.ndarray = _NO_REFINER  # (sources, units)
+
+    @property
+    def is_refined(self) -> bool:
+        return self.refiner_input.size > 0
 
     @classmethod
     def plain(cls, bases: np.ndarray, updates: int, power: float) -> "Weights":
@@ -72,7 +87,7 @@ class Weights(NamedTuple):
     def cropped(self, bands: int) -> "Weights":
         """For audio that reaches only the first so many bands."""
         by_band = ("emphasis", "feature_mean", "bases", "update_weights", "parts", "overshoot")
-        kept = {name: getattr(self, name)[..., :bands] for name in by_band}
+        kept = {name: getattr(self, name)[..., :bands] for name in (*by_band, "refiner_bias")}
         return self._replace(encoder=self.encoder[:, :bands], **kept)
 
 
@@ -94,7 +109,7 @@ def smoothing_rates(hop_seconds: float) -> np.ndarray:
 
 
 def normalise(context_spectra: np.ndarray, emphasis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(frames, CONTEXTS, bands) powers -> v (frames, bands) and x, both independent of level."""
+    """(frames, contexts, bands) powers -> v (frames, bands) and x, both independent of level."""
     values = np.sqrt(context_spectra[:, 0]) * emphasis
     scale = 1 / (values.mean(axis=1, keepdims=True) + QUIETEST_LEVEL)
     relative = context_spectra * np.square(scale * emphasis)[:, None]
@@ -107,7 +122,7 @@ def mask_filter(overshoot: np.ndarray) -> np.ndarray:
     Fine detail in a mask is a long filter, and at the end of the window half of that filter lies
     in the future. Overshoot makes up for the missing half. Masks that sum to one still do.
     """
-    highpass = _highpass_filters(overshoot.shape[1])
+    highpass = highpass_filters(overshoot.shape[1])
     return np.eye(highpass.shape[1], dtype=np.float32) + (highpass * overshoot[:, None]).sum(axis=0)
 
 
@@ -118,126 +133,69 @@ def filter_taps(overshoot: np.ndarray) -> np.ndarray:
     return matrix[bands + np.arange(2 * OVERSHOOT_REACH + 1)[:, None], bands]
 
 
-@lru_cache(maxsize=4)
-def _highpass_filters(bands: int) -> np.ndarray:
+def highpass_filters(bands: int) -> np.ndarray:
     """(widths, bands, bands): what smoothing at each width takes away."""
+    smoothings = np.stack([_smoothing(bands, width) for width in OVERSHOOT_WIDTHS])
+    return np.eye(bands, dtype=np.float32) - smoothings
+
+
+@lru_cache(maxsize=12)
+def _smoothing(bands: int, width: float) -> np.ndarray:
     distance = np.abs(np.arange(bands) - np.arange(bands)[:, None])
-    gaussians = np.exp(-0.5 * (distance / np.array(OVERSHOOT_WIDTHS)[:, None, None]) ** 2)
-    gaussians *= distance <= OVERSHOOT_REACH
-    return (np.eye(bands) - gaussians / gaussians.sum(axis=1, keepdims=True)).astype(np.float32)
+    gaussians = np.exp(-0.5 * (distance / width) ** 2) * (distance <= OVERSHOOT_REACH)
+    return (gaussians / gaussians.sum(axis=0)).astype(np.float32)
 
 
-@dataclass(frozen=True)
-class _UpdateRecord:
-    activations: np.ndarray  # before the update
-    approximation: np.ndarray  # WH
-    ratio: np.ndarray  # u * V / WH
-    update_factor: np.ndarray
-    unclipped: np.ndarray  # where the new activations were within their range
+def masks_of(
+    weights: Weights, spans: list[slice], context_spectra: np.ndarray, sharpness: float = 1
+) -> np.ndarray:
+    """(frames, contexts, bands) powers -> (sources, frames, bands).
 
-
-class ForwardPass:
-    """The algorithm run on (frames, CONTEXTS, bands) powers. `masks` is (sources, frames, bands).
-
-    `spans` holds each source's slice of the rank.
+    `spans` holds each source's slice of the rank. Where a tail is wanted and not given, the whole
+    frame stands in for it.
     """
-
-    def __init__(self, weights: Weights, spans: list[slice], context_spectra: np.ndarray) -> None:
-        self._weights, self._spans = weights, spans
-        values, features = normalise(context_spectra, weights.emphasis)
-        self._features = (features - weights.feature_mean).reshape(len(context_spectra), -1)
-        encoder = weights.encoder.reshape(weights.feature_mean.size, len(weights.threshold))
-        self._hidden = np.maximum(self._features @ encoder - weights.threshold, 0)
-        log_activations = self._hidden @ weights.decoder + weights.prior
-        log_activations -= log_activations.max(axis=1, keepdims=True)
-        log_activations -= np.log(np.exp(log_activations).sum(axis=1, keepdims=True))
-        activations = np.exp(log_activations)
-
-        self._updates = []
-        self._norms = weights.update_weights @ weights.bases.T + FLOOR
-        for update_weights, norm, step in zip(
-            weights.update_weights, self._norms, weights.steps, strict=True
-        ):
-            approximation = activations @ weights.bases + APPROXIMATION_FLOOR
-            ratio = values * update_weights / approximation
-            update_factor = ratio @ weights.bases.T / norm + FLOOR
-            unbounded = log_activations + step * np.log(update_factor)
-            log_activations = np.clip(unbounded, *LOG_ACTIVATION_RANGE)
-            unclipped = log_activations == unbounded
-            record = _UpdateRecord(activations, approximation, ratio, update_factor, unclipped)
-            self._updates.append(record)
-            activations = np.exp(log_activations)
-        self._activations = activations
-
-        self._estimates = np.stack([activations[:, span] @ weights.parts[span] for span in spans])
-        self._estimates += FLOOR
-        self._levels = np.log(self._estimates / self._estimates.max(axis=0))
-        self._shares = np.exp(self._levels * weights.mask_exponent)
-        self._shares /= self._shares.sum(axis=0)
-        self._filter = mask_filter(weights.overshoot)
-        self.masks = (_rows(self._shares) @ self._filter).reshape(self._shares.shape)
-
-    def gradient(self, d_masks: np.ndarray) -> dict[str, np.ndarray]:
-        """Back-propagate a loss's gradient in the masks to each tunable weight, by name.
-
-        Throughout, d_x is the gradient in x.
-        """
-        grads: dict[str, np.ndarray] = {}
-        d_log_activations = self._backward_masks(d_masks, grads)
-        d_log_activations = self._backward_updates(d_log_activations, grads)
-        self._backward_encoder(d_log_activations, grads)
-        return grads
-
-    def _backward_masks(self, d_masks: np.ndarray, grads: dict[str, np.ndarray]) -> np.ndarray:
-        weights, shares, activations = self._weights, self._shares, self._activations
-        d_filter = _rows(shares).T @ _rows(d_masks)
-        grads["overshoot"] = np.einsum("wab,ab->wb", _highpass_filters(len(d_filter)), d_filter)
-        d_odds = (_rows(d_masks) @ self._filter.T).reshape(shares.shape) * shares
-        d_odds -= shares * d_odds.sum(axis=0)
-        grads["mask_exponent"] = np.vdot(d_odds, self._levels)
-        d_estimates = d_odds * weights.mask_exponent / self._estimates
-        pairs = list(zip(self._spans, d_estimates, strict=True))
-        grads["parts"] = np.concatenate([activations[:, span].T @ grad for span, grad in pairs])
-        return activations * np.hstack([grad @ weights.parts[span].T for span, grad in pairs])
-
-    def _backward_updates(
-        self, d_log_activations: np.ndarray, grads: dict[str, np.ndarray]
-    ) -> np.ndarray:
-        weights = self._weights
-        d_bases = np.zeros_like(weights.bases)
-        d_update_weights = np.empty_like(weights.update_weights)
-        d_steps = np.empty_like(weights.steps)
-        d_norms = np.empty_like(self._norms)
-        for index, update in reversed(list(enumerate(self._updates))):
-            d_log_activations = d_log_activations * update.unclipped
-            d_steps[index] = (d_log_activations * np.log(update.update_factor)).sum(axis=0)
-            scale = weights.steps[index] / self._norms[index]
-            d_sums = d_log_activations * scale / update.update_factor
-            d_norms[index] = -(d_sums * (update.update_factor - FLOOR)).sum(axis=0)
-            d_bases += d_sums.T @ update.ratio
-            d_log_ratio = (d_sums @ weights.bases) * update.ratio
-            d_update_weights[index] = d_log_ratio.sum(axis=0) / weights.update_weights[index]
-            minus_d_approximation = d_log_ratio / update.approximation
-            d_bases -= update.activations.T @ minus_d_approximation
-            d_log_activations -= (minus_d_approximation @ weights.bases.T) * update.activations
-        grads["steps"] = d_steps
-        grads["bases"] = d_bases + d_norms.T @ weights.update_weights
-        grads["update_weights"] = d_update_weights + d_norms @ weights.bases
-        return d_log_activations
-
-    def _backward_encoder(
-        self, d_log_activations: np.ndarray, grads: dict[str, np.ndarray]
-    ) -> None:
-        weights = self._weights
-        d_total = d_log_activations.sum(axis=1, keepdims=True)
-        d_logits = d_log_activations - self._updates[0].activations * d_total
-        grads["prior"] = d_logits.sum(axis=0)
-        grads["decoder"] = self._hidden.T @ d_logits
-        d_hidden = (d_logits @ weights.decoder.T) * (self._hidden > 0)
-        grads["threshold"] = -d_hidden.sum(axis=0)
-        grads["encoder"] = (self._features.T @ d_hidden).reshape(weights.encoder.shape)
+    given, wanted = context_spectra.shape[1], len(weights.feature_mean)
+    values, features = normalise(context_spectra[:, np.arange(wanted) % given], weights.emphasis)
+    features = features - weights.feature_mean
+    hidden = np.maximum(np.tensordot(features, weights.encoder) - weights.threshold, 0)
+    log_activations = hidden @ weights.decoder + weights.prior
+    log_activations -= log_activations.max(axis=1, keepdims=True)
+    log_activations -= np.log(np.exp(log_activations).sum(axis=1, keepdims=True))
+    for update_weights, step in zip(weights.update_weights, weights.steps, strict=True):
+        approximation = np.exp(log_activations) @ weights.bases + APPROXIMATION_FLOOR
+        numerator = (values * update_weights / approximation) @ weights.bases.T
+        update_factor = numerator / (weights.bases @ update_weights + FLOOR) + FLOOR
+        log_activations += step * np.log(update_factor)
+        log_activations = np.clip(log_activations, *LOG_ACTIVATION_RANGE)
+    activations = np.exp(log_activations)
+    estimates = np.stack([activations[:, span] @ weights.parts[span] for span in spans]) + FLOOR
+    log_odds = weights.mask_exponent * np.log(estimates)
+    if weights.is_refined:
+        inputs = np.concatenate([_shares(log_odds), local_features(features.swapaxes(0, 1))])
+        units = np.tensordot(weights.refiner_input, inputs, 1) + weights.refiner_bias[:, None]
+        log_odds += np.tensordot(weights.refiner_output, np.maximum(units, 0), 1)
+    return np.tensordot(_shares(sharpness * log_odds), mask_filter(weights.overshoot), 1)
 
 
-def _rows(array: np.ndarray) -> np.ndarray:
-    """One large product is faster than a stack of small ones."""
-    return array.reshape(-1, array.shape[-1])
+def local_features(features: np.ndarray) -> np.ndarray:
+    """(CONTEXTS + 1, frames, bands) -> (LOCAL_FEATURES, frames, bands), for the refiner.
+
+    They are the frame's level, how far that is above each other context, the same over nearby
+    bands, and how far it is above the nearby bands themselves.
+    """
+    level, smoothing = features[:1], neighbourhood(features.shape[2])
+    rises = level - features[1:]
+    wider = np.pad(level, ((0, 0), (0, 0), (2, 2)))
+    peaks = [level - wider[..., 2 + shift :][..., : level.shape[2]] for shift in NEIGHBOURS]
+    parts = [level / 2, rises, rises @ smoothing, level - level @ smoothing, *peaks]
+    return np.concatenate(parts) / 2
+
+
+def neighbourhood(bands: int) -> np.ndarray:
+    """(bands, bands), to multiply by: a mean over nearby bands."""
+    return _smoothing(bands, _NEIGHBOURHOOD_WIDTH)
+
+
+def _shares(log_odds: np.ndarray) -> np.ndarray:
+    odds = np.exp(log_odds - log_odds.max(axis=0))
+    return odds / odds.sum(axis=0)

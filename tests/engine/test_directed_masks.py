@@ -8,8 +8,9 @@ from rtsep.engine.contract import EFFORT, SHARPNESS
 from rtsep.engine.directed import masker_for
 from rtsep.engine.stft_processor import new_frame
 from rtsep.native.state import Pinned
-from rtsep.nmf.model import RANGES, Model, _shapes
-from rtsep.nmf.unfolded import ForwardPass, Weights, running_spectra
+from rtsep.nmf.model import RANGES, Model
+from rtsep.nmf.unfolded import Weights, masks_of, running_spectra
+from tests.support.random_weights import with_random_weights
 
 ANALYSIS = Analysis(bands=100)
 GRID = ANALYSIS.at(48_000)
@@ -22,19 +23,18 @@ def plain_model(counts=(5, 1, 14), bands=100):
 
 
 def tuned_model(*arguments):
-    """Every weight is random, and no size is a whole number of vectors."""
-    model, rng = plain_model(*arguments), np.random.default_rng(1)
-    rank, bands = model.weights.bases.shape
-    shapes = _shapes(bands, 21, rank, 3)
-    weights = Weights(**{n: rng.uniform(0.5, 1.5, s).astype("f") for n, s in shapes.items()})
-    weights = weights._replace(
-        encoder=(weights.encoder - 1) / 4,
-        decoder=weights.decoder - 1,
-        bases=model.weights.bases,
-        parts=weights.parts * model.weights.parts,
-        overshoot=weights.overshoot - 1,
-    )
-    return replace(model, weights=weights)
+    return with_random_weights(plain_model(*arguments), refiner_units=0)
+
+
+def refined_model(*arguments):
+    return with_random_weights(plain_model(*arguments), refiner_units=5)
+
+
+def context_spectra_of(spectra, grid, bands):
+    tails = np.fft.irfft(spectra)[..., -grid.latency :] * grid.synthesis_window
+    tail_spectra = np.fft.rfft(tails, grid.fft_size) * grid._tail_gain**0.5
+    whole, tail = (band_values(each, grid)[:, :bands] ** 2 for each in (spectra, tail_spectra))
+    return np.hstack([running_spectra(whole, grid.hop / grid.samplerate), tail[:, None]])
 
 
 def spectra_for(grid, channels=2, frames=6):
@@ -49,13 +49,13 @@ def run(model, grid, spectra, masker=None, sharpness=1, effort=1):
     frame.state.settings[[SHARPNESS, EFFORT]] = sharpness, effort
     masks = []
     for spectrum in spectra:
-        frame.state.magnitude[:, : grid.bins] = spectrum
+        frame.state.real[:, : grid.bins] = frame.state.magnitude[:, : grid.bins] = spectrum
         masker.function(masker.state.address, frame.address)
         masks.append(frame.state.masks[..., : grid.bins].copy())
     return np.stack(masks, axis=1)
 
 
-@pytest.mark.parametrize("make", [plain_model, tuned_model])
+@pytest.mark.parametrize("make", [plain_model, tuned_model, refined_model])
 @pytest.mark.parametrize(
     ("counts", "bands", "rate", "channels", "sharpness"),
     [
@@ -67,9 +67,9 @@ def run(model, grid, spectra, masker=None, sharpness=1, effort=1):
 def test_the_kernel_agrees_with_numpy(make, counts, bands, rate, channels, sharpness):
     model, grid = make(counts, bands), ANALYSIS.at(rate)
     spectra = spectra_for(grid, channels)
-    context_spectra = running_spectra(band_values(spectra, grid)[:, :bands] ** 2, grid.hop / rate)
-    weights = model.weights._replace(mask_exponent=model.weights.mask_exponent * sharpness)
-    masks = ForwardPass(weights, model.spans, context_spectra).masks
+    masks = masks_of(
+        model.weights, model.spans, context_spectra_of(spectra, grid, bands), sharpness
+    )
     expected = grid.band_map.spread(np.pad(masks, ((0, 0), (0, 0), (0, 100 - bands)), "edge"))
     found = run(model, grid, spectra, sharpness=sharpness)
     np.testing.assert_allclose(found, np.stack([expected] * channels, axis=2), atol=2e-4)
@@ -91,13 +91,13 @@ def test_bands_above_the_streams_nyquist_frequency_are_ignored():
 @pytest.mark.parametrize("gain", [1e-8, 1e6])
 def test_the_level_does_not_matter(gain):
     spectra = spectra_for(GRID)
-    masks = run(tuned_model(), GRID, spectra)
-    np.testing.assert_allclose(run(tuned_model(), GRID, spectra * gain), masks, atol=2e-4)
+    masks = run(refined_model(), GRID, spectra)
+    np.testing.assert_allclose(run(refined_model(), GRID, spectra * gain), masks, atol=2e-4)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_masks_sum_to_one_for_any_weights_that_a_preset_may_hold(seed):
-    rng, model = np.random.default_rng(seed), tuned_model()
+    rng, model = np.random.default_rng(seed), (tuned_model, refined_model)[seed % 2]()
     extremes = {
         name: rng.choice(RANGES[name], weight.shape if rng.random() < 0.5 else ()) + 0 * weight
         for name, weight in model.weights._asdict().items()
@@ -118,7 +118,7 @@ def test_less_effort_makes_fewer_updates():
 
 
 def test_a_new_masker_can_take_over_the_context_of_the_last():
-    model, spectra = tuned_model(), spectra_for(GRID)
+    model, spectra = refined_model(), spectra_for(GRID)
     unbroken, first = run(model, GRID, spectra)[:, 4:], masker_for(model, GRID, 2)
     run(model, GRID, spectra[:4], first)
     second = masker_for(model, GRID, 2, after=first)

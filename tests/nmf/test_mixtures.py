@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtsep.nmf.mixtures import MixtureBatch, MixtureSampler
+from rtsep.nmf.mixtures import Draw, MixtureBatch, MixtureSampler
 from rtsep.nmf.training_set import _source_gains
 from rtsep.training.recordings import Recordings
 from tests.support.toy_sources import RATE, organ, snare, training_set_of
@@ -12,27 +12,13 @@ def training_set():
     return training_set_of(organ(5), snare(5))
 
 
-def test_the_gradient_of_the_error_agrees_with_finite_differences(training_set):
-    rng = np.random.default_rng(0)
-    batch = MixtureSampler(training_set, 2.0, rng, include_held_out=True).draw(8)
-    masks = rng.random((2, 8, training_set.bands))
-    grad = batch.errors(masks)[1]
-    for bands in (slice(0, 40), slice(-8, None)):  # kept as bins, and as powers
-        nudge = np.zeros_like(masks)
-        nudge[..., bands] = 1e-3 * rng.standard_normal(nudge[..., bands].shape)
-        up, down = (batch.errors(masks + sign * nudge)[0].sum() for sign in (1, -1))
-        assert np.vdot(grad, nudge) == pytest.approx((up - down) / 2, rel=1e-3)
-
-
 @pytest.mark.parametrize("hertz", [500, 6000])
 def test_the_error_is_the_energy_of_the_samples_that_synthesis_keeps(hertz):
     tone = np.sin(2 * np.pi * hertz * np.arange(2 * RATE) / RATE)
     training_set = training_set_of(tone)
     grid, rows = training_set.grid, training_set.rows[0][None, 100:110]
-    batch = MixtureBatch.of(
-        training_set, rows, np.ones((1, 10, training_set.bands)), np.ones((1, 10))
-    )
-    errors, _ = batch.errors(np.full((1, 10, training_set.bands), 0.5))
+    batch = MixtureBatch.of(training_set, Draw.unchanged(rows))
+    errors = batch.errors(np.full((1, 10, training_set.bands), 0.5))
     window = grid.analysis_window[-grid.latency :] * grid.synthesis_window
     power = (
         0.5
@@ -44,14 +30,9 @@ def test_the_error_is_the_energy_of_the_samples_that_synthesis_keeps(hertz):
 
 def test_what_is_held_out_is_drawn_only_when_asked_for():
     training_set = training_set_of(organ(5), snare(5))
-    training_set.context_spectra[training_set.held_out] = np.nan
-    rng = np.random.default_rng(0)
-    assert np.isfinite(
-        MixtureSampler(training_set, 0, rng, include_held_out=False).draw(500).context_spectra
-    ).all()
-    assert np.isnan(
-        MixtureSampler(training_set, 0, rng, include_held_out=True).draw(500).context_spectra
-    ).any()
+    for asked in (False, True):
+        sampler = MixtureSampler(training_set, 0, np.random.default_rng(0), include_held_out=asked)
+        assert training_set.held_out[sampler.draw(500).rows].any() == asked
 
 
 def test_only_sources_of_one_length_are_taken_to_be_in_time(training_set):

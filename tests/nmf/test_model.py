@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 
 from rtsep import RtsepError
+from rtsep.nmf import unfolded
 from rtsep.nmf.model import Model
-from rtsep.nmf.unfolded import ForwardPass, running_spectra
 
 BANDS = 24
 BASES = np.random.default_rng(0).exponential(size=(5, BANDS)) ** 2
 
 
 def masks_of(model, values):
-    return ForwardPass(
-        model.weights, model.spans, running_spectra(np.float32(values) ** 2, 0.01)
-    ).masks
+    return unfolded.masks_of(
+        model.weights, model.spans, unfolded.running_spectra(np.float32(values) ** 2, 0.01)
+    )
 
 
 def test_bases_may_come_in_any_order_and_at_any_scale():

@@ -1,47 +1,10 @@
 import numpy as np
-import pytest
 
 from rtsep.nmf.beta import Cost, update_activations
-from rtsep.nmf.model import _shapes
-from rtsep.nmf.tuning import _LEARNING_RATES
-from rtsep.nmf.unfolded import CONTEXTS, ForwardPass, Weights, mask_filter, running_spectra
+from rtsep.nmf.unfolded import Weights, mask_filter, masks_of, running_spectra
 
 BANDS, RANK = 30, 7
 SPANS = [slice(0, 2), slice(2, 3), slice(3, 7)]
-
-
-def random_weights(rng):
-    shapes = _shapes(BANDS, 5, RANK, 3)
-    weights = Weights(**{name: rng.uniform(0.5, 1.5, shape) for name, shape in shapes.items()})
-    return weights._replace(
-        encoder=(weights.encoder - 1) / 2,
-        threshold=weights.threshold - 1,
-        bases=weights.bases**4,
-        overshoot=weights.overshoot - 1,
-    )
-
-
-@pytest.mark.parametrize("name", _LEARNING_RATES)
-def test_the_gradient_agrees_with_finite_differences(name):
-    rng = np.random.default_rng(0)
-    weights, context_spectra = random_weights(rng), rng.exponential(size=(6, CONTEXTS, BANDS))
-    d_masks = rng.standard_normal((len(SPANS), 6, BANDS))
-    grad, value = (
-        ForwardPass(weights, SPANS, context_spectra).gradient(d_masks)[name],
-        getattr(weights, name),
-    )
-
-    def loss(change):
-        return np.vdot(
-            ForwardPass(weights._replace(**{name: value + change}), SPANS, context_spectra).masks,
-            d_masks,
-        )
-
-    for _ in range(3):
-        nudge = 1e-6 * rng.standard_normal(value.shape)
-        measured = (loss(nudge) - loss(-nudge)) / 2
-        assert abs(measured) > 1e-10
-        assert np.vdot(grad, nudge) == pytest.approx(measured, rel=1e-4)
 
 
 def test_plain_weights_are_textbook_nmf():
@@ -52,7 +15,7 @@ def test_plain_weights_are_textbook_nmf():
     for _ in range(8):
         update_activations(values, activations, bases, np.empty_like(values), Cost())
     wiener = np.stack([activations[:, span] @ bases[span] for span in SPANS]) ** 2
-    masks = ForwardPass(Weights.plain(bases, 8, 2.0), SPANS, running_spectra(values**2, 0.01)).masks
+    masks = masks_of(Weights.plain(bases, 8, 2.0), SPANS, running_spectra(values**2, 0.01))
     np.testing.assert_allclose(masks, wiener / wiener.sum(axis=0), atol=1e-3)
 
 

@@ -1,0 +1,1 @@
+"""Tuning by gradient descent, compiled, and shared out between cores."""
