@@ -68,7 +68,7 @@ class EngineCore(MixGraph):
         self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
 
         # Asking a protocol takes a third as long as a block.
-        self._news = separator.news if isinstance(separator, HasNotices) else list
+        self._notifier = separator if isinstance(separator, HasNotices) else None
         self._learner = separator if isinstance(separator, Learner) else None
         if self._learner:
             self._interval = max(round(self._learner.interval * self.samplerate), BLOCK)
@@ -129,7 +129,8 @@ class EngineCore(MixGraph):
         self.stft_processor.frame.settings[EFFORT] = effort
 
     def notices(self) -> list[str]:
-        return super().notices() + self._news() + self.spatial.notices()
+        own = self._notifier.news() if self._notifier else []
+        return super().notices() + own + self.spatial.notices()
 
     def close(self) -> None:
         """Let the separator finish its work, such as saving, after the last `learn`."""

@@ -15,7 +15,7 @@ from rtsep.export.machine_code import object_file
 from rtsep.export.plugin import Plugin
 from rtsep.export.systems import Architecture, System
 from rtsep.export.tables import Tables
-from rtsep.native.jit import cache_folder
+from rtsep.util.cache import cache_folder
 from rtsep.util.files import try_writing_in
 
 SHELL = Path(__file__).with_name("shell")

@@ -9,7 +9,8 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from rtsep.errors import RtsepError
-from rtsep.native.jit import CFunction, cache_folder
+from rtsep.native.jit import CFunction
+from rtsep.util.cache import cache_folder
 from rtsep.util.files import replacing
 
 

@@ -17,7 +17,7 @@ from rtsep.learning.base import PathLike
 from rtsep.learning.status import LearningStatus, Take
 from rtsep.learning.take_recorder import OpenTake, TakeRecorder
 from rtsep.learning.takes import RecordedTake, Takes
-from rtsep.learning.training import BackgroundTraining, PresetJob, Training
+from rtsep.learning.training import BackgroundTraining, Job, PresetJob, RetrainingJob, Training
 from rtsep.nmf.online import equal_share_model
 from rtsep.preset import Preset, check_source_names
 from rtsep.util.limits import DEFAULT_LATENCY_MS
@@ -29,8 +29,9 @@ class SoundCheck(Adaptive):
     """Learns each source while its strip is armed, with the control `1/arm` or `vocals/arm`.
 
     Start from names, and the sources share the input equally until each has a take; or from a
-    preset, which serves until then. One name alone gets a `rest`. Arm a strip again to replace
-    its take. `folder` keeps the takes and `preset.rtsep`, and a sound check there is resumed.
+    preset, in which each take then replaces its source. One name alone gets a `rest`. Arm a strip
+    again to replace its take. `folder` keeps the takes and `preset.rtsep`, and a sound check
+    there is resumed.
 
     Training happens inside `Engine.process`, so that results repeat. With `background` it happens
     in another process, and a quick preset serves until the tuned one is ready. `quick` leaves
@@ -96,9 +97,11 @@ class SoundCheck(Adaptive):
         self._close_take()
         self._collect()
         if (self._training_due or self._pending_presets) and self._takes.folder:
+            later = "the next sound check there goes on with them, and so can `rtsep train`"
+            if self._takes.missing:
+                later = "they are learnt once every source has one there"
             self._notify(
-                f"Training was cut short, but the takes are in {self._takes.folder}: "
-                "the next sound check there goes on with them, and so can `rtsep train`."
+                f"Training was cut short, but the takes are in {self._takes.folder}: {later}."
             )
         self._training_due = False
         self._stop_training()
@@ -138,10 +141,12 @@ class SoundCheck(Adaptive):
         # Training may be reading the file that this take replaces.
         self._stop_training()
         self._takes.add(take.source, np.concatenate(take.blocks), self._grid.samplerate)
-        self._training_due = not self._takes.missing
+        self._training_due = self._trained or not self._takes.missing
         self._notify(f"Recorded {take.seconds:g} s of {take.source}. {self._next_step()}")
 
     def _next_step(self) -> str:
+        if self._takes.missing and self._trained:
+            return "The other sources stay as they are."
         if missing := self._takes.missing:
             return f"Arm each of these while it plays alone: {', '.join(missing)}."
         return "Every source has a take."
@@ -157,11 +162,20 @@ class SoundCheck(Adaptive):
 
     def _train(self) -> None:
         self._training_due, self._training_on = False, self._takes.newest
+        job = self._retraining_job() if self._takes.missing else self._preset_job()
+        self._training = BackgroundTraining(job) if self._background else Training(job)
+
+    def _preset_job(self) -> Job:
         self._pending_presets = [True] if self._background or self._quick else []
         self._pending_presets += [] if self._quick else [False]
         recordings = {source: self._training_on[source].audio for source in self._armable}
-        job = PresetJob(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
-        self._training = BackgroundTraining(job) if self._background else Training(job)
+        return PresetJob(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
+
+    def _retraining_job(self) -> Job:
+        self._pending_presets = [not self._preset._model.tuned]
+        takes = self._training_on.items()
+        new = {name: take.audio for name, take in takes if self._trained_on.get(name) is not take}
+        return RetrainingJob(self._preset, new)
 
     def _collect(self) -> bool:
         """Adopt the presets that training has finished, and return whether there were any."""

@@ -47,6 +47,17 @@ class PresetJob:
             )
 
 
+@dataclass(frozen=True)
+class RetrainingJob:
+    preset: Preset
+    recordings: Mapping[str, Path | tuple[np.ndarray, int]]
+
+    def run(self, progress: Callable[[float], None] | None = None) -> Iterator[Preset]:
+        from rtsep.training.retraining import retrain
+
+        yield retrain(self.preset, self.recordings)
+
+
 class Training:
     """Runs a job before it returns. `results` then has what it made, and any error last."""
 

@@ -30,6 +30,7 @@ from rtsep.live.recorder import Recorder
 from rtsep.live.routing import Routing
 from rtsep.live.worker import ErrorHandler, PeriodicWorker
 from rtsep.native.state import Pinned
+from rtsep.util.cores import SHOW_NOTE_SECONDS, note_running_show
 
 if TYPE_CHECKING:
     from rtsep.preset import Preset
@@ -131,6 +132,7 @@ class LiveSession:
             stack.callback(lambda: self._close_engine(self.engine))
             start(self._learn, 0.05, self._learning_failed)
             start(self._housekeeping, 0.2, self._housekeeping_failed)
+            start(note_running_show, SHOW_NOTE_SECONDS, self._housekeeping_failed)
             if self.jack:
                 pacer = PeriodicWorker(self._pace_freewheeling, 0.01, self._housekeeping_failed)
                 stack.callback(pacer.stop)

@@ -6,7 +6,6 @@ from its own package, and gives way to plain compilation when it cannot be read 
 """
 
 import hashlib
-import os
 import re
 import sys
 from collections.abc import Callable
@@ -16,12 +15,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import caching, sigutils
 from numba.core.ccallback import CFunc
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
+from rtsep.util.cache import cache_folder
 from rtsep.util.compile_notice import announce
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -89,10 +88,6 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("RTSEP_CACHE_DIR") or platformdirs.user_cache_dir("rtsep"))
 
 
 @cache

@@ -10,12 +10,14 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.nmf.exemplars import find_exemplars
+from rtsep.nmf.initial import BASIS_LIFT, with_networks
 from rtsep.nmf.mixtures import MixtureSampler
 from rtsep.nmf.model import Model
 from rtsep.nmf.online import warm_start
 from rtsep.nmf.training import in_all_bands, train_plain
 from rtsep.nmf.training_set import LEAD_IN_SECONDS, Excerpts, TrainingSet
-from rtsep.nmf.tuning.tuner import BASIS_LIFT, Tuner
+from rtsep.nmf.tuning.parameters import TUNED
+from rtsep.nmf.tuning.tuner import Tuner
 from rtsep.nmf.unfolded import Weights
 
 # Half a preset's size: estimated stems hold too little detail for more.
@@ -38,9 +40,8 @@ class OnlineDistiller:
         training_set = self._training_set_of(stems)
         plain = train_plain(training_set, self._rng, total_rank=_TOTAL_RANK)
         sampler = self._sampler_of(training_set)
-        self._tuner = Tuner(plain, sampler, None, self._rng, hidden=_HIDDEN, refiner_units=0)
-        self._initial = self._tuner.model.weights
-        self.model: Model = replace(plain, weights=self._initial)
+        self.model: Model = with_networks(plain, sampler.typical_batch(), _HIDDEN, 0, self._rng)
+        self._tuner, self._initial = Tuner(self.model, sampler, None), self.model.weights
 
     def set_stems(self, stems: np.ndarray) -> None:
         """Tune on these stems from now on. Their sources are in the same order."""
@@ -55,7 +56,7 @@ class OnlineDistiller:
             ]
         )
         self._initial = initial._replace(bases=bases, parts=bases)
-        self._tuner.relax(self._initial, _FORGETTING)
+        self._tuner.relax(self._initial, dict.fromkeys(TUNED, _FORGETTING))
         exemplars = np.stack([find_exemplars(own, self._rng) for own in values])
         self.model = replace(
             self.model,

@@ -99,6 +99,9 @@ class MixtureSampler:
         aligned_rows = training_set.aligned_rows
         self._aligned_rows = aligned_rows[:, usable[aligned_rows].all(axis=0)]
 
+    def typical_batch(self) -> MixtureBatch:
+        return MixtureBatch.of(self.training_set, self.draw(512))
+
     def draw(self, frames: int) -> Draw:
         rng = self._rng
         rows = np.stack([own[rng.integers(len(own), size=frames)] for own in self._rows])

@@ -9,23 +9,22 @@ from rtsep.dsp.analysis import Grid
 from rtsep.nmf.assessment import Assessment, assess, draw_test_rows
 from rtsep.nmf.beta import Cost, factorise
 from rtsep.nmf.exemplars import find_exemplars
+from rtsep.nmf.initial import with_networks
 from rtsep.nmf.mixtures import MixtureSampler
 from rtsep.nmf.model import Model
 from rtsep.nmf.training_set import TrainingSet
-from rtsep.nmf.tuning.tuner import Tuner
 from rtsep.nmf.unfolded import Weights
 
 _TOTAL_RANK = 128
 _FEWEST_BASES = 24  # a source
-_HIDDEN = 96
-_PLAIN_FRAMES = 700
+_HIDDEN, _REFINER_UNITS = 96, 16
+PLAIN_FRAMES = 700
 _PLAIN_ITERATIONS = 25
 # Roughly what tuning finds for any sources.
 _STEP, _POWER, _OVERSHOOT = 1.4, 1.4, 0.25
 # More audio allows more steps before the model overfits.
 _STEPS_PER_ROOT_SECOND = 200
 _FEWEST_STEPS = 100
-_STEPS_AT_ONCE = 40
 # After this share of the tuning the model is tested. Then the held-out audio joins in.
 _TESTED_AT = 0.3
 
@@ -37,8 +36,7 @@ class TuningOptions:
     steps: int | None = None  # by default, more for more audio
     tone_db: float = 0.0  # the spread of a random smooth filter on each source
     assessed: bool = True  # whether to test the model on the held-out audio
-    refiner_units: int = 16
-    cores: int = 1
+    refined: bool = True  # whether the model gets a refiner
 
 
 def train_plain(
@@ -57,8 +55,8 @@ def train_plain(
     bases, exemplars = [], []
     for rows in training_set.rows:
         usable = rows if include_held_out else rows[~training_set.held_out[rows]]
-        values = training_set.values(rng.permutation(usable)[:_PLAIN_FRAMES])
-        bases.append(_bases(values * emphasis, rank, rng))
+        values = training_set.values(rng.permutation(usable)[:PLAIN_FRAMES])
+        bases.append(learn_bases(values * emphasis, rank, rng))
         exemplars.append(find_exemplars(values, rng))
     above = len(training_set.grid.centres_hz) - training_set.bands
     model = Model.plain(
@@ -89,24 +87,21 @@ def train_tuned(
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> tuple[Model, Assessment | None]:
+    from rtsep.nmf.tuning.tuner import Tuner  # Quick training need not wait for numba.
+
     steps = options.steps or max(
         int(_STEPS_PER_ROOT_SECOND * training_set.seconds**0.5), _FEWEST_STEPS
     )
     sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=False)
     plain = train_plain(training_set, rng, include_held_out=False)
-    tuner = Tuner(plain, sampler, steps, rng, hidden=_HIDDEN, refiner_units=options.refiner_units)
-
-    def tune(first: int, end: int) -> None:
-        for step in range(first, end, _STEPS_AT_ONCE):
-            count = min(_STEPS_AT_ONCE, end - step)
-            tuner.run(count, options.cores)
-            progress((step + count) / steps)
-
-    tune(0, int(steps * _TESTED_AT))
+    units = _REFINER_UNITS if options.refined else 0
+    initial = with_networks(plain, sampler.typical_batch(), _HIDDEN, units, rng)
+    tuner = Tuner(initial, sampler, steps)
+    tuner.run_to(int(steps * _TESTED_AT), progress)
     rows = draw_test_rows(training_set, rng) if options.assessed else None
     assessment = None if rows is None else assess(tuner.model, training_set, rows)
     tuner.set_sampler(MixtureSampler(training_set, options.tone_db, rng, include_held_out=True))
-    tune(int(steps * _TESTED_AT), steps)
+    tuner.run_to(steps, progress)
     return tuner.model, assessment
 
 
@@ -117,7 +112,7 @@ def _with_default_tuning(plain: Weights, emphasis: np.ndarray, grid: Grid) -> We
     return plain._replace(emphasis=emphasis, steps=plain.steps * _STEP, overshoot=overshoot)
 
 
-def _bases(values: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarray:
+def learn_bases(values: np.ndarray, rank: int, rng: np.random.Generator) -> np.ndarray:
     """Start from whole frames: bases that stay close to them are harder for others to borrow."""
     values = values / (values.mean() + 1e-30)
     start = values[rng.choice(len(values), rank)] + 0.5 * values.mean(axis=0) + 1e-6

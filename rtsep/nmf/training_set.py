@@ -5,6 +5,7 @@ powers simply add, and only the bands are kept.
 """
 
 from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ SILENCE = 1e-5  # of the loudest excerpt's power
 
 _PHASE_HZ = 3000.0
 _FEWEST_BINS = 64
+_MOST_THREADS = 4  # Each takes some 25 MB.
 _DENSEST_SECONDS = 0.012
 HELD_OUT_AT = 5 / 8  # of the way through a source
 _HELD_OUT = 8  # one excerpt in so many
@@ -47,9 +49,17 @@ class TrainingSet:
     one time.
     """
 
-    def __init__(self, sources: Sequence[Excerpts], grid: Grid, limit: int) -> None:
+    def __init__(
+        self,
+        sources: Sequence[Excerpts],
+        grid: Grid,
+        limit: int,
+        *,
+        cores: int = 1,
+        bands: int | None = None,
+    ) -> None:
         self.grid = grid
-        self.bands = grid.band_map.bands_in_range
+        self.bands = min(grid.band_map.bands_in_range, bands or len(grid.centres_hz))
         self._lead_in = round(LEAD_IN_SECONDS * grid.samplerate)
         lengths = [len(x) - self._lead_in for source in sources for x in source.audio.values()]
         self.seconds = sum(lengths) / grid.samplerate / len(sources)  # of a source, on average
@@ -74,7 +84,9 @@ class TrainingSet:
         window = np.pad(grid.synthesis_window, (grid.fft_size - grid.latency, 0))
         self.tail_window = window[:: grid.fft_size // bins]
 
-        times = [self._add(*pair) for pair in zip(sources, _source_gains(sources), strict=True)]
+        with ThreadPoolExecutor(min(cores, _MOST_THREADS)) as threads:
+            pairs = zip(sources, _source_gains(sources), strict=True)
+            times = [self._add(source, gain, threads) for source, gain in pairs]
         together = len({source.samples for source in sources}) == 1
         self.aligned_rows = self._align(times if together else [])
 
@@ -84,26 +96,28 @@ class TrainingSet:
         powers[:, : len(self.spread)] += np.abs(self.bins[rows]) ** 2 @ self.gather
         return np.sqrt(powers)
 
-    def _add(self, source: Excerpts, gain: float) -> np.ndarray:
+    def _add(self, source: Excerpts, gain: float, threads: Executor) -> np.ndarray:
         """Fill a source's rows, and return a number for the time of each."""
-        first = row = self.rows[-1][-1] + 1 if self.rows else 0
-        held = _held_out_excerpts(len(source.audio))
-        times = []
-        for index, (position, audio) in enumerate(source.audio.items()):
-            count = self._analyse(audio * np.float32(gain), row, phasor=1j * (-1) ** position)
-            self.held_out[row : row + count] = index in held
-            times.append(position * self.grid.samplerate + np.arange(count))
-            row += count
-        self.rows.append(np.arange(first, row))
-        return np.concatenate(times)
+        counts = [-(-(len(x) - self._lead_in) // self._stride) for x in source.audio.values()]
+        edges = np.cumsum([self.rows[-1][-1] + 1 if self.rows else 0, *counts])
+        self.rows.append(np.arange(edges[0], edges[-1]))
+        held = _held_out_excerpts(len(counts))
+        self.held_out[edges[held.start] : edges[held.stop]] = True
 
-    def _analyse(self, audio: np.ndarray, row: int, phasor: complex) -> int:
+        def analyse(position: int, row: int) -> None:
+            self._analyse(source.audio[position] * np.float32(gain), row, 1j * (-1) ** position)
+
+        list(threads.map(analyse, source.audio, edges))
+        starts = np.array(list(source.audio)) * self.grid.samplerate - edges[:-1]
+        return self.rows[-1] + np.repeat(starts, counts)
+
+    def _analyse(self, audio: np.ndarray, row: int, phasor: complex) -> None:
         import scipy.fft
 
         grid, bins = self.grid, self.bins.shape[1]
         lead_in, first = divmod(self._lead_in, self._stride)
-        frames = frame_signal(audio.T, grid.fft_size, 1, (grid.fft_size - 1, 0))
-        frames = frames[:, first :: self._stride] * grid.analysis_window
+        frames = frame_signal(audio.T.copy(), grid.fft_size, 1, (grid.fft_size - 1, 0))
+        frames = np.multiply(frames[:, first :: self._stride], grid.analysis_window, order="C")
         spectra = scipy.fft.rfft(frames)
         tails = frames[:, lead_in:, -grid.latency :] * grid.synthesis_window
         rows = slice(row, row + tails.shape[1])
@@ -111,17 +125,16 @@ class TrainingSet:
         # Two channels 90 degrees apart add in power, however the source is panned.
         low = spectra[:, lead_in:, :bins]
         self.bins[rows] = (low[0] + phasor * low[1]) * 0.5**0.5 if len(low) == 2 else low[0]
-        whole = self._powers(spectra, 0)
+        powers = _mean_powers(spectra)
+        whole = self._band_powers(powers, 0)
         self.context_spectra[rows] = running_spectra(whole, self._stride / grid.samplerate)[
             lead_in:
         ]
-        self.context_spectra[rows, 0] = self._powers(spectra[:, lead_in:], bins)
-        sums = self._powers(scipy.fft.rfft(tails, grid.fft_size), bins)
+        self.context_spectra[rows, 0] = self._band_powers(powers[lead_in:], bins)
+        sums = self._band_powers(_mean_powers(scipy.fft.rfft(tails, grid.fft_size)), bins)
         self.synthesis_energy[rows] = sums / np.maximum(grid.band_map.scale[: self.bands], 1e-6)
-        return len(sums)
 
-    def _powers(self, spectra: np.ndarray, first_bin: int) -> np.ndarray:
-        powers = np.mean(spectra.real**2 + spectra.imag**2, axis=0)
+    def _band_powers(self, powers: np.ndarray, first_bin: int) -> np.ndarray:
         powers[:, :first_bin] = 0
         return self.grid.band_map.gather(powers)[:, : self.bands]
 
@@ -131,6 +144,13 @@ class TrainingSet:
         for source, own in enumerate(times):
             aligned_rows[source, np.searchsorted(every, own)] = self.rows[source]
         return aligned_rows
+
+
+def _mean_powers(spectra: np.ndarray) -> np.ndarray:
+    """(channels, frames, bins) -> (frames, bins)"""
+    parts = spectra.view(spectra.real.dtype)
+    squares = np.einsum("cfb,cfb->fb", parts, parts)
+    return (squares[:, ::2] + squares[:, 1::2]) / len(spectra)
 
 
 def _source_gains(sources: Sequence[Excerpts]) -> np.ndarray:

@@ -18,6 +18,7 @@ from rtsep.training.advice import advise
 from rtsep.training.interferers import synthetic_interferers
 from rtsep.training.positions import LearntPositions, learn_positions
 from rtsep.training.recordings import Recording, Recordings, training_rate
+from rtsep.util.cores import spare_cores
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
 # These bound the memory, however long the recordings are. All sources share them.
@@ -91,7 +92,7 @@ def train_on(
     limit, share = int(seconds / EXCERPT_SECONDS / len(sources)), reading / len(sources)
     grid = analysis.at(training_rate(sources))
     rng = np.random.default_rng(seed)
-    # The products are too small to gain from threads, which would take a live stream's core.
+    # The products are too small to gain from BLAS's threads, whose number can change a result.
     with threadpool_limits(1, "blas"):
         excerpts = [
             source.sample(grid.samplerate, limit, seed, stage(index * share, share))
@@ -100,7 +101,7 @@ def train_on(
         if alone and tuned:
             excerpts.append(synthetic_interferers(excerpts[0], grid.samplerate, rng))
             steps, tone_db = steps or _LONE_STEPS, tone_db or _LONE_TONE_DB
-        training_set = TrainingSet(excerpts, grid, frames)
+        training_set = TrainingSet(excerpts, grid, frames, cores=spare_cores())
         del excerpts
         if alone and quick:
             model, assessment = with_background(train_plain(training_set, rng), analysis), None
@@ -108,7 +109,7 @@ def train_on(
             model, assessment = train_quickly(training_set, rng)
         else:
             # A score against synthetic interferers would promise too much.
-            options = TuningOptions(steps, tone_db, assessed=not alone)
+            options = TuningOptions(steps, tone_db, assessed=not alone, refined=not alone)
             model, assessment = train_tuned(
                 training_set, options, rng, stage(reading, 0.99 * spectral - reading)
             )

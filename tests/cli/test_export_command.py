@@ -4,8 +4,8 @@ import shutil
 import pytest
 
 import rtsep
-from rtsep.native.jit import cache_folder
 from rtsep.preset import shipped_presets
+from rtsep.util.cache import cache_folder
 from tests.support.toy_sources import RATE, organ
 from tools.rig.export_cases import stage_preset
 

@@ -112,6 +112,21 @@ def test_a_later_run_resumes_with_the_preset_and_can_learn_one_source_again(tmp_
     assert (stage.strip_of(LOW), stage.strip_of(MID)) == ("low", "high")
 
 
+@pytest.mark.parametrize("quick", [True, False])
+def test_a_source_is_learnt_again_with_no_takes_of_the_others(tmp_path, quick):
+    pitches = {"low": LOW, "high": HIGH, "top": 2400}
+    takes = {name: tones([pitch], RATE, RATE) for name, pitch in pitches.items()}
+    preset = rtsep.train(takes, RATE, quick=quick)
+    stage = Stage(preset, folder=tmp_path)
+    assert stage.strip_of(300) != "top"
+    stage.take("top", 300)
+    assert [stage.strip_of(pitch) for pitch in (LOW, HIGH, 300)] == ["low", "high", "top"]
+    assert stage.states == ["learnt"] * 3
+    old, new = preset._model, Preset.load(tmp_path / "preset.rtsep")._model
+    np.testing.assert_array_equal(new.weights.encoder, old.weights.encoder)
+    np.testing.assert_allclose(*(x.weights.bases[old.owners < 2] for x in (new, old)), rtol=1e-5)
+
+
 def test_a_take_that_is_under_way_at_the_end_is_kept_and_trained_next_time(tmp_path):
     stage = Stage(folder=tmp_path)
     stage.take("low", LOW)

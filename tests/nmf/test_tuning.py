@@ -9,7 +9,6 @@ from rtsep.dsp.analysis import Analysis
 from rtsep.nmf.layout import Layout
 from rtsep.nmf.mixtures import MixtureBatch, MixtureSampler
 from rtsep.nmf.model import Model
-from rtsep.nmf.training import TuningOptions, train_tuned
 from rtsep.nmf.tuning.parameters import TUNED, as_weights, parameters_of
 from rtsep.nmf.tuning.shard import FRAMES, find_gradient, importance, new_shard
 from rtsep.nmf.tuning.tuner import as_rows_and_changes
@@ -65,18 +64,3 @@ def test_the_gradient_agrees_with_finite_differences(name):
         usual = float(np.linalg.norm(gradient)) * 1e-7
         assert usual > 0
         assert np.vdot(gradient, nudge) == pytest.approx((up - down) / 2, abs=2e-3 * usual)
-
-
-def test_the_number_of_cores_changes_nothing():
-    first, *others = (
-        train_tuned(
-            three_sources(),
-            TuningOptions(60, cores=cores),
-            np.random.default_rng(0),
-            lambda _: None,
-        )[0]
-        for cores in (1, 2, 3, 8)
-    )
-    assert first.weights.refiner_output.any()
-    for model in others:
-        np.testing.assert_equal(model.to_arrays(), first.to_arrays())

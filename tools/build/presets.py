@@ -1,24 +1,27 @@
 """Rebuild the shipped presets and their credits. docs/shipped-presets.md says what it needs."""
 
 import argparse
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import rtsep
-from rtsep.dsp.analysis import analysis_for
-from rtsep.nmf.model import Model
+from rtsep.dsp.analysis import Analysis
+from rtsep.nmf.training import TuningOptions, train_tuned
+from rtsep.nmf.training_set import Excerpts, TrainingSet
 from rtsep.preset import SUFFIX
-from rtsep.training.train import train_on
-from rtsep.util.limits import DEFAULT_LATENCY_MS
-from tools.build.recipes.library import RATE
-from tools.build.recipes.players import Players
+from rtsep.util.cores import spare_cores
+from tools.build.recipes.band import Band
+from tools.build.recipes.library import RATE, Library
+from tools.build.recipes.player import FRAMES
+from tools.build.recipes.talker import Talker
 
 FOLDER = Path(__file__).resolve().parents[2] / "presets"
-PASSAGES = 150
-LEVEL = 0.03
-# Longer tuning fits these passages better, and real bands worse.
-TUNING = {"steps": 500, "tone_db": 4.0}
+PASSAGES = 400
+MOST_FRAMES = 60_000
 
 CREDITS_HEAD = """\
 # Credits
@@ -36,56 +39,52 @@ Licences: [CC0 1.0](https://creativecommons.org/publicdomain/zero/1.0/),
 """
 
 
-def render(sources):
-    """Return each source's passages, and the credits for them."""
-    players = Players(seed=0)
-    recordings = {source: [] for source in sources}
-    for _ in range(PASSAGES):
-        players.count_in()
-        for source in sources:
-            recordings[source].append(LEVEL * players.play(source))
-    return recordings, players.library.credits
+@dataclass(frozen=True)
+class Recipe:
+    description: str
+    player: type
+    sources: tuple  # The last is the sum of all parts that the others do not name.
+    steps: int = 1000
+    tone_db: float = 4.0
+    analysis: Analysis = field(default_factory=Analysis)
 
 
-def learn(sources, description):
-    recordings, credits = render(sources)
-    preset = train_on(analysis_for(DEFAULT_LATENCY_MS), recordings, RATE, spatial=False, **TUNING)
-    # The expected SDR and the advice are about the passages, not real music, so they are dropped.
-    notes = {"tuned": True, "description": description, "credits": credits}
-    return rtsep.Preset._build(sources, preset._analysis, preset._model, notes)
+RECIPES = {
+    "band": Recipe("a rough split of a band", Band, ("drums", "bass", "vocals", "other")),
+    "drums": Recipe("a drum kit in a band", Band, ("drums", "rest")),
+    "vocals": Recipe("a singer in a band", Band, ("vocals", "rest")),
+    "speech": Recipe("one talker in noise", Talker, ("speech", "noise")),
+}
 
 
-def against_the_rest(preset, source, description):
-    """Join all other sources. This separates better than learning `rest` as one mixed source."""
-    model, weights = preset._model, preset._model.weights
-    index = preset.sources.index(source)
-    is_rest = model.owners != index
-    order = np.argsort(is_rest, kind="stable")
-    others = np.linalg.norm(np.delete(model.exemplars, index, axis=0), axis=0)
-    joined = Model(
-        model.templates[order],
-        is_rest[order].astype(np.int32),
-        np.stack([model.exemplars[index], others]),
-        weights._replace(
-            **{name: getattr(weights, name)[order] for name in ("prior", "bases", "parts")},
-            **{name: getattr(weights, name).take(order, axis=1) for name in ("decoder", "steps")},
-        ),
-    )
-    notes = preset.training | {"description": description}
-    return rtsep.Preset._build((source, "rest"), preset._analysis, joined, notes)
+@cache
+def render(player_class):
+    """Return the passages, each a dict of parts, and the credits for them."""
+    rng = np.random.default_rng(0)
+    library = Library(rng)
+    player = player_class(rng, library)
+    return [player.play() for _ in range(PASSAGES)], library.credits
 
 
-def music():
-    band = learn(("drums", "bass", "vocals", "other"), "a rough split of a band")
-    return {
-        "band": band,
-        "drums": against_the_rest(band, "drums", "a drum kit in a band"),
-        "vocals": against_the_rest(band, "vocals", "a singer in a band"),
-    }
+def excerpts_of(passages, sources):
+    *named, _ = sources
+    parts = [[passage[name] for passage in passages] for name in named]
+    parts.append([sum(x for name, x in each.items() if name not in named) for each in passages])
+    return [
+        Excerpts({at: np.float32(x[:, None]) for at, x in enumerate(own)}, len(own) * FRAMES)
+        for own in parts
+    ]
 
 
-def speech():
-    return {"speech": learn(("speech", "noise"), "one talker in noise")}
+def learn(recipe, passages, credits):
+    sources, grid = excerpts_of(passages, recipe.sources), recipe.analysis.at(RATE)
+    # A score on these passages would say nothing of real music.
+    options = TuningOptions(recipe.steps, recipe.tone_db, assessed=False)
+    with threadpool_limits(1, "blas"):
+        training_set = TrainingSet(sources, grid, MOST_FRAMES, cores=spare_cores())
+        model, _ = train_tuned(training_set, options, np.random.default_rng(0), lambda _: None)
+    notes = {"tuned": True, "description": recipe.description, "credits": credits}
+    return rtsep.Preset._build(recipe.sources, recipe.analysis, model, notes)
 
 
 def write_credits():
@@ -101,13 +100,12 @@ def write_credits():
 
 
 def main():
-    recipes = {"music": music, "speech": speech}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=recipes, action="append", help="default: both")
-    for recipe in parser.parse_args().only or recipes:
-        for name, preset in recipes[recipe]().items():
-            preset.save(FOLDER / f"{name}{SUFFIX}")
-            print(f"built {name}", flush=True)
+    parser.add_argument("--only", choices=RECIPES, action="append", help="default: all")
+    for name in parser.parse_args().only or RECIPES:
+        recipe = RECIPES[name]
+        learn(recipe, *render(recipe.player)).save(FOLDER / f"{name}{SUFFIX}")
+        print(f"built {name}", flush=True)
     write_credits()
 
 

@@ -46,6 +46,10 @@ def new_adam(layout: Layout, weights: Parameters) -> Pinned[Adam]:
     return Pinned(Adam(weights.flat, *moments, edges_of(layout), np.array(settings, np.float32)))
 
 
+def freeze(adam: Adam, where: np.ndarray) -> None:
+    adam.squares[where] = np.inf  # Moves are divided by its root.
+
+
 def bias_correction(steps: np.ndarray) -> np.ndarray:
     """A factor for the rate of each step, counted from one."""
     return np.sqrt(1 - _SQUARE_DECAY**steps) / (1 - _MOMENTUM**steps)

@@ -4,6 +4,8 @@ A batch is always cut into the same shards, and their gradients are summed in or
 of threads changes no result.
 """
 
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -22,19 +24,20 @@ from rtsep.native.state import (
 )
 from rtsep.native.task_pool import finish_task, run_tasks, take_task
 from rtsep.nmf.layout import Layout
-from rtsep.nmf.mixtures import Draw, MixtureBatch, MixtureSampler
+from rtsep.nmf.mixtures import Draw, MixtureSampler
 from rtsep.nmf.model import Model
-from rtsep.nmf.tuning.adam import POSITIVE, bias_correction, descend, new_adam
-from rtsep.nmf.tuning.parameters import TUNED, as_weights, parameters_of
+from rtsep.nmf.tuning.adam import POSITIVE, bias_correction, descend, freeze, new_adam
+from rtsep.nmf.tuning.parameters import as_weights, parameters_of
 from rtsep.nmf.tuning.shard import FRAMES, Shard, find_gradient, importance, new_shard
-from rtsep.nmf.unfolded import CONTEXTS, LOCAL_FEATURES, Weights, normalise
+from rtsep.nmf.unfolded import Weights
+from rtsep.util.cores import spare_cores
 
-BASIS_LIFT = 1e-3  # Added to W: from near zero it would take too long to grow.
 _SHARDS = 4
-_UPDATES = 3
+_STEPS_AT_ONCE = 20
 _WARM_UP = 10
-_ENCODER_SPREAD, _REFINER_SPREAD = 0.3, 0.7
 _ERROR_DECAY = 0.95
+# Weight decay towards the initial model, in e-folds over the whole schedule. It curbs overfitting.
+_WEIGHT_DECAYS = {"encoder": 3.0, "decoder": 3.0, "bases": 2.0, "parts": 2.0}
 
 
 class _Batch(NamedTuple):
@@ -47,27 +50,17 @@ class _Batch(NamedTuple):
 class Tuner:
     """The rate follows a cosine down to nothing at `steps`, or stays if there is no such end."""
 
-    def __init__(
-        self,
-        plain: Model,
-        sampler: MixtureSampler,
-        steps: int | None,
-        rng: np.random.Generator,
-        *,
-        hidden: int,
-        refiner_units: int,
-    ) -> None:
-        typical = MixtureBatch.of(sampler.training_set, sampler.draw(512))
-        initial = _initial_weights(plain, typical, hidden, refiner_units, rng)
-        self._plain, self._steps, self._taken = plain, steps or np.inf, 0
-        self._layout = Layout(replace(plain, weights=initial), len(initial.emphasis))
-        padded = self._layout.pad(initial)
+    def __init__(self, model: Model, sampler: MixtureSampler, steps: int | None) -> None:
+        self._initial, self._steps, self._taken = model, steps or np.inf, 0
+        self._layout = Layout(model, len(model.weights.emphasis))
+        padded = self._layout.pad(model.weights)
         self._parameters = parameters_of(padded, self._layout)
         self._weights = as_weights(self._parameters.state, padded)
         self._adam = new_adam(self._layout, self._parameters.state)
 
-        powers = typical.context_spectra[:, 0] @ np.square(initial.emphasis) + 1e-20
-        errors = typical.errors(np.full_like(typical.synthesis_energy, 1 / plain.sources))
+        typical = sampler.typical_batch()
+        powers = typical.context_spectra[:, 0] @ np.square(model.weights.emphasis) + 1e-20
+        errors = typical.errors(np.full_like(typical.synthesis_energy, 1 / model.sources))
         errors = np.mean(errors * importance(powers / powers.mean()), axis=1) * _SHARDS * FRAMES
         self._typical_power = float(powers.mean())
         self._mean_errors = np.maximum(errors, 1e-12).astype(np.float32)
@@ -76,7 +69,7 @@ class Tuner:
     @property
     def model(self) -> Model:
         """A copy of the model as it is now."""
-        return replace(self._plain, weights=self._layout.strip(self._weights))
+        return replace(self._initial, weights=self._layout.strip(self._weights))
 
     def set_sampler(self, sampler: MixtureSampler) -> None:
         parts = self._layout, self._weights, self._parameters, self._typical_power
@@ -89,21 +82,39 @@ class Tuner:
     def run(self, steps: int, cores: int = 1) -> None:
         numbers = self._taken + 1 + np.arange(steps)
         self._taken += steps
-        decline = np.cos(np.pi / 2 * (numbers - 1) / self._steps) ** 2
-        rates = np.minimum(numbers / _WARM_UP, 1) * decline * bias_correction(numbers)
+        rates = np.minimum(numbers / _WARM_UP, 1) * self._decline(numbers - 1)
+        rates *= bias_correction(numbers)
         rows, changes = as_rows_and_changes(self._sampler.draw(steps * _SHARDS * FRAMES))
         work = partial(_work, self._batch.address, rows, changes, rates)
         run_tasks(work, [_SHARDS] * 2 * steps, min(cores, _SHARDS))
 
-    def relax(self, towards: Weights, share: float) -> None:
-        """Move what is tuned a share of the way to other weights."""
+    def run_to(self, step: int, progress: Callable[[float], None]) -> None:
+        """Run with weight decay on the spare cores, and report the share of steps that is done."""
+        while self._taken < step:
+            steps = np.arange(self._taken, min(self._taken + _STEPS_AT_ONCE, step))
+            self.run(len(steps), spare_cores())
+            part = float(2 * self._decline(steps).sum() / self._steps)
+            shares = {name: -math.expm1(-decay * part) for name, decay in _WEIGHT_DECAYS.items()}
+            self.relax(self._initial.weights, shares)
+            progress(self._taken / self._steps)
+
+    def hold(self, held: Weights) -> None:
+        """Keep the weights as they are wherever `held` is not zero."""
+        marks = parameters_of(self._layout.pad(held), self._layout)
+        freeze(self._adam.state, marks.state.flat != 0)
+
+    def relax(self, towards: Weights, shares: Mapping[str, float]) -> None:
+        """Move each named weight a share of the way to another model's."""
         goals = self._layout.pad(towards)
-        for name in TUNED:
+        for name, share in shares.items():
             weight, goal = getattr(self._weights, name), getattr(goals, name)
             if name in POSITIVE:
                 weight[...] = weight ** (1 - share) * goal**share
             else:
                 weight += (goal - weight) * share
+
+    def _decline(self, steps: np.ndarray) -> np.ndarray:
+        return np.cos(np.pi / 2 * steps / self._steps) ** 2
 
 
 def as_rows_and_changes(draw: Draw) -> tuple[np.ndarray, np.ndarray]:
@@ -140,26 +151,3 @@ def _track_errors(batch: _Batch) -> None:
         for shard in batch.shards:
             relative += view(shard, Shard).errors[source]
         batch.mean_errors[source] = max(mean * (1 + (relative - 1) * (1 - _ERROR_DECAY)), 1e-12)
-
-
-def _initial_weights(
-    model: Model, typical: MixtureBatch, hidden: int, units: int, rng: np.random.Generator
-) -> Weights:
-    """The plain weights with fewer updates. Each network starts random, with an output of zeros."""
-    plain, spectra = model.weights, typical.context_spectra[:, : CONTEXTS + (units > 0)]
-    feature_mean = normalise(spectra, plain.emphasis)[1].mean(axis=0)
-    encoder = rng.standard_normal((*feature_mean.shape, hidden), np.float32)
-    refiner_input = rng.standard_normal((units, model.sources + LOCAL_FEATURES), np.float32)
-    return plain._replace(
-        feature_mean=feature_mean,
-        encoder=encoder * (_ENCODER_SPREAD / feature_mean.size**0.5),
-        threshold=np.zeros(hidden, np.float32),
-        decoder=np.zeros((hidden, len(plain.bases)), np.float32),
-        bases=plain.bases + BASIS_LIFT,
-        parts=plain.parts + BASIS_LIFT,
-        update_weights=plain.update_weights[:_UPDATES],
-        steps=plain.steps[:_UPDATES],
-        refiner_input=refiner_input * (_REFINER_SPREAD / refiner_input.shape[1] ** 0.5),
-        refiner_bias=np.zeros((units, len(plain.emphasis)), np.float32),
-        refiner_output=np.zeros((model.sources, units), np.float32),
-    )

@@ -42,6 +42,7 @@ _PACKS = {
         "CC-BY-3.0",
     ),
 }
+_KIT_CREDIT = ("Lars Muldjord; FLAC version by kinwie", "MuldjordKit, from DrumGizmo", "CC-BY-4.0")
 
 
 class Library:
@@ -57,6 +58,11 @@ class Library:
         path, credit = files[self._rng.integers(len(files))]
         self._used.add(credit)
         return _load(path)
+
+    def drum_hits(self, drum):
+        """Each hit of a drum of the corpus's kit, (frames, 8 microphones), from soft to hard."""
+        self._used.add(_KIT_CREDIT)
+        return _drum_hits(drum)
 
     @property
     def credits(self):
@@ -104,6 +110,11 @@ def _is_in_a_scene(recording):
 def _corpus_credits():
     with (corpus() / "credits.tsv").open(encoding="utf-8") as table:
         return {row["file"]: row for row in csv.DictReader(table, delimiter="\t")}
+
+
+@cache
+def _drum_hits(drum):
+    return [read_audio(path)[0] for path in sorted((corpus() / "kit" / drum).iterdir())]
 
 
 @cache
