@@ -17,7 +17,7 @@ from rtsep.nmf.unfolded import Weights
 
 _TOTAL_RANK = 128
 _FEWEST_BASES = 24  # a source
-_HIDDEN, _REFINER_UNITS = 96, 16
+_REFINER_UNITS = 16
 PLAIN_FRAMES = 700
 _PLAIN_ITERATIONS = 25
 # Roughly what tuning finds for any sources.
@@ -37,6 +37,7 @@ class TuningOptions:
     tone_db: float = 0.0  # the spread of a random smooth filter on each source
     assessed: bool = True  # whether to test the model on the held-out audio
     refined: bool = True  # whether the model gets a refiner
+    hidden: int = 96  # the encoder's units
 
 
 def train_plain(
@@ -95,7 +96,7 @@ def train_tuned(
     sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=False)
     plain = train_plain(training_set, rng, include_held_out=False)
     units = _REFINER_UNITS if options.refined else 0
-    initial = with_networks(plain, sampler.typical_batch(), _HIDDEN, units, rng)
+    initial = with_networks(plain, sampler.typical_batch(), options.hidden, units, rng)
     tuner = Tuner(initial, sampler, steps)
     tuner.run_to(int(steps * _TESTED_AT), progress)
     rows = draw_test_rows(training_set, rng) if options.assessed else None

@@ -1,13 +1,14 @@
 """From recordings of each source alone to a preset."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtsep.dsp.analysis import Analysis, analysis_for
+from rtsep.dsp.analysis import LONG_WINDOW, Analysis, analysis_for
 from rtsep.errors import RtsepError
 from rtsep.nmf.assessment import Assessment
 from rtsep.nmf.rest import with_background
@@ -24,8 +25,9 @@ from rtsep.util.limits import DEFAULT_LATENCY_MS
 # These bound the memory, however long the recordings are. All sources share them.
 _MOST_SECONDS, _QUICK_SECONDS = 600, 160
 _MOST_FRAMES, _QUICK_FRAMES = 32_000, 3_000
-# More tuning would only fit a lone source to the synthetic interferers.
-_LONE_STEPS, _LONE_TONE_DB = 300, 2.0
+# More tuning would only fit a lone source to the synthetic interferers, and a score against them
+# would promise too much.
+_LONE_TUNING = TuningOptions(steps=300, tone_db=2.0, assessed=False, refined=False)
 
 
 def train(
@@ -53,9 +55,15 @@ def train(
 
     The preset's `training` holds each source's expected SDR and mute depth, and advice.
     """
-    analysis = analysis_for(latency_ms)
     return train_on(
-        analysis, recordings, samplerate, quick=quick, spatial=spatial, seed=seed, progress=progress
+        analysis_for(latency_ms),
+        recordings,
+        samplerate,
+        quick=quick,
+        spatial=spatial,
+        seed=seed,
+        progress=progress,
+        mono_window=LONG_WINDOW,
     )
 
 
@@ -68,10 +76,9 @@ def train_on(
     spatial: bool = True,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
-    steps: int | None = None,
-    tone_db: float = 0.0,
+    mono_window: float | None = None,
 ) -> Preset:
-    """`train` with every setting of the analysis given, and those of `TuningOptions`."""
+    """`train` with the analysis given. A tuned preset of mono sources gets any `mono_window`."""
     if not isinstance(recordings, Mapping):
         raise RtsepError("the recordings have no names. Give a dict like {'drums': 'kit.wav'}.")
     if not isinstance(seed, Integral) or seed < 0:
@@ -80,7 +87,8 @@ def train_on(
     names = check_source_names([*recordings, "rest"] if alone else recordings)
     sources = [Recordings(name, given, samplerate) for name, given in recordings.items()]
     tuned = not quick
-    spatial = spatial and not alone and any(max(s.channel_counts(), default=1) > 1 for s in sources)
+    channels = max(max(source.channel_counts(), default=1) for source in sources)
+    spatial = spatial and not alone and channels > 1
     # Shares of the time.
     spectral = (0.7 if tuned else 0.4) if spatial else 1.0
     reading = spectral * (0.1 if tuned else 0.7)
@@ -90,31 +98,31 @@ def train_on(
 
     seconds, frames = (_MOST_SECONDS, _MOST_FRAMES) if tuned else (_QUICK_SECONDS, _QUICK_FRAMES)
     limit, share = int(seconds / EXCERPT_SECONDS / len(sources)), reading / len(sources)
-    grid = analysis.at(training_rate(sources))
-    rng = np.random.default_rng(seed)
+    rate, rng = training_rate(sources), np.random.default_rng(seed)
     # The products are too small to gain from BLAS's threads, whose number can change a result.
     with threadpool_limits(1, "blas"):
         excerpts = [
-            source.sample(grid.samplerate, limit, seed, stage(index * share, share))
+            source.sample(rate, limit, seed, stage(index * share, share))
             for index, source in enumerate(sources)
         ]
+        is_mono = channels <= 2 and all(source.is_mono for source in excerpts)
+        if mono_window and is_mono and tuned and not alone:
+            analysis = replace(analysis, window=mono_window)
         if alone and tuned:
-            excerpts.append(synthetic_interferers(excerpts[0], grid.samplerate, rng))
-            steps, tone_db = steps or _LONE_STEPS, tone_db or _LONE_TONE_DB
-        training_set = TrainingSet(excerpts, grid, frames, cores=spare_cores())
+            excerpts.append(synthetic_interferers(excerpts[0], rate, rng))
+        training_set = TrainingSet(excerpts, analysis.at(rate), frames, cores=spare_cores())
         del excerpts
         if alone and quick:
             model, assessment = with_background(train_plain(training_set, rng), analysis), None
         elif quick:
             model, assessment = train_quickly(training_set, rng)
         else:
-            # A score against synthetic interferers would promise too much.
-            options = TuningOptions(steps, tone_db, assessed=not alone, refined=not alone)
+            options = _LONE_TUNING if alone else TuningOptions()
             model, assessment = train_tuned(
                 training_set, options, rng, stage(reading, 0.99 * spectral - reading)
             )
         del training_set
-        notes = {"tuned": tuned, "seed": int(seed), "samplerate": grid.samplerate}
+        notes = {"tuned": tuned, "seed": int(seed), "samplerate": rate}
         preset, positions = Preset._build(names, analysis, model, notes, alone), LearntPositions()
         if spatial:
             # On audio that it has learnt from, the NMF model would seem to need no help.

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from tools.rig.corpus import corpus
 
 BANDS = ["band-*"]
 ELECTRONIC = ["electronic-lithium", "electronic-potassium"]  # the other two are trained on
+# Recipes are chosen on the training parts of the other scenes, and of duo-voice-guitar.
+HELD_OUT = {"band-britpop", "band-hendrix", "band-reggae", "electronic-potassium"}
+HELD_OUT |= {"speech-car", "speech-copier"}
 SPEECH = ["speech-car", "speech-copier", "speech-crowd"]
 TRIALS = [
     ("drums", "bands", BANDS),
@@ -25,9 +29,11 @@ TRIALS = [
 ]
 
 
-def scenes(patterns, part):
+def scenes(patterns, part, held_out=False):
     for pattern in patterns:
         for scene in sorted((corpus() / "scenes").glob(pattern)):
+            if held_out and scene.name not in HELD_OUT:
+                continue
             yield read_tracks({path.stem: [path] for path in sorted((scene / part).iterdir())})
 
 
@@ -58,14 +64,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", choices=["test", "train"], default="test", help="of each scene")
     parser.add_argument("--hpss", action="store_true", help="also score librosa's HPSS on drums")
+    parser.add_argument("--held-out", action="store_true", help="only scenes that chose nothing")
+    parser.add_argument("--presets", type=Path, help="a folder of others by the same names")
     args = parser.parse_args()
     rows = []
     for name, material, patterns in TRIALS:
-        preset, scores = rtsep.Preset.load(name), defaultdict(list)
-        for tracks, rate in scenes(patterns, args.part):
+        path = args.presets / f"{name}.rtsep" if args.presets else name
+        preset, scores = rtsep.Preset.load(path), defaultdict(list)
+        for tracks, rate in scenes(patterns, args.part, args.held_out):
             for source, *pair in score(preset, tracks, rate):
                 scores[source].append(pair)
-        for source in preset.sources:
+        for source in filter(scores.get, preset.sources):
             ours, share = np.transpose(scores[source])
             figures = (f"{value:.2f}" for value in (ours.mean(), ours.min(), share.mean()))
             rows.append([name, material, len(ours), source, *figures])

@@ -1,7 +1,7 @@
 """Rebuild the shipped presets and their credits. docs/shipped-presets.md says what it needs."""
 
 import argparse
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -9,19 +9,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rtsep
-from rtsep.dsp.analysis import Analysis
+from rtsep.dsp.analysis import LONG_WINDOW, Analysis
 from rtsep.nmf.training import TuningOptions, train_tuned
 from rtsep.nmf.training_set import Excerpts, TrainingSet
 from rtsep.preset import SUFFIX
 from rtsep.util.cores import spare_cores
-from tools.build.recipes.band import Band
+from tools.build.recipes.band import Band, BandOrDuo
 from tools.build.recipes.library import RATE, Library
 from tools.build.recipes.player import FRAMES
 from tools.build.recipes.talker import Talker
 
 FOLDER = Path(__file__).resolve().parents[2] / "presets"
 PASSAGES = 400
-MOST_FRAMES = 60_000
+MOST_FRAMES = 40_000
 
 CREDITS_HEAD = """\
 # Credits
@@ -44,16 +44,35 @@ class Recipe:
     description: str
     player: type
     sources: tuple  # The last is the sum of all parts that the others do not name.
-    steps: int = 1000
-    tone_db: float = 4.0
+    tuning: TuningOptions
     analysis: Analysis = field(default_factory=Analysis)
 
 
+# On music, longer tuning or a larger encoder fits the passages better, and real bands no better.
 RECIPES = {
-    "band": Recipe("a rough split of a band", Band, ("drums", "bass", "vocals", "other")),
-    "drums": Recipe("a drum kit in a band", Band, ("drums", "rest")),
-    "vocals": Recipe("a singer in a band", Band, ("vocals", "rest")),
-    "speech": Recipe("one talker in noise", Talker, ("speech", "noise")),
+    "band": Recipe(
+        "a rough split of a band",
+        Band,
+        ("drums", "bass", "vocals", "other"),
+        TuningOptions(steps=2000, tone_db=5, hidden=32),
+    ),
+    "drums": Recipe(
+        "a drum kit in a band",
+        Band,
+        ("drums", "rest"),
+        TuningOptions(steps=1000, tone_db=4, hidden=32),
+        Analysis(bands=96),
+    ),
+    "vocals": Recipe(
+        "a singer in a band, or with a guitar",
+        BandOrDuo,
+        ("vocals", "rest"),
+        TuningOptions(steps=500, tone_db=5),
+        Analysis(window=LONG_WINDOW),
+    ),
+    "speech": Recipe(
+        "one talker in noise", Talker, ("speech", "noise"), TuningOptions(steps=8000, tone_db=4)
+    ),
 }
 
 
@@ -79,7 +98,7 @@ def excerpts_of(passages, sources):
 def learn(recipe, passages, credits):
     sources, grid = excerpts_of(passages, recipe.sources), recipe.analysis.at(RATE)
     # A score on these passages would say nothing of real music.
-    options = TuningOptions(recipe.steps, recipe.tone_db, assessed=False)
+    options = replace(recipe.tuning, assessed=False)
     with threadpool_limits(1, "blas"):
         training_set = TrainingSet(sources, grid, MOST_FRAMES, cores=spare_cores())
         model, _ = train_tuned(training_set, options, np.random.default_rng(0), lambda _: None)

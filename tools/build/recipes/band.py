@@ -41,8 +41,9 @@ class Band(Player):
         def sampled(seconds):
             return _released(transposed(sample, key - 34 + rng.choice([0, 0, 3, 5, 7])), seconds)
 
-        track = driven(self._line(sampled if self._chance(0.15) else plucked), rng.uniform(0.2, 2))
-        return self._produced(filtered(track, rng.uniform(30, 70), rng.uniform(250, 3000)), wet=0.2)
+        line = self._line(sampled if self._chance(0.15) else plucked)
+        track = driven(line, np.exp(rng.uniform(-1.5, 1.5)))
+        return self._produced(filtered(track, rng.uniform(40, 130), rng.uniform(250, 3000)))
 
     def _other(self):
         kind = self._one_of({"electric": 9, "acoustic": 3, "solo": 5, "synthesiser": 3})
@@ -63,6 +64,7 @@ class Band(Player):
 
         line = self._line(self._strum if self._chance(0.6) else chord)
         track = driven(filtered(line, rng.uniform(100, 500), 8000), np.exp(rng.uniform(-1, 3.5)))
+        track = self._brightened(track)
         return self._produced(filtered(track, rng.uniform(70, 160), rng.uniform(2500, 5500)))
 
     def _acoustic_guitar(self):
@@ -76,10 +78,10 @@ class Band(Player):
         track = self._line(self._strum if self._chance(0.5) else picked)
         return self._produced(filtered(track, rng.uniform(60, 120), rng.uniform(3000, 12000)))
 
-    def _vocals(self):
+    def _vocals(self, lower_by=0):
         rng = self._rng
         if self._chance(0.25):
-            key, throat = rng.uniform(48, 69), rng.uniform(0.85, 1.1)
+            key, throat = rng.uniform(43, 69), rng.uniform(0.85, 1.1)
 
             def note(seconds):
                 vowel = throat * np.array(instruments.VOWELS[rng.choice(list("aaeeiou"))])
@@ -89,8 +91,17 @@ class Band(Player):
             track = self._wavering(self._line(note))
         else:
             singers = ("solo/singing*",) * 4 + _stems("vocals")
-            track = self._excerpt(*singers, *SPEAKERS[::3], semitones=4)
-        return self._produced(filtered(track, rng.uniform(70, 300), rng.uniform(4000, 16000)))
+            track = self._excerpt(*singers, *SPEAKERS[:3], semitones=6)
+            track = transposed(track, -rng.uniform(0, lower_by))[:FRAMES]
+        if self._chance(0.5):
+            track = driven(self._brightened(track), np.exp(rng.uniform(-1, 1.5)))
+        low_hz = np.exp(rng.uniform(np.log(50), np.log(300)))
+        return self._produced(filtered(track, low_hz, rng.uniform(4000, 16000)))
+
+    def _brightened(self, track):
+        """With a shelf of up to 15 dB above about 1 kHz."""
+        top = filtered(track, self._rng.uniform(600, 2000), RATE)
+        return track + top * (10 ** (self._rng.uniform(0, 15) / 20) - 1)
 
     def _chord(self, key):
         rng = self._rng
@@ -105,7 +116,7 @@ class Band(Player):
         track, start = np.zeros(FRAMES), 0
         while start < SECONDS:
             seconds = self._eighth * self._rng.choice([1, 1, 2, 2, 3, 4])
-            sound = note(seconds * self._rng.uniform(0.85, 1.05))
+            sound = note(seconds * self._rng.uniform(0.9, 1.1))
             instruments.place(track, sound * self._gain(1.5), self._rng.normal(start, 0.01), RATE)
             start += seconds
         return track
@@ -123,6 +134,19 @@ class Band(Player):
         knots = np.linspace(0, FRAMES, 14 * SECONDS)
         drift = self._rng.normal(0, self._rng.uniform(0, 0.012), len(knots))
         return np.interp(time + np.cumsum(np.interp(time, knots, drift)), time, track)
+
+
+class BandOrDuo(Band):
+    def play(self):
+        """In a duo, a voice has only a guitar or a piano, and is often a low one."""
+        if self._chance(0.6):
+            return super().play()
+        self._eighth = 30 / self._rng.uniform(60, 140)
+        if self._chance(0.25):
+            other = self._produced(self._excerpt("solo/piano--*", semitones=4))
+        else:
+            other = self._acoustic_guitar()
+        return {"vocals": self._vocals(lower_by=6) * self._gain(2), "other": other * self._gain(2)}
 
 
 def _stems(source):

@@ -30,14 +30,14 @@ class Drummer(Player):
                 if self._chance(chance):
                     force = rng.uniform(0.7, 1) if step % 2 == 0 else rng.uniform(0.3, 0.8)
                     instruments.place(track, drum() * force, rng.normal(start, 0.005), RATE)
-        track = filtered(track, rng.uniform(20, 80), rng.uniform(5000, 16000))
-        return self._produced(driven(track, rng.uniform(0.3, 2.5)), wet=0.5)
+        track = filtered(track, rng.uniform(15, 45), rng.uniform(5000, 16000))
+        return self._produced(driven(track, np.exp(rng.uniform(-1, 1.7))), wet=0.5)
 
     def _real_kit(self):
         """Like `_sampled_kit`, four functions that each return a stroke."""
         hat = self._one_of({"hihat-closed": 5, "hihat-open": 2, "ride": 3})
         fill = self._one_of({"tom1": 1, "tom2": 1, "floor-tom": 1, "crash": 1})
-        peaks = {"kick": 1, "snare": 1.3, hat: 0.2, fill: 0.3 if fill == "crash" else 0.8}
+        peaks = {"kick": 1, "snare": 1, hat: 0.17, fill: 0.3 if fill == "crash" else 0.8}
         return [self._real_drum(drum, peak * self._gain(3)) for drum, peak in peaks.items()]
 
     def _real_drum(self, drum, peak):
@@ -48,7 +48,8 @@ class Drummer(Player):
             gains[_CLOSE[drum]] = 1
         gains /= np.abs(hits[-1]).max(axis=0)
         gains *= peak / np.abs(hits[-1] @ gains).max()
-        semitones, damping = rng.uniform(-4, 4), rng.uniform(0, 3) ** 2
+        semitones = rng.uniform(-9, 2) if drum == "kick" else rng.uniform(-4, 4)
+        damping = rng.uniform(0, 3) ** 2
 
         def stroke():
             sound = transposed(hits[rng.integers(len(hits) // 2, len(hits))] @ gains, semitones)
@@ -61,7 +62,7 @@ class Drummer(Player):
         kicks = ("bd_*", "bd_*", "drum_bass_*", "drum_heavy_kick*", "drum_tom_lo_*")
         kick = self._hit(*(f"sonic-pi:{name}" for name in kicks))
         if self._chance(0.3):
-            kick = instruments.kick(RATE, rng, hz=rng.uniform(45, 90), decay=rng.uniform(0.02, 0.1))
+            kick = instruments.kick(RATE, rng, hz=rng.uniform(30, 80), decay=rng.uniform(0.02, 0.1))
         kick = kick * np.exp(-np.arange(len(kick)) / RATE / rng.uniform(0.04, 0.4))  # damped
         snare = self._hit("sonic-pi:sn_*", "sonic-pi:*_snare*", "audiophob:*snare*")
         if self._chance(0.3):
@@ -69,5 +70,5 @@ class Drummer(Player):
             snare = instruments.snare(RATE, rng, hz=hz, decay=decay)
         hat = self._hit("sonic-pi:drum_cymbal_*", "sonic-pi:drum_cymbal_*", "audiophob:*hat*")
         fill = self._hit("sonic-pi:drum_tom_*", "sonic-pi:drum_splash_*", "audiophob:*tom*")
-        sounds = kick, 1.4 * snare * self._gain(3), 0.17 * hat * self._gain(4), 0.5 * fill
+        sounds = kick, snare * self._gain(3), 0.17 * hat * self._gain(4), 0.5 * fill
         return [sound.copy for sound in sounds]
