@@ -13,7 +13,6 @@ from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_LATENCY_MS, MAX_SAMPLERATE
 
 # Fills a power-of-two transform at 48, 96 and 192 kHz, and nearly does at 44.1.
 DEFAULT_WINDOW = 4096 / 48_000
-# Tells close pitches apart, for twice the work. Only a tuned model makes up for its slowness.
 LONG_WINDOW = 2 * DEFAULT_WINDOW
 _MAX_WINDOW = 0.5
 _MAX_BANDS = 4096

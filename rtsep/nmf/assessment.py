@@ -47,6 +47,16 @@ def assess(model: Model, training_set: TrainingSet, rows: np.ndarray) -> Assessm
     return Assessment(model, sdr, mute_depth, contrast)
 
 
+def ideal_sdr(training_set: TrainingSet) -> float:
+    """The sources' mean, in dB, with masks from their true powers."""
+    rng = np.random.default_rng(0)
+    rows = np.stack([rng.choice(own, 2 * _FRAMES) for own in training_set.rows])
+    powers = np.stack([training_set.values(own) ** 2 for own in rows]) + _TINY**2
+    batch = MixtureBatch.of(training_set, Draw.unchanged(rows))
+    energies, errors = _energies(batch, powers / powers.sum(axis=0))
+    return float(np.mean(10 * np.log10(energies / errors)))
+
+
 def _separate(
     model: Model, training_set: TrainingSet, rows: np.ndarray
 ) -> tuple[MixtureBatch, np.ndarray]:

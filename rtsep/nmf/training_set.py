@@ -40,12 +40,6 @@ class Excerpts:
     def rms(self) -> float:
         return float(np.sqrt(np.mean([np.mean(x**2, dtype=float) for x in self.audio.values()])))
 
-    @property
-    def is_mono(self) -> bool:
-        """Whether there is one channel, or two that are the same to within 50 dB."""
-        sides = [np.mean((x[:, 0] - x[:, -1]) ** 2, dtype=float) for x in self.audio.values()]
-        return bool(np.mean(sides) < 1e-5 * self.rms**2)
-
 
 class TrainingSet:
     """At most about `limit` frames of all sources, one a row, and a last row of silence.

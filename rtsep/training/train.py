@@ -19,12 +19,15 @@ from rtsep.training.advice import advise
 from rtsep.training.interferers import synthetic_interferers
 from rtsep.training.positions import LearntPositions, learn_positions
 from rtsep.training.recordings import Recording, Recordings, training_rate
+from rtsep.training.window_choice import suits_long_window
 from rtsep.util.cores import spare_cores
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
 # These bound the memory, however long the recordings are. All sources share them.
 _MOST_SECONDS, _QUICK_SECONDS = 600, 160
 _MOST_FRAMES, _QUICK_FRAMES = 32_000, 3_000
+# With more, positions do most of the separating, and the transforms most of the work.
+_LONG_WINDOW_CHANNELS = 2
 # More tuning would only fit a lone source to the synthetic interferers, and a score against them
 # would promise too much.
 _LONE_TUNING = TuningOptions(steps=300, tone_db=2.0, assessed=False, refined=False)
@@ -63,7 +66,7 @@ def train(
         spatial=spatial,
         seed=seed,
         progress=progress,
-        mono_window=LONG_WINDOW,
+        choose_window=True,
     )
 
 
@@ -76,9 +79,9 @@ def train_on(
     spatial: bool = True,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
-    mono_window: float | None = None,
+    choose_window: bool = False,
 ) -> Preset:
-    """`train` with the analysis given. A tuned preset of mono sources gets any `mono_window`."""
+    """`train` with the analysis given. Only `choose_window` lets it be changed."""
     if not isinstance(recordings, Mapping):
         raise RtsepError("the recordings have no names. Give a dict like {'drums': 'kit.wav'}.")
     if not isinstance(seed, Integral) or seed < 0:
@@ -89,6 +92,7 @@ def train_on(
     tuned = not quick
     channels = max(max(source.channel_counts(), default=1) for source in sources)
     spatial = spatial and not alone and channels > 1
+    choose_window &= tuned and not alone and channels <= _LONG_WINDOW_CHANNELS
     # Shares of the time.
     spectral = (0.7 if tuned else 0.4) if spatial else 1.0
     reading = spectral * (0.1 if tuned else 0.7)
@@ -105,9 +109,8 @@ def train_on(
             source.sample(rate, limit, seed, stage(index * share, share))
             for index, source in enumerate(sources)
         ]
-        is_mono = channels <= 2 and all(source.is_mono for source in excerpts)
-        if mono_window and is_mono and tuned and not alone:
-            analysis = replace(analysis, window=mono_window)
+        if choose_window and suits_long_window(excerpts, rate):
+            analysis = replace(analysis, window=LONG_WINDOW)
         if alone and tuned:
             excerpts.append(synthetic_interferers(excerpts[0], rate, rng))
         training_set = TrainingSet(excerpts, analysis.at(rate), frames, cores=spare_cores())

@@ -32,6 +32,8 @@ class Band(Player):
 
     def _bass(self):
         rng = self._rng
+        if self._chance(0.15):
+            return self._sub_bass()
         tone = {"rolloff": rng.uniform(0.9, 2.4), "decay": rng.uniform(0.3, 2.5)}
         key, sample = rng.uniform(28, 40), self._library.pick("sonic-pi:bass_*_c.flac")[:RATE]
 
@@ -44,6 +46,16 @@ class Band(Player):
         line = self._line(sampled if self._chance(0.15) else plucked)
         track = driven(line, np.exp(rng.uniform(-1.5, 1.5)))
         return self._produced(filtered(track, rng.uniform(40, 130), rng.uniform(250, 3000)))
+
+    def _sub_bass(self):
+        """A synthesiser's, as deep as a kick drum."""
+        key, times = self._rng.uniform(24, 34), np.arange(FRAMES) / RATE
+
+        def note(seconds):
+            hz = 440 * 2 ** ((key + self._rng.choice([0, 0, 3, 5, 7]) - 69) / 12)
+            return _released(np.sin(2 * np.pi * hz * times), seconds)
+
+        return self._produced(driven(self._line(note), self._rng.uniform(0.5, 3)), wet=0.1)
 
     def _other(self):
         kind = self._one_of({"electric": 9, "acoustic": 3, "solo": 5, "synthesiser": 3})
