@@ -4,23 +4,25 @@ With g the strips' gains, each source's odds in a bin are multiplied by
 
     w_s = MOST_ODDS ^ (depth (1 - g_s / max g))
 
-The masks are first smoothed across bins. A notch one bin wide is a filter longer than the latency
-allows, so it would leak however deep it was.
+The masks are first smoothed across bins, each weighed by its magnitude. A notch one bin wide is a
+filter longer than the latency allows, so it would leak however deep it was.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from rtsep.engine.contract import Frame
 from rtsep.engine.controls import Control
 from rtsep.engine.mixer import MixerState, strip_gain
 from rtsep.native.jit import inlined
 from rtsep.native.simd import LANES, load, maximum, minimum, splat, store
 from rtsep.native.state import Address, Floats1, Floats3, FloatWord, Pinned, view, zeros
 
-MOST_ODDS = 16.0
-_NEIGHBOUR = 0.25  # the weight of each adjacent bin
-_SMALLEST_SHARE = 1e-6
+MOST_ODDS = 33.0
+# Beside a bin's own weight of one: that of the two next to it, and of all within the reach.
+_NEAR_WEIGHT, _FAR_WEIGHT, _REACH = 0.21, 0.01, 8
+_SMALLEST_SHARE, _QUIETEST = 1e-6, 1e-15
 
 
 class Depth(NamedTuple):
@@ -29,13 +31,14 @@ class Depth(NamedTuple):
     odds: Floats1  # w, for this frame
     blend: Floats1  # how much of `masks` differs from the separator's. At 0 they are not filled.
     masks: Floats3
-    row: Floats1  # one mask, with room for a neighbour at each end
+    row: Floats1  # one spectrum, with zeros to reach into at each end
 
 
 def new_depth(mixer: Address, masks: np.ndarray) -> Pinned[Depth]:
     sources, _, width = masks.shape
     odds = np.ones(sources, np.float32)
-    return Pinned(Depth(mixer, zeros(1), odds, zeros(1), zeros(*masks.shape), zeros(width + 2)))
+    room = zeros(1), zeros(*masks.shape), zeros(width + 2 * _REACH)
+    return Pinned(Depth(mixer, zeros(1), odds, *room))
 
 
 def depth_control(depth: Pinned[Depth]) -> Control:
@@ -43,15 +46,15 @@ def depth_control(depth: Pinned[Depth]) -> Control:
 
 
 @inlined
-def deepen_masks(address: int, masks: np.ndarray) -> None:
-    depth = view(address, Depth)
+def deepen_masks(address: int, frame: Frame) -> None:
+    depth, masks = view(address, Depth), frame.masks
     # Fading in with the odds keeps a small turn of the knob from making a step.
     blend = depth.blend[0] = min(np.log(_set_odds(depth)), 1)
     if blend == 0:
         return
     size, width = masks[0].size, masks.shape[2]
     for start in range(0, masks.size, width):
-        _smooth(depth, masks, start, depth.odds[start // size])
+        _smooth(depth, frame, start, depth.odds[start // size])
     for first in range(0, size, LANES):
         whole = splat(0.0)
         for at in range(first, masks.size, size):
@@ -77,12 +80,17 @@ def _set_odds(depth: Depth) -> float:
 
 
 @inlined
-def _smooth(depth: Depth, masks: np.ndarray, start: int, odds: float) -> None:
-    row, width = depth.row, masks.shape[2]
+def _smooth(depth: Depth, frame: Frame, start: int, odds: float) -> None:
+    """Leave a source's estimated magnitudes, smoothed and times its odds, in `depth.masks`."""
+    row, width = depth.row, frame.masks.shape[2]
     for at in range(0, width, LANES):
-        store(row, at + 1, minimum(maximum(load(masks, start + at), _SMALLEST_SHARE), 1.0))
-    row[0], row[width + 1] = row[1], row[width]
+        mask = minimum(maximum(load(frame.masks, start + at), _SMALLEST_SHARE), 1.0)
+        magnitude = load(frame.magnitude, start % frame.magnitude.size + at) + _QUIETEST
+        store(row, _REACH + at, mask * magnitude)
     for at in range(0, width, LANES):
-        neighbours = load(row, at) + load(row, at + 2)
-        share = load(row, at + 1) * (1 - 2 * _NEIGHBOUR) + neighbours * _NEIGHBOUR
-        store(depth.masks, start + at, share * odds)
+        far = splat(0.0)
+        for shift in range(2 * _REACH + 1):
+            far += load(row, at + shift)
+        near = load(row, _REACH + at - 1) + load(row, _REACH + at + 1)
+        smoothed = load(row, _REACH + at) + near * _NEAR_WEIGHT + far * _FAR_WEIGHT
+        store(depth.masks, start + at, smoothed * odds)

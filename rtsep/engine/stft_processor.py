@@ -135,7 +135,7 @@ def process_frame(address: int) -> None:
     shift_rows(buffers.overlap, buffers.hop, 2 * buffers.hop)
     analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
     _compute_masks(address)
-    deepen_masks(buffers.depth, frame.masks)
+    deepen_masks(buffers.depth, frame)
     _estimate_stems(address)
     synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
 

@@ -28,7 +28,10 @@ class NumpyEngine:
         self.encoder = weights.encoder.reshape(weights.feature_mean.size, -1)
         self.scales = 1 / (weights.update_weights @ weights.bases.T + unfolded.FLOOR)
         self.ownership = _identity(model.sources)[:, model.owners]
-        self.context_spectra = np.zeros((unfolded.CONTEXTS, bands), np.float32)
+        self.context_spectra = np.zeros((len(weights.feature_mean), bands), np.float32)
+        self.tail_window = (
+            grid.analysis_window[-grid.latency :] * grid.synthesis_window * grid._tail_gain**0.5
+        )
         self.history = np.zeros((channels, grid.fft_size + grid.hop), np.float32)
         self.overlap = np.zeros((model.sources - 1, channels, grid.latency), np.float32)
         self.filled = 0
@@ -54,21 +57,26 @@ class NumpyEngine:
         grid, hop = self.grid, self.grid.hop
         self.history[:, :-hop] = self.history[:, hop:]
         spectrum = scipy.fft.rfft(self.history[:, :-hop] * grid.analysis_window, overwrite_x=True)
-        masks = self._masks(self.gather @ (spectrum.real**2 + spectrum.imag**2).sum(axis=0))
+        if self.weights.is_refined:
+            tail = self.history[:, -grid.latency - hop : -hop] * self.tail_window
+            self.context_spectra[-1] = self._band_powers(scipy.fft.rfft(tail, grid.fft_size))
+        masks = self._masks(self._band_powers(spectrum))
         masked = np.ascontiguousarray((self.spread @ masks[:-1].T).T)[:, None] * spectrum
         tails = scipy.fft.irfft(masked, overwrite_x=True)[..., -grid.latency :]
         tails *= grid.synthesis_window
         tails[..., :-hop] += self.overlap[..., hop:]
         self.overlap = tails
 
+    def _band_powers(self, spectrum):
+        return self.gather @ (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
+
     def _masks(self, powers):
-        weights = self.weights
-        self.context_spectra += (powers - self.context_spectra) * self.rates
-        np.minimum(
-            self.context_spectra, powers.max() * unfolded.CONTEXT_CEILING, out=self.context_spectra
-        )
+        weights, running = self.weights, self.context_spectra[: unfolded.CONTEXTS]
+        running += (powers - running) * self.rates
+        np.minimum(running, powers.max() * unfolded.CONTEXT_CEILING, out=running)
         (values,), features = unfolded.normalise(self.context_spectra[None], weights.emphasis)
-        hidden = (features - weights.feature_mean).ravel() @ self.encoder - weights.threshold
+        features -= weights.feature_mean
+        hidden = features.ravel() @ self.encoder - weights.threshold
         log_activations = np.maximum(hidden, 0) @ weights.decoder + weights.prior
         log_activations -= log_activations.max()
         log_activations -= np.log(np.exp(log_activations).sum())
@@ -85,6 +93,11 @@ class NumpyEngine:
             np.minimum(np.maximum(log_activations, lowest), highest, out=log_activations)
         estimates = (self.ownership * np.exp(log_activations)) @ weights.parts + unfolded.FLOOR
         shares = (estimates / estimates.max(axis=0)) ** weights.mask_exponent
+        if weights.is_refined:
+            local = unfolded.local_features(features.swapaxes(0, 1))[:, 0]
+            units = weights.refiner_input @ np.vstack([shares / shares.sum(axis=0), local])
+            corrections = weights.refiner_output @ np.maximum(units + weights.refiner_bias, 0)
+            shares *= np.exp(corrections - corrections.max(axis=0))
         return (shares / shares.sum(axis=0)) @ self.filter
 
 

@@ -151,7 +151,7 @@ class Band(Player):
 class BandOrDuo(Band):
     def play(self):
         """In a duo, a voice has only a guitar or a piano, and is often a low one."""
-        if self._chance(0.6):
+        if self._chance(0.5):
             return super().play()
         self._eighth = 30 / self._rng.uniform(60, 140)
         if self._chance(0.25):
