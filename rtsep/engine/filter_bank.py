@@ -10,12 +10,12 @@ import numpy as np
 
 from rtsep.dsp.fft import Fft, plan_fft, transform
 from rtsep.native.complex_vectors import load_parts, store_parts
-from rtsep.native.jit import kernel
+from rtsep.native.jit import inlined, kernel
 from rtsep.native.simd import LANES, load, padded, reverse, shuffler, store
 from rtsep.native.state import Address, Floats1, Floats2, Pinned, constant, view, zeros
 
 # Lane k is the point k before the second vector's first.
-_mirrored = shuffler(range(LANES, 0, -1))
+mirrored = shuffler(range(LANES, 0, -1))
 
 
 class FilterBank(NamedTuple):
@@ -57,8 +57,8 @@ def analyse(
         for at in range(0, size // 2, LANES):
             pair_real, pair_imag = load_parts(fft.result, at)
             below_real, below_imag = load_parts(fft.result, size - LANES - at)
-            mirror_real = _mirrored(below_real, above_real)
-            mirror_imag = _mirrored(below_imag, above_imag)
+            mirror_real = mirrored(below_real, above_real)
+            mirror_imag = mirrored(below_imag, above_imag)
             above_real, above_imag = below_real, below_imag
             store(real, partner * width + at, pair_imag + mirror_imag)
             store(imag, partner * width + at, mirror_real - pair_real)
@@ -73,21 +73,13 @@ def synthesise(address: int, real: np.ndarray, imag: np.ndarray, samples: np.nda
     """Add the windowed end of each spectrum's frame to the start of its row of `samples`."""
     filter_bank = view(address, FilterBank)
     fft, tails = view(filter_bank.fft, Fft), filter_bank.tails
-    size, kept, (signals, width) = fft.size, len(filter_bank.synthesis_window), real.shape
+    size, kept, signals = fft.size, len(filter_bank.synthesis_window), len(real)
     for signal in range(signals):
         # An imaginary part in these bins would come out in the other signal of the pair.
         imag[signal, 0] = imag[signal, size // 2] = 0
     for signal in range(0, signals, 2):
         pair = min(2, signals - signal)
-        row_a, row_b = signal * width, (signal + pair - 1) * width
-        for at in range(0, size // 2, LANES):
-            # The parts are exchanged, which makes the transform an inverse one.
-            a, b = row_a + at, row_b + at
-            first, second = load(imag, a) + load(real, b), load(real, a) - load(imag, b)
-            store_parts(fft.source, at, first, second)
-            a, b = a + 1, b + 1
-            first, second = load(real, b) - load(imag, a), load(real, a) + load(imag, b)
-            store_parts(fft.source, size - LANES - at, reverse(first), reverse(second))
+        pack_spectra(fft, real, imag, signal, signal + pair - 1)
         transform(filter_bank.fft, kept)
         for at in range(0, kept, LANES):
             second, first = load_parts(fft.result, size - kept + at)
@@ -99,3 +91,17 @@ def synthesise(address: int, real: np.ndarray, imag: np.ndarray, samples: np.nda
             for at in range(0, kept, LANES):
                 windowed = load(filter_bank.synthesis_window, at) * load(tails, tail + at)
                 store(samples, row + at, load(samples, row + at) + windowed)
+
+
+@inlined
+def pack_spectra(fft: Fft, real: np.ndarray, imag: np.ndarray, signal: int, partner: int) -> None:
+    """Fill `fft.source` so that it transforms into the frames of a pair, the partner's as real."""
+    size, width = fft.size, real.shape[1]
+    for at in range(0, size // 2, LANES):
+        # The parts are exchanged, which makes the transform an inverse one.
+        a, b = signal * width + at, partner * width + at
+        first, second = load(imag, a) + load(real, b), load(real, a) - load(imag, b)
+        store_parts(fft.source, at, first, second)
+        a, b = a + 1, b + 1
+        first, second = load(real, b) - load(imag, a), load(real, a) + load(imag, b)
+        store_parts(fft.source, size - LANES - at, reverse(first), reverse(second))
