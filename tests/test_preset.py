@@ -113,15 +113,19 @@ def test_a_preset_comes_back_as_it_was_saved(tmp_path):
     assert (tmp_path / "first").read_bytes() == (tmp_path / "second").read_bytes()
 
 
-def test_a_version_1_file_opens_and_sounds_as_it_did():
-    """The file was tuned on the demo's bass and voice. It must never be made again."""
-    preset = Preset.load(Path(__file__).parent / "data" / "preset-v1.rtsep")
+@pytest.mark.parametrize(
+    ("version", "expected"),
+    [(1, [0.898, 0.878, 0.707, 0.705, 0.034]), (3, [1.031, 1.012, 0.704, 0.704, 0.024])],
+)
+def test_a_stored_file_opens_and_sounds_as_it_did(version, expected):
+    """The files were tuned on the demo's bass and voice. They must never be made again."""
+    preset = Preset.load(Path(__file__).parent / "data" / f"preset-v{version}.rtsep")
     assert (preset.sources, preset.latency_ms) == (("bass", "voice"), 12)
     time = np.arange(4000) / 8000
     notes = {55: 0.4, 250: 0.2, 440: 0.3, 880: 0.5}
     mixture = sum(np.sin(2 * np.pi * hz * time) * (time < end) for hz, end in notes.items())
     levels = rtsep.separate(np.tile(mixture, 2), 8000, preset)[0, :4000].reshape(5, -1).std(axis=1)
-    assert levels == pytest.approx([0.898, 0.878, 0.707, 0.705, 0.034], abs=0.005)
+    assert levels == pytest.approx(expected, abs=0.005)
 
 
 def test_numpy_alone_can_read_a_preset():

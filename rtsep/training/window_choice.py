@@ -12,7 +12,7 @@ from rtsep.nmf.assessment import ideal_sdr
 from rtsep.nmf.training_set import Excerpts, TrainingSet
 from rtsep.util.cores import spare_cores
 
-_MOST_LOSS_DB = 0.75  # Bands lose up to 0.5, and speech 0.9 or more.
+_MOST_LOSS_DB = 0.75  # Bands lose up to 0.5, and speech 0.8 or more.
 _EXCERPTS, _FRAMES = 24, 1200
 
 

@@ -141,6 +141,7 @@ def test_only_a_real_start_of_processing_forgets_the_stream(host, stereo):
 
 def test_automation_begins_at_its_exact_frame(host, stereo):
     changes = [(0, "2/pan", -1), (3001, "1/mute", 1), (3001, "3/gain", -12), (7777, "1/mute", 0)]
+    changes.insert(3, (5000, "depth", 1))
     with host("vst3") as plugin:
         assert plugin.start()
         for frame, name, value in changes:

@@ -15,8 +15,7 @@ from tools.rig.corpus import corpus
 BANDS = ["band-*"]
 ELECTRONIC = ["electronic-lithium", "electronic-potassium"]  # the other two are trained on
 # Recipes are chosen on the training parts of the other scenes, and of duo-voice-guitar.
-HELD_OUT = {"band-britpop", "band-hendrix", "band-reggae", "electronic-potassium"}
-HELD_OUT |= {"speech-car", "speech-copier"}
+HELD_OUT = {"band-britpop", "band-hendrix", "band-reggae", "speech-car", "speech-copier"}
 SPEECH = ["speech-car", "speech-copier", "speech-crowd"]
 TRIALS = [
     ("drums", "bands", BANDS),
