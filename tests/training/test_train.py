@@ -83,7 +83,7 @@ def test_silence_is_ignored(plain):
     preset = quick(organ=np.pad(organ(9), (30 * RATE, 60 * RATE)), snare=snare(9))
     assert preset.training["sources"]["organ"]["seconds"] == 9
     assert score(preset) == pytest.approx(score(plain), abs=0.3)
-    assert score(preset) > 5  # An equal share scores 3.
+    assert score(preset) > 6
 
 
 def test_a_source_recorded_far_too_quietly_is_still_found(tuned):
