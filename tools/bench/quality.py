@@ -19,6 +19,7 @@ from tools.rig.corpus import corpus
 NOISY_SPEECH = ("speech-car", "speech-copier", "speech-crowd")
 REVERBERATION_SECONDS = 0.5
 DIRECT_TO_REVERBERANT_DB = 6
+MUTE_SETTINGS = [("depth", x) for x in (0, 0.5, 1)] + [("sharpness", x) for x in (0.5, 2)]
 
 
 def preset_for(scene, args):
@@ -37,13 +38,35 @@ def mean_sdr(truth, stems):
     return np.mean(list(map(sdr, truth, stems)))
 
 
-def score(preset, truth, rate, sharpness=1.0, effort=1.0):
-    """`truth` is (sources, frames, channels)."""
-    engine = EngineCore(separator_for(preset), rate, truth.shape[2])
-    engine.controls.set("sharpness", sharpness)
+def stems_of(preset, mixture, rate, controls, effort=1.0):
+    engine = EngineCore(separator_for(preset), rate, mixture.shape[1])
+    for name, value in controls.items():
+        engine.controls.set(name, value)
     engine.set_effort(effort)
-    mixture = np.pad(truth.sum(axis=0), ((0, engine.latency), (0, 0)))
-    return mean_sdr(truth, engine.process(mixture)[:, engine.latency :])
+    return engine.process(np.pad(mixture, ((0, engine.latency), (0, 0))))[:, engine.latency :]
+
+
+def score(preset, truth, rate, effort=1.0, **controls):
+    """`truth` is (sources, frames, channels)."""
+    return mean_sdr(truth, stems_of(preset, truth.sum(axis=0), rate, controls, effort))
+
+
+def mute_scores(preset, truth, rate, controls):
+    """How far each source falls when muted, and the SDR of the others. See docs/quality.md."""
+    for index, source in enumerate(truth):
+        others, muted = truth.sum(axis=0) - source, controls | {f"{index + 1}/mute": 1}
+        plus, minus = (
+            mixture - stems_of(preset, mixture, rate, muted)[index]
+            for mixture in (others + source, others - source)
+        )
+        yield sdr(source, source - (plus - minus) / 2), sdr(others, (plus + minus) / 2)
+
+
+def mutes(preset, truth, rate):
+    for name, value in MUTE_SETTINGS:
+        fall, others = np.mean(list(mute_scores(preset, truth, rate, {name: value})), axis=0)
+        yield f"{name} {value}: a muted source falls by", fall
+        yield f"{name} {value}: the others", others
 
 
 def in_a_room(source, rate, rng):
@@ -109,6 +132,7 @@ def main():
     parser.add_argument("--only", default="", help="keep the scenes whose name holds this")
     parser.add_argument("--keep", type=Path, help="a folder to keep presets in, and to reuse")
     parser.add_argument("--conditions", action="store_true", help="also vary rate, level and room")
+    parser.add_argument("--mutes", action="store_true", help="also mute each source in turn")
     parser.add_argument("--rnnoise", action="store_true", help="also score RNNoise on speech")
     args = parser.parse_args()
 
@@ -123,6 +147,7 @@ def main():
             "as training expected": np.mean(expected),
             "an equal share": mean_sdr(truth, [truth.mean(axis=0)] * len(truth)),
             **dict(conditions(preset, truth, rate) if args.conditions else ()),
+            **dict(mutes(preset, truth, rate) if args.mutes else ()),
         }
         print(f"{scores[scene.name]['as recorded']:6.2f} dB  {scene.name}", flush=True)
         if args.rnnoise and scene.name in NOISY_SPEECH:
