@@ -42,8 +42,9 @@ class Adam(NamedTuple):
 
 def new_adam(layout: Layout, weights: Parameters) -> Pinned[Adam]:
     settings = [(LEARNING_RATES[name], *RANGES[name], name in POSITIVE) for name in TUNED]
-    moments = zeros(2, len(weights.flat))
-    return Pinned(Adam(weights.flat, *moments, edges_of(layout), np.array(settings, np.float32)))
+    means, squares = zeros(2, len(weights.flat))
+    edges = edges_of(layout)
+    return Pinned(Adam(weights.flat, means, squares, edges, np.array(settings, np.float32)))
 
 
 def freeze(adam: Adam, where: np.ndarray) -> None:

@@ -54,13 +54,17 @@ def new_masking(
 ) -> Pinned[Masking]:
     sources, width, own = len(layout.edges) - 1, padded(layout.bands), weights.state
     rows, filters = whole_groups(sources), highpass_filters(layout.bands)
+    narrow, wide = filters
     refining = own.refiner_input, own.refiner_bias, own.refiner_output
     return Pinned(
         Masking(
             weights,
             gradients,
             new_refiner(refining, sources, layout.bands) if own.refiner_input.size else None,
-            *map(new_banded_matrix, [*filters, *filters.mT]),
+            narrow=new_banded_matrix(narrow),
+            wide=new_banded_matrix(wide),
+            narrow_transposed=new_banded_matrix(narrow.T),
+            wide_transposed=new_banded_matrix(wide.T),
             levels=zeros(sources, width),
             log_odds=zeros(rows, width),
             shares=zeros(sources, width),
