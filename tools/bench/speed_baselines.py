@@ -30,7 +30,7 @@ def separate_with_librosa(mix, bases, sources, updates, folder):
     import soundfile
 
     audio, rate = soundfile.read(mix, dtype="float32")
-    size, hop = 4096, 512
+    size, hop = 8192, 512
     spectra = librosa.stft(audio.T, n_fft=size, hop_length=hop)
     with warnings.catch_warnings(action="ignore"):  # that the lowest bands are narrow
         to_bands = librosa.filters.mel(sr=rate, n_fft=size, n_mels=bases.shape[1])
