@@ -165,11 +165,13 @@ def files(folder):
     soundfile.write(mix, np.resize(song(), (300 * RATE, 2)), RATE, subtype="PCM_16")
     np.save(folder / "bases.npy", model.weights.bases)
     script = [sys.executable, Path(__file__).with_name("speed_baselines.py"), mix]
+    grid = preset()._analysis.at(RATE)
+    settings = model.sources, model.updates, grid.fft_size, grid.hop
     ours, theirs = best(
         partial(
             run, *RTSEP, "process", mix, "--preset", folder / "band.rtsep", "-o", folder, "--force"
         ),
-        partial(run, *script, folder / "bases.npy", model.sources, model.updates, folder),
+        partial(run, *script, folder / "bases.npy", *settings, folder),
         repeats=3,
     )
     report("`rtsep process` on 5 minutes", f"{ours:.1f} s")

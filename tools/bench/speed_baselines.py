@@ -24,13 +24,12 @@ def fit_activations(magnitudes, bases, updates):
         )[0]
 
 
-def separate_with_librosa(mix, bases, sources, updates, folder):
+def separate_with_librosa(mix, bases, sources, updates, size, hop, folder):
     """The engine's transform size, hop, bands, rank and updates, on the whole file at once."""
     import librosa
     import soundfile
 
     audio, rate = soundfile.read(mix, dtype="float32")
-    size, hop = 8192, 512
     spectra = librosa.stft(audio.T, n_fft=size, hop_length=hop)
     with warnings.catch_warnings(action="ignore"):  # that the lowest bands are narrow
         to_bands = librosa.filters.mel(sr=rate, n_fft=size, n_mels=bases.shape[1])
@@ -51,6 +50,8 @@ def main():
     parser.add_argument("bases", type=np.load, help="a .npy file of (rank, bands)")
     parser.add_argument("sources", type=int)
     parser.add_argument("updates", type=int)
+    parser.add_argument("size", type=int, help="of the transform")
+    parser.add_argument("hop", type=int)
     parser.add_argument("folder", type=Path, help="where the stems go")
     separate_with_librosa(**vars(parser.parse_args()))
 
