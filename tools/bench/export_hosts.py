@@ -108,7 +108,7 @@ def windows(folder):
     for plugin_format in FORMATS:
         library = build(case.plugin, plugin_format, folder, "windows").library
         headers = _output("objdump", "-p", library)
-        exported = set(re.findall(r"\[ *\d+\] (\w+)$", headers, re.MULTILINE))
+        exported = set(re.findall(r"^\t\[ *\d+\] (\w+)$", headers, re.MULTILINE))
         needed = re.findall(r"DLL Name: (\S+)", headers)
         yield f"exports {sorted(exported)}", exported == _ENTRY_POINTS["windows", plugin_format]
         yield f"needs {needed}", all(re.match("KERNEL32|api-ms-win-crt", each) for each in needed)

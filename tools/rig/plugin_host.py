@@ -16,6 +16,7 @@ from rtsep.export.systems import system_named
 TOLERANCE = 1e-5
 VALGRIND = (
     *("valgrind", "-q", "--error-exitcode=9", "--leak-check=full", "--errors-for-leak-kinds=all"),
+    "--vex-guest-max-insns=25",  # Longer runs of vector instructions overflow its translator.
     "--soname-synonyms=somalloc=nouserintercepts",  # The host's own `malloc` only counts.
 )
 

@@ -34,7 +34,9 @@ def compare_in_pedalboard(built, case, folder, command=None, env=None):
     (folder / "job.json").write_text(json.dumps({"settings": settings, "blocks": _BLOCKS}))
     np.save(folder / "in.npy", case.audio)
     command = command or [sys.executable, PEDALBOARD_SCRIPT, built.bundle]
-    subprocess.run(command, cwd=folder, env=env, check=True)
+    # Pipes, since under Wine Python cannot start with a file for its output.
+    done = subprocess.run(command, cwd=folder, env=env, input=b"", capture_output=True)
+    assert done.returncode == 0, done.stderr.decode(errors="replace")
     report, errors = json.loads((folder / "report.json").read_text()), []
     for rate in SAMPLERATES:
         # pedalboard takes out the latency that it is told.
