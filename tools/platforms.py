@@ -41,6 +41,8 @@ ARM_TESTS = (
     "tests/dsp",
     "tests/nmf/test_fused.py::test_the_factors_are_those_of_the_plain_updates",
     "tests/nmf/test_unfolded.py",
+    "tests/nmf/test_tuning.py",
+    "tests/training/test_train.py::test_the_number_of_cores_changes_no_weight",
     "tests/engine/test_directed_masks.py",
     "tests/engine/test_spatial_stage.py::test_the_stage_agrees_with_its_numpy_version",
     "tests/learning/test_adaptive.py::test_a_rest_keeps_a_stranger_out_of_the_known_sources",
