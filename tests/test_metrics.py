@@ -68,7 +68,7 @@ def test_silence_gives_nan_for_its_source_alone(noises):
 @pytest.mark.parametrize("mask", ["wiener", "binary"])
 def test_ideal_masks_part_two_tones(tones, mask):
     stems = metrics.ideal_stems(tones, RATE, mask=mask)
-    assert min(map(metrics.sdr, tones, stems)) > 30
+    assert min(map(metrics.sdr, tones, stems, strict=True)) > 30
 
 
 @pytest.mark.parametrize("mask", ["wiener", "binary"])

@@ -77,8 +77,8 @@ def module(*words: str, folder: Path | None = ROOT) -> int:
 
 
 def main(words: list[str]) -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036 (this script runs before anything checks)
-        sys.exit("rtsep needs Python 3.11 or newer.")
+    if sys.version_info < (3, 15):
+        sys.exit("rtsep needs Python 3.15 or newer.")
     if not words:
         sys.exit(__doc__)
     if words[0] == "test":

@@ -1,14 +1,14 @@
 """What the reader asks of a decoding library."""
 
 from collections.abc import Iterator
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtsep.audiofile.formats import Format
 
-Audio: TypeAlias = NDArray[np.float32]
+type Audio = NDArray[np.float32]
 
 
 class DecodeError(Exception):

@@ -42,7 +42,6 @@ def open_container(
             format,
             # A file must never make FFmpeg open a connection, by its name or by its content.
             container_options={"protocol_whitelist": "file", **options},
-            metadata_errors="surrogateescape",
         )
     except av.FFmpegError as error:
         raise DecodeError("it is not audio, or its header is damaged or missing") from error

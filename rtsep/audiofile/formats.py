@@ -34,7 +34,7 @@ class Format:
             return _mp3_bitrates(rate)[0], _mp3_bitrates(rate)[-1]
         return 8000 * channels, channels * (6 * rate if self.codec == "aac" else 256_000)
 
-    def at_bitrate(self, bitrate: int, samplerate: int, channels: int) -> "Format":
+    def at_bitrate(self, bitrate: int, samplerate: int, channels: int) -> Format:
         """With the nearest bit rate that the codec has. Of MP3's steps, that is the next up."""
         lowest, highest = self.bitrates(samplerate, channels)
         bitrate = min(max(bitrate, lowest), highest)

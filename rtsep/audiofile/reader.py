@@ -247,7 +247,7 @@ def _open_pipe(pipe: io.FileIO, tracks: Sequence[int], stack: ExitStack) -> _Inp
 
 
 def _open_ffmpeg(
-    source: "Path | _PrefixedPipe",
+    source: Path | _PrefixedPipe,
     header: WavHeader | None,
     tracks: Sequence[int],
     stack: ExitStack,

@@ -20,7 +20,7 @@ class Selection:
     duration: float | None = None
 
     @classmethod
-    def of(cls, path: str | os.PathLike[str]) -> "Selection":
+    def of(cls, path: str | os.PathLike[str]) -> Selection:
         return path if isinstance(path, Selection) else cls(path)
 
     @property

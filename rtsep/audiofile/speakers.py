@@ -1,11 +1,10 @@
 """Speaker positions, by FFmpeg's names. No positions at all means that none are known."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
-Speakers: TypeAlias = tuple[str, ...]
+type Speakers = tuple[str, ...]
 
 LFE = "LFE"
 # In the order of the bits of a WAV channel mask.

@@ -3,17 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
 
 from rtsep.audiofile.decoder import Audio
 from rtsep.audiofile.writer import AudioWriter
 from rtsep.util.cores import usable_cores
 
-T = TypeVar("T")
-
 
 @contextmanager
-def reading_ahead(items: Iterator[T]) -> Iterator[Iterator[T]]:
+def reading_ahead[T](items: Iterator[T]) -> Iterator[Iterator[T]]:
     """Yield the same items, each fetched while the one before it is in use."""
 
     def ahead() -> Iterator[T]:

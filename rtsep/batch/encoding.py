@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from rtsep.util.files import cannot_write
 from rtsep.util.text import as_text
 
 # A block of each of the files that an input gives.
-Tracks: TypeAlias = Sequence[Audio]
+type Tracks = Sequence[Audio]
 
 # A lossy codec's peaks come out higher than they went in.
 _LOSSY_MARGIN_DB = 1.0

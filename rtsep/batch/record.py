@@ -25,7 +25,7 @@ class Record(NamedTuple):
     files: dict[str, object]
 
     @classmethod
-    def read(cls, path: Path) -> "Record | None":
+    def read(cls, path: Path) -> Record | None:
         """A record that is missing, damaged or newer counts as no record."""
         with suppress(OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
             content = json.loads(path.read_bytes())

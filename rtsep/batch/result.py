@@ -100,7 +100,7 @@ def identity(path: str | Path | int) -> tuple[int, int] | None:
     """Return what is the same for every name and link of one file, or None if it is missing."""
     try:
         status = os.stat(path)  # noqa: PTH116 - also takes a descriptor
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return None
     return status.st_dev, status.st_ino
 

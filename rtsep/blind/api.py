@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,7 @@ from rtsep.blind.transform import Audio, cleaned
 from rtsep.errors import RtsepError
 from rtsep.nmf.beta import Matrix
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_CHANNELS
-
-if TYPE_CHECKING:
-    from rtsep.preset import Preset
+lazy from rtsep.preset import Preset
 
 
 def separate(
@@ -27,7 +25,7 @@ def separate(
     sources: int,
     method: str = "auto",
     *,
-    preset: "Preset | None" = None,
+    preset: Preset | None = None,
     groups: Sequence[Sequence[int]] | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -80,7 +78,7 @@ def group(
     method: str = "auto",
     *,
     described: ArrayLike | None = None,
-    preset: "Preset | None" = None,
+    preset: Preset | None = None,
     **options: Any,
 ) -> Grouping:
     """Share the components among sources, which come from low to high or in the preset's order.
@@ -106,7 +104,7 @@ def make_preset(
     names: Sequence[str] | None = None,
     *,
     latency_ms: float = DEFAULT_LATENCY_MS,
-) -> "Preset":
+) -> Preset:
     """Return a preset with which the engine separates the same sources, live or from files."""
     return _separation(components, grouping, names, {}).preset(latency_ms)
 

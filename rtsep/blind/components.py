@@ -106,7 +106,7 @@ class Grouping:
         return (self.shares * self._band_powers).sum(axis=2) / self._band_powers.sum(axis=1)
 
     @classmethod
-    def from_lists(cls, groups: Sequence[Sequence[int]], components: int) -> "Grouping":
+    def from_lists(cls, groups: Sequence[Sequence[int]], components: int) -> Grouping:
         """Give each source the components that its list names, counting from 0."""
         if sorted(index for group in groups for index in group) != list(range(components)):
             raise UsageError(f"the groups must name each of the {components} components once")
@@ -116,7 +116,7 @@ class Grouping:
         return cls(shares)
 
     @classmethod
-    def _from_labels(cls, labels: Labels, sources: int) -> "Grouping":
+    def _from_labels(cls, labels: Labels, sources: int) -> Grouping:
         return cls(np.eye(sources, dtype=np.float32)[:, labels, None])
 
 

@@ -3,20 +3,16 @@
 A component with spectrum w goes to the source s whose trained bases Wₛ give the least ‖w - Wₛx‖.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from rtsep.blind.clustering import assign_labels
 from rtsep.blind.components import TINY, Labels
 from rtsep.blind.scales import Floats, resampled
 from rtsep.nmf.beta import Matrix
-
-if TYPE_CHECKING:
-    from rtsep.preset import Preset
+lazy from rtsep.preset import Preset
 
 
-def nearest_subspaces(spectra: Matrix, frequencies: Floats, preset: "Preset") -> Labels:
+def nearest_subspaces(spectra: Matrix, frequencies: Floats, preset: Preset) -> Labels:
     """Give each of the spectra (components, bands) to the source whose bases span it best."""
     centres, model = preset._analysis.centres_hz, preset._model
     bands = max(2, int(np.searchsorted(centres, frequencies[-1], "right")))

@@ -1,7 +1,6 @@
 """Groups components into sources by the method that the settings choose."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,16 +16,14 @@ from rtsep.blind.shifted import group_by_shifts
 from rtsep.errors import UsageError
 from rtsep.nmf.beta import Matrix
 from rtsep.util.limits import MAX_SOURCES, MIN_SOURCES
-
-if TYPE_CHECKING:
-    from rtsep.preset import Preset
+lazy from rtsep.preset import Preset
 
 
 def group_components(
     components: Components,
     sources: int,
     settings: Settings,
-    preset: "Preset | None" = None,
+    preset: Preset | None = None,
     described: Matrix | None = None,
 ) -> Grouping:
     """Return sources from low to high, or in the preset's order if one directs the grouping."""
@@ -66,7 +63,7 @@ def check_counts(sources: int, components: int) -> None:
         )
 
 
-def check_preset(preset: "Preset | None", sources: int, settings: Settings) -> None:
+def check_preset(preset: Preset | None, sources: int, settings: Settings) -> None:
     if settings.grouping != "directed":
         if preset is not None:
             raise UsageError("only the directed method uses a preset: choose it, or give none")

@@ -33,7 +33,7 @@ def take_sample(blocks: Iterable[Audio], samplerate: int) -> tuple[Audio, bool]:
             continue
         # Of every `stride` excerpts the loudest is kept, so that a short event is not missed.
         if sounding == 2 * wanted * stride:
-            kept, stride = list(map(_louder, kept[::2], kept[1::2])), stride * 2
+            kept, stride = list(map(_louder, kept[::2], kept[1::2], strict=False)), stride * 2
         if sounding % stride == 0:
             kept.append((energy, excerpt))
         else:

@@ -27,14 +27,14 @@ class Curve:
     parameter: float
 
     @classmethod
-    def parse(cls, text: str) -> "Curve":
+    def parse(cls, text: str) -> Curve:
         """Read "box-cox:0" or "a-law:1000"."""
         family, _, number = str(text).lower().partition(":")
         try:
             low, high = _PARAMETER_RANGES[family]
             if low <= float(number) <= high:
                 return cls(family, float(number))
-        except (KeyError, ValueError):
+        except KeyError, ValueError:
             pass
         raise UsageError(
             f"{text!r} is not a curve: use box-cox:L with L from -2 to 2, "

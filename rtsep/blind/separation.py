@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,9 +22,7 @@ from rtsep.blind.transform import Audio, BlindStft, Spectra
 from rtsep.errors import RtsepError, UsageError, warn
 from rtsep.nmf.beta import Matrix
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_SAMPLERATE, MIN_SAMPLERATE
-
-if TYPE_CHECKING:
-    from rtsep.preset import Preset
+lazy from rtsep.preset import Preset
 
 Progress = Callable[[float], None]
 Groups = Sequence[Sequence[int]]
@@ -58,7 +55,7 @@ class Separation:
         sample = self.components._audio
         return np.concatenate(list(replace(self, covers_input=True).stems([sample])), axis=1)
 
-    def preset(self, latency_ms: float = DEFAULT_LATENCY_MS) -> "Preset":
+    def preset(self, latency_ms: float = DEFAULT_LATENCY_MS) -> Preset:
         """Return a preset with which the engine separates the same sources."""
         from rtsep.blind.presets import preset_from
 
@@ -132,7 +129,7 @@ def learn(
     sources: int,
     settings: Settings,
     *,
-    preset: "Preset | None" = None,
+    preset: Preset | None = None,
     groups: Groups | None = None,
     progress: Progress | None = None,
 ) -> Separation:
@@ -156,7 +153,7 @@ def learn(
 
 
 def check_request(
-    sources: int, settings: Settings, preset: "Preset | None", groups: Groups | None
+    sources: int, settings: Settings, preset: Preset | None, groups: Groups | None
 ) -> None:
     """Raise `UsageError` for whatever can be refused before any audio is read."""
     check_counts(sources, settings.components)

@@ -53,7 +53,7 @@ def is_blind(args: argparse.Namespace) -> bool:
     return args.sources is not None or "directed" in (args.method, args.grouping)
 
 
-def check(args: argparse.Namespace, preset: "Preset | None") -> None:
+def check(args: argparse.Namespace, preset: Preset | None) -> None:
     """Raise `UsageError` for options that cannot work, whatever the input."""
     if is_blind(args):
         check_request(source_count(args, preset), settings(args), preset, args.groups)
@@ -69,7 +69,7 @@ def given_flags(args: argparse.Namespace) -> list[str]:
     return [_flag(name) for name in names if getattr(args, name) is not None]
 
 
-def source_count(args: argparse.Namespace, preset: "Preset | None") -> int:
+def source_count(args: argparse.Namespace, preset: Preset | None) -> int:
     if args.sources is not None:
         return int(args.sources)
     if preset is None:

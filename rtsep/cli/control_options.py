@@ -70,7 +70,7 @@ def check(args: argparse.Namespace) -> None:
 
 @contextmanager
 def connected(
-    args: argparse.Namespace, session: "LiveSession", *, wait_for_ports: bool = False
+    args: argparse.Namespace, session: LiveSession, *, wait_for_ports: bool = False
 ) -> Iterator[MidiControllers]:
     """Connect MIDI and OSC to a session. A missing port is an error, unless `wait_for_ports`."""
     with ExitStack() as stack:
@@ -95,7 +95,7 @@ def connected(
         yield midi
 
 
-def performance(args: argparse.Namespace) -> Callable[["Controls", int], list["Change"]]:
+def performance(args: argparse.Namespace) -> Callable[[Controls, int], list[Change]]:
     """Read the MIDI file, if any. Returns a function from controls and a rate to the changes."""
     if not args.midi_file and (args.midi_profile or args.midi_map):
         raise UsageError("--midi-profile and --midi-map need a MIDI file. Give one with --midi.")
@@ -103,7 +103,7 @@ def performance(args: argparse.Namespace) -> Callable[["Controls", int], list["C
     bindings = maps.read_map(args.midi_map) if args.midi_map else ()
     events = read_performance(args.midi_file) if args.midi_file else []
 
-    def changes(controls: "Controls", samplerate: int) -> list["Change"]:
+    def changes(controls: Controls, samplerate: int) -> list[Change]:
         for warning in maps.binding_warnings(args.midi_map, bindings, controls):
             warn(warning)
         found = timed_changes(events, controls, samplerate, profile, bindings)
@@ -129,6 +129,6 @@ def _add_layout(group: argparse._ArgumentGroup, whose: str) -> None:
     )
 
 
-def _peaks(session: "LiveSession") -> list[float]:
+def _peaks(session: LiveSession) -> list[float]:
     levels = session.status().levels
     return [*levels.sources, levels.master]

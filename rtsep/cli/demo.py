@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _demonstrate(
-    folder: Path, verse: "Parts", chorus: "Parts", *, quick: bool, spatial: bool
+    folder: Path, verse: Parts, chorus: Parts, *, quick: bool, spatial: bool
 ) -> dict[str, list[float]]:
     """Train, separate and write it all. Returns the SDRs before and after, by source."""
     import numpy as np

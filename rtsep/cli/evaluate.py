@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
     (_print_json if args.json else _print_table)(matches, results)
 
 
-def _separate(preset_name: str, sources: "Tracks", rate: int) -> "Tracks":
+def _separate(preset_name: str, sources: Tracks, rate: int) -> Tracks:
     import numpy as np
 
     from rtsep import Preset, separate
@@ -96,7 +96,7 @@ def _separate(preset_name: str, sources: "Tracks", rate: int) -> "Tracks":
     return dict(zip(preset.sources, stems, strict=True))
 
 
-def _read_stems(folder: Path, sources: "Tracks", rate: int) -> "Tracks":
+def _read_stems(folder: Path, sources: Tracks, rate: int) -> Tracks:
     from rtsep.batch.comparison import fitted, read_tracks
     from rtsep.training.layouts import is_named_as_mix
 
@@ -121,7 +121,7 @@ def _mean(rows: list[Scores]) -> Scores:
     return {key: sum(found) / len(found) if found else math.nan for key, found in defined.items()}
 
 
-def _print_table(matches: list["Match"], results: dict[str, list[Scores]]) -> None:
+def _print_table(matches: list[Match], results: dict[str, list[Scores]]) -> None:
     for kind, rows in results.items():
         named = zip(
             [*(pair.estimate for pair in matches), "mean"], [*rows, _mean(rows)], strict=True
@@ -140,7 +140,7 @@ def _print_table(matches: list["Match"], results: dict[str, list[Scores]]) -> No
     say("All in dB. Higher is better, except that SMR should be near the true SMR.")
 
 
-def _print_json(matches: list["Match"], results: dict[str, list[Scores]]) -> None:
+def _print_json(matches: list[Match], results: dict[str, list[Scores]]) -> None:
     def finite(row: Scores) -> dict[str, float | None]:
         return {
             key: round(value, 4) if math.isfinite(value) else None for key, value in row.items()

@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
     _say_how_to_load(plugin, args, system)
 
 
-def _describe(plugin: "Plugin", plugin_format: str, system: System) -> None:
+def _describe(plugin: Plugin, plugin_format: str, system: System) -> None:
     latency = max(1000 * each.latency / each.samplerate for each in plugin.snapshots)
     channels = len(plugin.input.rows)
     say(f"\nformat   {plugin_format.upper()} for {system.title}")
@@ -103,7 +103,7 @@ def _describe(plugin: "Plugin", plugin_format: str, system: System) -> None:
         say(f"URI      {plugin.uri}")
 
 
-def _say_how_to_load(plugin: "Plugin", args: argparse.Namespace, system: System) -> None:
+def _say_how_to_load(plugin: Plugin, args: argparse.Namespace, system: System) -> None:
     steps = [
         "Have your DAW scan for new plug-ins, or restart it.",
         f'Add "{plugin.name}", by rtsep, to the track. Its panel has each source\'s mute.',

@@ -2,13 +2,10 @@
 
 from argparse import ArgumentTypeError
 from collections.abc import Callable
-from typing import TypeVar
-
-_T = TypeVar("_T")
 
 
-def flag_type(parse: Callable[[str], _T]) -> Callable[[str], _T]:
-    def checked(text: str) -> _T:
+def flag_type[T](parse: Callable[[str], T]) -> Callable[[str], T]:
+    def checked(text: str) -> T:
         try:
             return parse(text)
         except ValueError as error:

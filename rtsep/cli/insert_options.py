@@ -53,12 +53,12 @@ def check(args: Namespace) -> None:
             find_effect(request.plugin)
 
 
-def separator_options(args: Namespace, preset: "Preset | None") -> dict[str, Any]:
+def separator_options(args: Namespace, preset: Preset | None) -> dict[str, Any]:
     given = {"preset": preset, "sources": getattr(args, "sources", None)}
     return {name: value for name, value in given.items() if value is not None}
 
 
-def chosen_separator(args: Namespace, preset: "Preset | None") -> "Separator | None":
+def chosen_separator(args: Namespace, preset: Preset | None) -> Separator | None:
     """A new separator of the kind that --separator names, or None without that flag."""
     if args.separator is None:
         return None
@@ -67,7 +67,7 @@ def chosen_separator(args: Namespace, preset: "Preset | None") -> "Separator | N
     return load(args.separator, **separator_options(args, preset))
 
 
-def attach(args: Namespace, engine: "MixGraph") -> None:
+def attach(args: Namespace, engine: MixGraph) -> None:
     """Give the inserts to an engine that will process a file."""
     if args.insert:
         from rtsep.inserts.build import rack_builder

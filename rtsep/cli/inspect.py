@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
         notify(f"Drew {args.plot}.")
 
 
-def _describe(preset: "Preset") -> None:
+def _describe(preset: Preset) -> None:
     analysis, model = preset._analysis, preset._model
     if summary := description(preset):
         say(f"for       {summary}")

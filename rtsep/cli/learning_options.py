@@ -75,7 +75,7 @@ def check_process(args: argparse.Namespace) -> None:
         _check_blind(args)
 
 
-def process_separator(args: argparse.Namespace, preset: "Preset | None") -> "Separator":
+def process_separator(args: argparse.Namespace, preset: Preset | None) -> Separator:
     """A new separator for one input. There is no preset only with --online."""
     if preset is None:
         from rtsep.learning.blind import BlindOnline
@@ -87,7 +87,7 @@ def process_separator(args: argparse.Namespace, preset: "Preset | None") -> "Sep
     return separator_for(preset, args.adapt, args.rest)
 
 
-def live_separator(args: argparse.Namespace, preset: str | None) -> "Separator":
+def live_separator(args: argparse.Namespace, preset: str | None) -> Separator:
     """A new separator for a live session, from `preset` if named, or else from the options."""
     from rtsep.learning.blind import BlindOnline
     from rtsep.learning.sound_check import SoundCheck
@@ -150,7 +150,7 @@ def _check_live(args: argparse.Namespace, preset: str | None) -> None:
         check_target(args.save_preset, force=False)
 
 
-def _add_shared(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+def _add_shared(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("learning while running")
     group.add_argument(
         "--adapt",

@@ -118,7 +118,7 @@ def _check(args: argparse.Namespace) -> None:
         check_target(target, force=True, inputs=inputs)
 
 
-def _separator(args: argparse.Namespace) -> "Separator":
+def _separator(args: argparse.Namespace) -> Separator:
     from rtsep.preset import Preset
 
     preset = Preset.load(args.preset) if args.preset and args.separator else None
@@ -126,7 +126,7 @@ def _separator(args: argparse.Namespace) -> "Separator":
     return chosen or learning_options.live_separator(args, args.preset)
 
 
-def _run_ui(args: argparse.Namespace, session: "LiveSession", midi: "MidiControllers") -> int:
+def _run_ui(args: argparse.Namespace, session: LiveSession, midi: MidiControllers) -> int:
     """Run the mixer or the status lines to the end. Returns how many notices were shown."""
     from rtsep.ui.terminal.plain import has_terminal, run_plain
 
@@ -144,7 +144,7 @@ def _run_ui(args: argparse.Namespace, session: "LiveSession", midi: "MidiControl
     )
 
 
-def _load_preset(args: argparse.Namespace, session: "LiveSession", preset: str) -> None:
+def _load_preset(args: argparse.Namespace, session: LiveSession, preset: str) -> None:
     """Change the preset, and on success the flags too, from which a set-up is saved."""
     from rtsep.live.preset_change import change_preset
 

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def close_mics(args: argparse.Namespace, routing: Routing) -> "Separator":
+def close_mics(args: argparse.Namespace, routing: Routing) -> Separator:
     """With no names and no channels given, every input of the device is a microphone."""
     from rtsep.learning.close_mics import CloseMics
 
@@ -43,8 +43,8 @@ def close_mics(args: argparse.Namespace, routing: Routing) -> "Separator":
 
 
 def route(
-    args: argparse.Namespace, routing: Routing, separator: "Separator"
-) -> tuple[Routing, "OwnChannelRequest"]:
+    args: argparse.Namespace, routing: Routing, separator: Separator
+) -> tuple[Routing, OwnChannelRequest]:
     """Open as many inputs as the separator has microphones, and send any direct outputs."""
     from rtsep.engine.contract import positions_of
     from rtsep.engine.own_channels import resolve_own_channels

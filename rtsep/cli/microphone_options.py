@@ -93,9 +93,7 @@ def has_own_channels(args: argparse.Namespace) -> bool:
     return any(vars(args).get(flag) for flag in ("close_mics", "own_channel", "mic"))
 
 
-def own_channel_request(
-    args: argparse.Namespace, picked: Sequence[int] = ()
-) -> "OwnChannelRequest":
+def own_channel_request(args: argparse.Namespace, picked: Sequence[int] = ()) -> OwnChannelRequest:
     """`picked` are the input's channels that are in use, if not simply its first."""
     from rtsep.batch.multitrack import place_among
 
@@ -110,13 +108,13 @@ def own_channel_request(
     return named or bool(args.own_channel)
 
 
-def close_mic_request(args: argparse.Namespace, tracks: Sequence[str] = ()) -> "CloseMicRequest":
+def close_mic_request(args: argparse.Namespace, tracks: Sequence[str] = ()) -> CloseMicRequest:
     from rtsep.batch.multitrack import CloseMicRequest
 
     return CloseMicRequest(args.names, tracks, args.untouched)
 
 
-def apply(args: argparse.Namespace, controls: "Controls") -> None:
+def apply(args: argparse.Namespace, controls: Controls) -> None:
     # An amount for all comes first, so that one for a source overrides it.
     for source, amount in sorted(args.debleed, key=lambda pair: bool(pair[0])):
         try:

@@ -47,7 +47,7 @@ def changes_mix(args: argparse.Namespace) -> bool:
     return bool(args.mute or args.solo or args.gain)
 
 
-def apply(args: argparse.Namespace, controls: "Controls") -> None:
+def apply(args: argparse.Namespace, controls: Controls) -> None:
     """Set the controls. A value out of range is refused, where a fader would just stop."""
     for key in ("mute", "solo"):
         for word in getattr(args, key):
@@ -71,7 +71,7 @@ def apply(args: argparse.Namespace, controls: "Controls") -> None:
             controls.set(name, value)
 
 
-def _strips(word: str, controls: "Controls") -> list[int]:
+def _strips(word: str, controls: Controls) -> list[int]:
     """`drums,bass` is two sources, unless one has that very name."""
     try:
         return [controls.strip(word)]

@@ -47,7 +47,7 @@ def add_arguments(group: argparse._ArgumentGroup) -> None:
     )
 
 
-def encoding(args: argparse.Namespace, sources: Sequence[str]) -> "Encoding":
+def encoding(args: argparse.Namespace, sources: Sequence[str]) -> Encoding:
     from rtsep.batch.encoding import Encoding
 
     if args.bitrate and args.format and not args.format.is_lossy:
@@ -63,7 +63,7 @@ def encoding(args: argparse.Namespace, sources: Sequence[str]) -> "Encoding":
     return Encoding(args.format, args.bitrate, args.headroom or 0.0, not args.no_tags)
 
 
-def naming(args: argparse.Namespace, files: int) -> "Naming | None":
+def naming(args: argparse.Namespace, files: int) -> Naming | None:
     """How to name the `files` that each input gives, or None for standard output."""
     from rtsep.batch.naming import Naming
 

@@ -104,9 +104,7 @@ def run(args: argparse.Namespace) -> int:
     return int(summary.has_failures)
 
 
-def _check_targets(
-    args: argparse.Namespace, jobs: "list[Job]", paths: Sequence[str]
-) -> "Overwriting":
+def _check_targets(args: argparse.Namespace, jobs: list[Job], paths: Sequence[str]) -> Overwriting:
     from rtsep.batch.result import Overwriting, check_folder, identity
     from rtsep.cli.target import check_target
     from rtsep.preset import SUFFIX

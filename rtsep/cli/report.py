@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from rtsep.preset import Preset
 
 
-def show_sources(preset: "Preset") -> None:
+def show_sources(preset: Preset) -> None:
     """Print what each source was trained on and how well it should separate, then any advice."""
     training = preset.training
     notes = [_part(_part(training, "sources", dict), name, dict) for name in preset.sources]
@@ -33,7 +33,7 @@ def show_sources(preset: "Preset") -> None:
             _say_item(str(sentence))
 
 
-def show_credits(preset: "Preset") -> None:
+def show_credits(preset: Preset) -> None:
     if credits := _part(preset.training, "credits", list):
         say("\nTrained on audio by")
         for credit in credits:
@@ -42,7 +42,7 @@ def show_credits(preset: "Preset") -> None:
             )
 
 
-def description(preset: "Preset") -> str:
+def description(preset: Preset) -> str:
     return str(_part(preset.training, "description", str))
 
 

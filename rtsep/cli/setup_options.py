@@ -65,7 +65,7 @@ def fill(args: argparse.Namespace, routing: Routing) -> Setup:
     return replace(setup, routing=replace(setup.routing, **given))
 
 
-def apply_levels(args: argparse.Namespace, setup: Setup, session: "LiveSession") -> None:
+def apply_levels(args: argparse.Namespace, setup: Setup, session: LiveSession) -> None:
     """Set the mix. A level for another preset's source is reported, and the session goes on."""
     for name, value in setup.levels.items():
         try:
@@ -88,7 +88,7 @@ def apply_levels(args: argparse.Namespace, setup: Setup, session: "LiveSession")
         session.controls.set(control.name, value)
 
 
-def save(args: argparse.Namespace, session: "LiveSession") -> Path:
+def save(args: argparse.Namespace, session: LiveSession) -> Path:
     """Write the session as it stands to --save-setup, or else --setup, or else a new file here."""
     if not (args.save_setup or args.setup):
         args.setup = unused_path(Path(), "rtsep-setup", ".toml")

@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
     say(f"  rtsep live {flags}")
 
 
-def _from_solos(args: argparse.Namespace) -> "Preset":
+def _from_solos(args: argparse.Namespace) -> Preset:
     recordings = find_sources(args.sources, args.track)
     if len(recordings) > MAX_SOURCES:
         raise UsageError(
@@ -95,7 +95,7 @@ def _from_solos(args: argparse.Namespace) -> "Preset":
         )
 
 
-def _from_close_mics(args: argparse.Namespace) -> "Preset":
+def _from_close_mics(args: argparse.Namespace) -> Preset:
     from rtsep.audiofile.finder import PassedOver
     from rtsep.audiofile.reader import open_audio
     from rtsep.audiofile.selection import Selection

@@ -33,7 +33,7 @@ def check(args: argparse.Namespace) -> None:
 
 
 @contextmanager
-def serving(args: argparse.Namespace, session: "LiveSession") -> Iterator[None]:
+def serving(args: argparse.Namespace, session: LiveSession) -> Iterator[None]:
     """Serve the session's mixer, if `--web` asks for it."""
     if not args.web:
         yield
@@ -68,9 +68,7 @@ def check_installed() -> None:
 
 
 @contextmanager
-def announced(
-    page: str, app: "Application", host: str | None, port: int | None
-) -> Iterator["Site"]:
+def announced(page: str, app: Application, host: str | None, port: int | None) -> Iterator[Site]:
     """Serve a page, and print its link."""
     from rtsep.ui.web.server import serve
 

@@ -176,7 +176,7 @@ def _socket_for(address: Address) -> tuple[socket.socket, Any]:
         # Most OSC programs know only IPv4, whose family has the lowest number.
         family, *_, place = min(found, key=lambda entry: entry[0])
         return socket.socket(family, socket.SOCK_DGRAM), place
-    except (OSError, UnicodeError):
+    except OSError, UnicodeError:
         raise RtsepError(f"cannot find the OSC host {address.host!r}. Check its name.") from None
 
 

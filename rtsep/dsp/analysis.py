@@ -41,7 +41,7 @@ class Analysis:
         """(bands,). With more bands than bins up to `top_hz`, the last ones lie above it."""
         return band_centres(self.bands, 1 / self.window, self.top_hz)
 
-    def at(self, samplerate: int) -> "Grid":
+    def at(self, samplerate: int) -> Grid:
         return _grid(self, samplerate)
 
 

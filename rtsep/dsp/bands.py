@@ -30,7 +30,7 @@ class BandMap:
     covered: int  # Bins from here on lie above the top band: they take its mask but add nothing.
 
     @classmethod
-    def between(cls, bin_hz: np.ndarray, centres_hz: np.ndarray) -> "BandMap":
+    def between(cls, bin_hz: np.ndarray, centres_hz: np.ndarray) -> BandMap:
         bands = len(centres_hz)
         position = np.interp(bin_hz, centres_hz, np.arange(bands))
         below = np.minimum(position.astype(np.int64), bands - 2)

@@ -21,7 +21,7 @@ def frame_signal(
     return sliding_window_view(signal, size, axis=-1)[..., ::hop, :]
 
 
-def stft(audio: np.ndarray, grid: "Grid") -> np.ndarray:
+def stft(audio: np.ndarray, grid: Grid) -> np.ndarray:
     """(samples, channels) -> (frames, channels, bins), framed as the engine does.
 
     Frame t ends after (t + 1) hops. The end is padded until every sample can be restored.

@@ -89,7 +89,7 @@ class Controls:
                 self._controls[control.name] = control
                 self._values[control.name] = control.default
 
-    def adopt(self, other: "Controls") -> None:
+    def adopt(self, other: Controls) -> None:
         """Take over another table's controls, and carry over the values that both have.
 
         Whoever holds this table then drives a new engine, with the mix intact: a strip's values

@@ -7,12 +7,10 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import EntryPoint, distributions
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from rtsep.errors import RtsepError, UsageError
-
-if TYPE_CHECKING:
-    from rtsep.engine.contract import Separator
+lazy from rtsep.engine.contract import Separator
 
 GROUP = "rtsep.separators"
 _OURS = "rtsep"
@@ -24,13 +22,13 @@ class Entry(NamedTuple):
     version: str
     point: EntryPoint
 
-    def factory(self) -> Callable[..., "Separator"]:
+    def factory(self) -> Callable[..., Separator]:
         with self._blamed():
             factory = self.point.load()
             inspect.signature(factory)
             return factory
 
-    def create(self, **options: Any) -> "Separator":
+    def create(self, **options: Any) -> Separator:
         factory = self.factory()
         self._match(inspect.signature(factory), options)
         with self._blamed():
@@ -97,7 +95,7 @@ def find(name: str) -> Entry:
     return matches[0]
 
 
-def load(name: str, **options: Any) -> "Separator":
+def load(name: str, **options: Any) -> Separator:
     """A new separator of an installed kind. The options, such as `preset`, go to its maker."""
     entry = find(name)
     if entry.package != _OURS:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rtsep.engine.mix_graph import MixGraph
 
 
-def rack_builder(texts: Sequence[str], *, live: bool) -> Callable[["MixGraph"], Rack] | None:
+def rack_builder(texts: Sequence[str], *, live: bool) -> Callable[[MixGraph], Rack] | None:
     """A function for `MixGraph.attach_inserts`, or None. The plug-ins are looked up now."""
     requests = [parse_insert(text) for text in texts]
     effects = [find_effect(request.plugin) for request in requests]
@@ -25,7 +25,7 @@ def rack_builder(texts: Sequence[str], *, live: bool) -> Callable[["MixGraph"], 
 
 
 def _build(
-    requests: Sequence[Request], effects: Sequence[Effect], live: bool, engine: "MixGraph"
+    requests: Sequence[Request], effects: Sequence[Effect], live: bool, engine: MixGraph
 ) -> Rack:
     bus, samplerate = engine.bus.state, engine.samplerate
     strips = [

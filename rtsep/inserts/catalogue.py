@@ -42,7 +42,7 @@ class Lv2Effect(Effect):
         names = symbols(parameter.symbol for parameter in found)
         return [replace(each, symbol=name) for each, name in zip(found, names, strict=True)]
 
-    def instantiate(self, samplerate: int, values: Sequence[float], *, live: bool) -> "Instance":
+    def instantiate(self, samplerate: int, values: Sequence[float], *, live: bool) -> Instance:
         # Only now, so that listing plug-ins does not wait for numba.
         from rtsep.inserts.lv2 import start
 

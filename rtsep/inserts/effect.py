@@ -95,7 +95,7 @@ class Effect(ABC):
     def parameters(self, samplerate: int) -> list[Parameter]: ...
 
     @abstractmethod
-    def instantiate(self, samplerate: int, values: Sequence[float], *, live: bool) -> "Instance":
+    def instantiate(self, samplerate: int, values: Sequence[float], *, live: bool) -> Instance:
         """Start one instance, with a value for each parameter."""
 
     def read_settings(self, settings: Mapping[str, str], samplerate: int) -> list[float]:

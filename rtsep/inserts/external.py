@@ -42,14 +42,14 @@ class _HostProcess:
             pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
             problem, answer = pickle.load(self._process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except OSError, EOFError, pickle.UnpicklingError:
             problem = describe_exit(self._process.wait())
         if problem:
             raise RtsepError(f"cannot use {self._path}: {problem}")
         return answer
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
+def _end(process: subprocess.Popen[bytes]) -> None:
     with suppress(OSError), process:
         process.kill()
 

@@ -90,7 +90,7 @@ def _audio_float_mode() -> Iterator[None]:
 @_audio_float_mode()
 def start(
     effect: Effect, ports: Sequence[Port], samplerate: int, values: Sequence[float], *, live: bool
-) -> "Lv2Instance":
+) -> Lv2Instance:
     """An instance that has run on silence until it is quiet, and so has reported its latency.
 
     Some plug-ins start from uninitialised memory, which gives a loud thump, or NaN for good.
@@ -217,7 +217,7 @@ def _free(world: World, instance: int, _memory: list[Any]) -> None:
         world.lilv.instance_free(instance)
 
 
-def _serve(reference: "weakref.ref[Lv2Instance]") -> None:
+def _serve(reference: weakref.ref[Lv2Instance]) -> None:
     """Do an instance's jobs for as long as it lives. Polling spares the audio thread a signal."""
     while instance := reference():
         instance._do_jobs()

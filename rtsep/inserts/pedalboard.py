@@ -17,7 +17,9 @@ class HostedPlugin:
         if not self._plugin.is_effect:
             raise ValueError("it is an instrument, not an effect.")
         self._natives = dict(self._plugin.parameters)
-        self._parameters = tuple(map(self._describe, self._natives, symbols(self._natives)))
+        self._parameters = tuple(
+            map(self._describe, self._natives, symbols(self._natives), strict=True)
+        )
         self._values = np.array([each.default for each in self._parameters], np.float32)
         self._samplerate, self._block = 48_000, block
         try:

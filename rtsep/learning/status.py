@@ -26,7 +26,7 @@ class _HasStatus(Protocol):
     def _status(self) -> LearningStatus: ...
 
 
-def status_of(engine: "EngineCore") -> LearningStatus:
+def status_of(engine: EngineCore) -> LearningStatus:
     """Any thread may ask, about any engine."""
     if not isinstance(engine.separator, _HasStatus):
         return LearningStatus()

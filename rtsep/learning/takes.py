@@ -79,7 +79,7 @@ class Takes:
             if any(take.stat().st_mtime > path.stat().st_mtime for take in takes):
                 return None
             return Preset.load(path)
-        except (OSError, RtsepError):
+        except OSError, RtsepError:
             return None
 
     def _files_of(self, source: str) -> list[Path]:

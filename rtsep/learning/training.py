@@ -98,7 +98,7 @@ class BackgroundTraining(Training):
         )
         self._reader.start()
 
-    def _exchange_messages(self, process: "subprocess.Popen[bytes]", job: Job) -> None:
+    def _exchange_messages(self, process: subprocess.Popen[bytes], job: Job) -> None:
         assert process.stdin and process.stdout
         with suppress(OSError, EOFError, pickle.UnpicklingError), process.stdout:
             with process.stdin:

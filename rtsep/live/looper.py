@@ -41,7 +41,7 @@ class FileLooper:
         self._blocks.close()
 
 
-def _looped_blocks(path: Selection, samplerate: int) -> Generator[np.ndarray, None, None]:
+def _looped_blocks(path: Selection, samplerate: int) -> Generator[np.ndarray]:
     resampler, length = None, 0
     while True:
         with open_audio(path) as file:

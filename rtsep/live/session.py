@@ -71,7 +71,7 @@ class LiveSession:
 
     def __init__(
         self,
-        separator: "Preset | Separator",
+        separator: Preset | Separator,
         routing: Routing,
         *,
         inserts: InsertBuilder | None = None,
@@ -155,7 +155,7 @@ class LiveSession:
         """Set `finished`, on which the owner of the session leaves it."""
         self.finished.set()
 
-    def load(self, separator: "Preset | Separator", inserts: InsertBuilder | None = None) -> None:
+    def load(self, separator: Preset | Separator, inserts: InsertBuilder | None = None) -> None:
         """Build another engine and cross-fade to it. Mix and sends follow the sources' names."""
         with self._load_lock:
             engine = self._build(separator, inserts, self.engine.samplerate)
@@ -208,7 +208,7 @@ class LiveSession:
         return PortAudioDriver(self.hardware, self._callback, self.notify)
 
     def _build(
-        self, separator: "Preset | Separator", inserts: InsertBuilder | None, samplerate: int
+        self, separator: Preset | Separator, inserts: InsertBuilder | None, samplerate: int
     ) -> EngineCore:
         channels = len(self._inputs)
         separator, request = as_separator(separator), self._own_channel

@@ -115,7 +115,7 @@ def save_setup(setup: Setup, path: Path) -> None:
         _merge(document, _given(version=version, **values))
 
 
-def levels_of(controls: "Controls") -> dict[str, float]:
+def levels_of(controls: Controls) -> dict[str, float]:
     """The mix as a set-up keeps it: by the sources' names, with no bank or recording."""
     levels = {}
     for control in controls:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.core import caching, sigutils
@@ -23,8 +23,6 @@ from numba.extending import register_jitable
 from rtsep.util.cache import cache_folder
 from rtsep.util.compile_notice import announce
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
 _OPTIONS: dict[str, Any] = {
     # Not "nnan" or "ninf": they would compile away every guard against NaN and infinity.
     "fastmath": {"contract", "reassoc", "nsz", "arcp", "afn"},
@@ -34,17 +32,17 @@ _OPTIONS: dict[str, Any] = {
 _REAL_TIME = _OPTIONS | {"_nrt": False}
 
 
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that is fit for the audio thread. Python may call it too."""
     return _cached(function, _REAL_TIME)
 
 
-def compiled(function: Function) -> Function:
+def compiled[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that may allocate."""
     return _cached(function, _OPTIONS)
 
 
-def inlined(function: Function) -> Function:
+def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """Mark a small helper of kernels, which becomes part of each caller."""
     return register_jitable(forceinline=True, **_REAL_TIME)(function)
 
@@ -84,7 +82,7 @@ def c_function(signature: str) -> Callable[[Callable[..., Any]], CFunction]:
     return lambda function: CFunction(function, signature)
 
 
-def _cached(function: Function, options: dict[str, Any]) -> Function:
+def _cached[Function: Callable[..., Any]](function: Function, options: dict[str, Any]) -> Function:
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
@@ -123,7 +121,7 @@ class _Locator(caching._CacheLocator):
         self._stamp = _fingerprint(self._module, Path(file).resolve())
 
     @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+    def from_function(cls, function: Callable[..., Any], file: str) -> _Locator:
         return cls(function, file)
 
     def get_cache_path(self) -> str:

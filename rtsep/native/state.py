@@ -20,7 +20,7 @@ import platform
 from dataclasses import dataclass
 from functools import cache
 from math import prod
-from typing import Annotated, Any, Generic, TypeVar, get_type_hints
+from typing import Annotated, Any, get_type_hints
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -41,11 +41,10 @@ Address = Annotated[Any, types.int64, "address"]
 # Addresses of pinned tuples, or zeros. Whoever stores one keeps its tuple alive.
 Addresses = Annotated[np.ndarray, types.int64[::1], "address"]
 
-State = TypeVar("State", bound=tuple[Any, ...])
 
 _WORD = ir.IntType(64)
 CACHE_LINE = 64
-_pinned: "WeakValueDictionary[int, Pinned[Any]]" = WeakValueDictionary()
+_pinned: WeakValueDictionary[int, Pinned[Any]] = WeakValueDictionary()
 
 
 def zeros(*shape: int) -> np.ndarray:
@@ -110,7 +109,7 @@ def address_fields(layout: type) -> set[str]:
     return {name for name, hint in hints.items() if hint in (Address, Addresses)}
 
 
-class Pinned(Generic[State]):
+class Pinned[State: tuple[Any, ...]]:
     """A NamedTuple laid out as 64-bit words: a scalar, or an array's address and shape."""
 
     def __init__(self, state: State) -> None:

@@ -25,7 +25,7 @@ class Draw(NamedTuple):
     phasors: np.ndarray  # (sources, frames)
 
     @classmethod
-    def unchanged(cls, rows: np.ndarray) -> "Draw":
+    def unchanged(cls, rows: np.ndarray) -> Draw:
         log_gains = np.zeros((*rows.shape, TONE_POINTS), np.float32)
         return cls(rows, log_gains, np.ones(rows.shape, np.complex64))
 
@@ -48,7 +48,7 @@ class MixtureBatch:
     synthesis_energy: np.ndarray  # (sources, frames, bands)
 
     @classmethod
-    def of(cls, training_set: TrainingSet, draw: Draw) -> "MixtureBatch":
+    def of(cls, training_set: TrainingSet, draw: Draw) -> MixtureBatch:
         grid, low, curves = training_set.grid, len(training_set.spread), tone_curves(training_set)
         bins = training_set.bins[draw.rows] * draw.phasors[..., None]
         bins *= np.exp(draw.log_gains @ (curves[:, :low] @ training_set.spread))

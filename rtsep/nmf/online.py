@@ -71,6 +71,6 @@ def shared_model(bases: np.ndarray, shares: np.ndarray) -> Model:
     return Model.plain(bases[rows], owners, power=_MASK_POWER)
 
 
-def equal_share_model(sources: int, analysis: "Analysis") -> Model:
+def equal_share_model(sources: int, analysis: Analysis) -> Model:
     """Gives each source an equal share of the input, with no filtering."""
     return Model.plain(np.ones((sources, analysis.bands)), np.arange(sources), updates=1)

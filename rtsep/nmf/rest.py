@@ -40,7 +40,7 @@ _HISTORY_STEPS = 24
 _TINY = 1e-12
 
 
-def with_background(model: Model, analysis: "Analysis") -> Model:
+def with_background(model: Model, analysis: Analysis) -> Model:
     """Give a model of one source a second, which stands for any other sound."""
     known, generic = model.exemplars[0], background(analysis.centres_hz)
     rng = np.random.default_rng(0)

@@ -65,7 +65,7 @@ class Weights(NamedTuple):
         return self.refiner_input.size > 0
 
     @classmethod
-    def plain(cls, bases: np.ndarray, updates: int, power: float) -> "Weights":
+    def plain(cls, bases: np.ndarray, updates: int, power: float) -> Weights:
         """No encoder, so H starts flat, and the textbook updates."""
         rank, bands = bases.shape
         zeros, ones = partial(np.zeros, dtype=np.float32), partial(np.ones, dtype=np.float32)
@@ -84,7 +84,7 @@ class Weights(NamedTuple):
             overshoot=zeros((len(OVERSHOOT_WIDTHS), bands)),
         )
 
-    def cropped(self, bands: int) -> "Weights":
+    def cropped(self, bands: int) -> Weights:
         """For audio that reaches only the first so many bands."""
         by_band = ("emphasis", "feature_mean", "bases", "update_weights", "parts", "overshoot")
         kept = {name: getattr(self, name)[..., :bands] for name in (*by_band, "refiner_bias")}

@@ -29,7 +29,7 @@ class Images:
     responses: np.ndarray  # (sources, channels, taps)
 
     @classmethod
-    def project(cls, mixture: np.ndarray, samplerate: int, signals: np.ndarray) -> "Images":
+    def project(cls, mixture: np.ndarray, samplerate: int, signals: np.ndarray) -> Images:
         """Explain the mixture by separated signals, which undoes the filter that each is under."""
         # At one level, so that the loading weighs on all alike.
         signals = signals / (signals.std(axis=0) + np.float32(1e-20))
@@ -39,8 +39,8 @@ class Images:
 
     @classmethod
     def of_channels(
-        cls, mixture: np.ndarray, samplerate: int, found: "Images | None", among: Sequence[int]
-    ) -> "Images":
+        cls, mixture: np.ndarray, samplerate: int, found: Images | None, among: Sequence[int]
+    ) -> Images:
         """A source for each channel: those `found` `among` some, and else the channel itself."""
         channels = mixture.shape[1]
         signals = mixture.copy()

@@ -48,12 +48,12 @@ class Arrangement:
         self._check_marks()
 
     @classmethod
-    def numbered(cls, cards: str, sources: int, owners: Sequence[int]) -> "Arrangement":
+    def numbered(cls, cards: str, sources: int, owners: Sequence[int]) -> Arrangement:
         named = tuple(Source(f"source-{index + 1}", index) for index in range(sources))
         return cls(cards, named, tuple(owners))
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Arrangement":
+    def from_json(cls, stored: dict[str, Any]) -> Arrangement:
         return cls(
             stored["cards"],
             tuple(Source(**source) for source in stored["sources"]),
@@ -61,13 +61,13 @@ class Arrangement:
             tuple(Mark(**mark) for mark in stored["marks"]),
         )
 
-    def moving(self, cards: Sequence[int], source: int) -> "Arrangement":
+    def moving(self, cards: Sequence[int], source: int) -> Arrangement:
         if not _all_below(cards, len(self.owners)):
             raise RtsepError("there is no such card. Reload the page.")
         owners = (source if card in cards else owner for card, owner in enumerate(self.owners))
         return replace(self, owners=tuple(owners))
 
-    def adding(self, cards: Sequence[int]) -> "Arrangement":
+    def adding(self, cards: Sequence[int]) -> Arrangement:
         """With one more source, to which `cards` move."""
         if len(self.sources) == MAX_SOURCES:
             raise RtsepError(f"there can be {MAX_SOURCES} sources at most. Merge two first.")
@@ -77,13 +77,13 @@ class Arrangement:
         added = Source(next(name for name in names if name not in taken), colour)
         return replace(self, sources=(*self.sources, added)).moving(cards, len(self.sources))
 
-    def renaming(self, source: int, name: str) -> "Arrangement":
+    def renaming(self, source: int, name: str) -> Arrangement:
         self._check_sources([source])
         sources = list(self.sources)
         sources[source] = replace(sources[source], name=name.strip())
         return replace(self, sources=tuple(sources))
 
-    def removing(self, source: int) -> "Arrangement":
+    def removing(self, source: int) -> Arrangement:
         """Without a source that has no cards, and without its marks."""
         self._check_sources([source])
         if source in self.owners:
@@ -96,10 +96,10 @@ class Arrangement:
             tuple(replace(mark, source=mark.source - (mark.source > source)) for mark in kept),
         )
 
-    def marking(self, mark: Mark) -> "Arrangement":
+    def marking(self, mark: Mark) -> Arrangement:
         return replace(self, marks=tuple(sorted((*self.marks, mark))))
 
-    def unmarking(self, start: float) -> "Arrangement":
+    def unmarking(self, start: float) -> Arrangement:
         return replace(self, marks=tuple(mark for mark in self.marks if mark.start != start))
 
     def _check_sources(self, sources: Sequence[int]) -> None:

@@ -40,7 +40,7 @@ class Cards:
         return len(self.spectra)
 
     @classmethod
-    def load(cls, path: Path) -> "Cards":
+    def load(cls, path: Path) -> Cards:
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 return cls(*(arrays[field.name] for field in fields(cls)))

@@ -29,13 +29,13 @@ class Project:
         self.cards = self._cards_for(self.arrangement)
 
     @classmethod
-    def create(cls, folder: Path, digest: str, arrangement: Arrangement) -> "Project":
+    def create(cls, folder: Path, digest: str, arrangement: Arrangement) -> Project:
         project = cls(folder, digest, [arrangement], 0)
         project._commit([arrangement], 0)
         return project
 
     @classmethod
-    def load(cls, folder: Path) -> "Project":
+    def load(cls, folder: Path) -> Project:
         return cls(folder, *read_work(folder))
 
     @property

@@ -35,7 +35,7 @@ class Recording:
         self.frames: int = info.frames
 
     @classmethod
-    def copy(cls, reader: AudioReader, path: Path, progress: Progress) -> "Recording":
+    def copy(cls, reader: AudioReader, path: Path, progress: Progress) -> Recording:
         check_limits(reader)
         frames = 0
         layout = reader.samplerate, reader.channels

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import islice, takewhile
 from numbers import Real
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from rtsep.nmf.training_set import EXCERPT_SECONDS, LEAD_IN_SECONDS, SILENCE, Ex
 from rtsep.training.knocks import Level, find_knocks, level_of, silenced
 from rtsep.util.text import as_text
 
-Recording: TypeAlias = np.ndarray | tuple[np.ndarray, int] | str | os.PathLike[str]
+type Recording = np.ndarray | tuple[np.ndarray, int] | str | os.PathLike[str]
 
 # Training runs at the highest rate among the recordings, within these.
 _LOWEST_RATE, _HIGHEST_RATE = 8_000, 48_000

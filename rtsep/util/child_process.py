@@ -16,7 +16,7 @@ else:
 
 def start_module(
     module: str, *words: str, environment: Mapping[str, str] | None = None, **options: Any
-) -> "subprocess.Popen[bytes]":
+) -> subprocess.Popen[bytes]:
     """The child imports what this process would. `options` are those of `Popen`."""
     search_path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     return subprocess.Popen(

@@ -107,10 +107,10 @@ class Table:
         except RtsepError as error:
             raise self.mistake(key, f"is wrong: {str(error).rstrip('.')}") from None
 
-    def table(self, key: str) -> "Table":
+    def table(self, key: str) -> Table:
         return Table(self.get(key, dict) or {}, self.path, f"{self._where}{key}.")
 
-    def tables(self, key: str) -> list["Table"]:
+    def tables(self, key: str) -> list[Table]:
         return [
             Table(values, self.path, f"[[{key}]] number {number}: ")
             for number, values in enumerate(self.each(key, dict), 1)
@@ -161,7 +161,7 @@ def read_toml(path: Path, version: int) -> Table:
 
 
 @contextmanager
-def editing(path: Path) -> Iterator["TOMLDocument"]:
+def editing(path: Path) -> Iterator[TOMLDocument]:
     """Yield a file's document, empty if it is new, and save it with its comments and layout."""
     import tomlkit
 

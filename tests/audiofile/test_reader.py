@@ -227,7 +227,7 @@ def test_every_file_of_the_corpus_reads_as_soundfile_reads_it_or_better(corpus):
             continue
         try:
             expected, expected_rate = soundfile.read(path, dtype="float32", always_2d=True)
-        except (soundfile.SoundFileError, ValueError, MemoryError):
+        except soundfile.SoundFileError, ValueError, MemoryError:
             assert len(audio) >= rate / 2 and audio.any(), path.name
         else:
             assert rate == expected_rate

@@ -43,7 +43,7 @@ def test_stated_positions_are_written_and_read(tmp_path, format):
 def test_channels_without_positions_get_none_and_are_all_kept(tmp_path, format, audio):
     write_audio(tmp_path / "a", audio, RATE, format)
     assert speakers(tmp_path / "a") == ()
-    assert min(map(snr, audio.T, read_audio(tmp_path / "a")[0].T)) > 15
+    assert min(map(snr, audio.T, read_audio(tmp_path / "a")[0].T, strict=True)) > 15
 
 
 @pytest.mark.parametrize("format", ["ogg", "m4a"])

@@ -158,7 +158,7 @@ def test_blind_sources_are_numbered_mixed_and_kept_as_a_preset(command, process)
     words = ["--sources", 2, "--method", "nmf-euclidean", "--mute", 1, "--save-preset", "p.rtsep"]
     assert command("process", "song.wav", "-o", "out", *words).status == 0
     found = stems(names=["source-1", "source-2"])
-    assert min(map(snr, sources, found)) > 8
+    assert min(map(snr, sources, found, strict=True)) > 8
     np.testing.assert_allclose(read("out/song/remix.wav"), found[1], atol=1e-5)
     assert rtsep.Preset.load("p.rtsep").sources == ("source-1", "source-2")
     again = command("process", "song.wav", "-o", "elsewhere", *words)

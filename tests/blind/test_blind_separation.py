@@ -35,7 +35,7 @@ def components(mixture):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_parts_bass_from_shaker_low_source_first(sources, mixture, method):
     stems = blind.separate(mixture, RATE, 2, method, **QUICK)
-    assert min(map(sdr, sources, stems)) > 8
+    assert min(map(sdr, sources, stems, strict=True)) > 8
     np.testing.assert_allclose(stems.sum(axis=0), mixture, atol=1e-5)
 
 
@@ -72,7 +72,7 @@ def test_two_players_of_one_instrument_are_parted_by_their_positions():
 @pytest.mark.parametrize("gains", [[1, 1], [1, -1], [0, 1], [1, 0.5, 0, 1, 1, 0.2]])
 def test_one_signal_on_several_channels_is_parted_as_in_mono(sources, mixture, gains):
     stems = blind.separate(mixture[:, None] * gains, RATE, 2, **QUICK)
-    assert min(map(sdr, sources[..., None] * gains, stems)) > 15
+    assert min(map(sdr, sources[..., None] * gains, stems, strict=True)) > 15
 
 
 @pytest.mark.parametrize("rate", [8000, 44100, 96000])
@@ -87,7 +87,7 @@ def test_the_volume_does_not_matter(sources, mixture, method, gain):
     plain = blind.separate(mixture, RATE, 2, method, **QUICK)
     scaled = blind.separate(mixture * gain, RATE, 2, method, **QUICK)
     np.testing.assert_allclose(scaled / gain, plain, atol=1e-4)
-    assert min(map(sdr, sources, scaled / gain)) > 8
+    assert min(map(sdr, sources, scaled / gain, strict=True)) > 8
 
 
 def test_a_seed_repeats_exactly_and_another_differs(mixture):
@@ -101,7 +101,7 @@ def test_the_parts_in_turn_give_what_separate_gives(sources, mixture, method):
     components = blind.decompose(mixture, RATE, method, **QUICK)
     stems = blind.mask(components, blind.group(components, 2, method))
     assert np.array_equal(stems[..., 0], blind.separate(mixture, RATE, 2, method, **QUICK))
-    assert min(map(sdr, sources, stems[..., 0])) > 8
+    assert min(map(sdr, sources, stems[..., 0], strict=True)) > 8
 
 
 def test_components_come_with_their_axes(components):
@@ -142,7 +142,7 @@ def test_binary_masks_give_each_bin_to_one_source(sources, mixture, method):
 def test_a_preset_directs_the_grouping_and_its_order(sources, mixture):
     preset = rtsep.train({"shaker": sources[1], "bass": sources[0]}, RATE, quick=True)
     stems = blind.separate(mixture, RATE, 2, "directed", preset=preset, **QUICK)
-    assert min(map(sdr, sources[::-1], stems)) > 10
+    assert min(map(sdr, sources[::-1], stems, strict=True)) > 10
 
 
 @pytest.mark.parametrize("method", ["auto", "shifted", "isa"])
@@ -152,7 +152,7 @@ def test_a_blind_result_runs_in_the_engine(tmp_path, sources, mixture, method):
     blind.make_preset(components, grouping, ["low", "high"]).save(tmp_path / "found.rtsep")
     preset = rtsep.Preset.load(tmp_path / "found.rtsep")
     assert preset.sources == ("low", "high")
-    assert min(map(sdr, sources, rtsep.separate(mixture, RATE, preset))) > 8
+    assert min(map(sdr, sources, rtsep.separate(mixture, RATE, preset), strict=True)) > 8
 
 
 @pytest.fixture
@@ -167,7 +167,7 @@ def test_labels_hold_through_a_long_file_whose_balance_changes(short_sample, met
     sources[1, 12 * RATE :] *= 0.4
     stems = blind.separate(sources.sum(axis=0), RATE, 2, method, **QUICK)
     for part in np.split(np.arange(18 * RATE), 6):
-        assert min(map(sdr, sources[:, part], stems[:, part])) > 5
+        assert min(map(sdr, sources[:, part], stems[:, part], strict=True)) > 5
     np.testing.assert_allclose(stems.sum(axis=0), sources.sum(axis=0), atol=1e-5)
 
 
@@ -218,7 +218,7 @@ def test_samples_that_are_not_finite_count_as_silence(sources, mixture):
     spoilt[[5, 9000]], holed[[5, 9000]] = (np.nan, np.inf), 0
     stems = blind.separate(spoilt, RATE, 2, **QUICK)
     assert np.array_equal(stems, blind.separate(holed, RATE, 2, **QUICK))
-    assert min(map(sdr, sources, stems)) > 8
+    assert min(map(sdr, sources, stems, strict=True)) > 8
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_flags_override_a_methods_settings_as_in_python(process):
     options = {"iterations": 20, "warp": "box-cox:0", "binary": True, "seed": 4}
     expected = blind.separate(SOURCES.sum(axis=0), RATE, 2, "a-law", **options)
     np.testing.assert_allclose(stems("out"), expected, atol=1e-6)
-    assert min(map(sdr, SOURCES, stems("out"))) > 8
+    assert min(map(sdr, SOURCES, stems("out"), strict=True)) > 8
 
 
 def test_groups_number_the_components_as_they_are_written_one_to_a_source(process):
@@ -45,7 +45,7 @@ def test_a_saved_result_runs_as_a_preset_and_can_direct_a_grouping(process):
     assert process("--preset found.rtsep --method directed --iterations 30", "directed").status == 0
     assert rtsep.Preset.load("found.rtsep").sources == ("source-1", "source-2")
     for folder in ("out", "engine", "directed"):
-        assert min(map(sdr, SOURCES, stems(folder))) > 10
+        assert min(map(sdr, SOURCES, stems(folder), strict=True)) > 10
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,10 @@ def test_after_ten_seconds_it_is_close_to_the_same_method_offline(truth):
     truth = np.tile(truth, (1, 2, 1))
     mix, late = truth.sum(axis=0), slice(10 * RATE, None)
     online, offline = (
-        max(np.mean(list(map(sdr, truth[:, late], order[:, late]))) for order in (way, way[::-1]))
+        max(
+            np.mean(list(map(sdr, truth[:, late], order[:, late], strict=True)))
+            for order in (way, way[::-1])
+        )
         for way in (rtsep.separate(mix, RATE, BlindOnline(2)), rtsep.blind.separate(mix, RATE, 2))
     )
     assert online > max(offline - 1.5, 6)

@@ -15,7 +15,9 @@ def stems():
 
 def score(model, stems):
     preset = rtsep.Preset._build(("a", "b"), Analysis(), model, {})
-    return np.mean(list(map(sdr, stems, rtsep.separate(stems.sum(axis=0), RATE, preset))))
+    return np.mean(
+        list(map(sdr, stems, rtsep.separate(stems.sum(axis=0), RATE, preset), strict=True))
+    )
 
 
 def test_tuning_improves_the_model_and_leaves_the_earlier_one_alone(stems):

@@ -38,7 +38,7 @@ def players(seconds=2.5, count=2):
 def scores(sources, stems):
     """Each source's SDR, with the stems in their best order."""
     orders = itertools.permutations(stems.reshape(sources.shape))
-    return max((list(map(sdr, sources, order)) for order in orders), key=sum)
+    return max((list(map(sdr, sources, order, strict=True)) for order in orders), key=sum)
 
 
 def _levelled(wave, time, note_seconds):

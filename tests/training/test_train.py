@@ -18,7 +18,9 @@ def quick(**recordings):
 
 
 def score(preset, truth=TRUTH, rate=RATE):
-    return np.mean(list(map(sdr, truth, rtsep.separate(truth.sum(axis=0), rate, preset))))
+    return np.mean(
+        list(map(sdr, truth, rtsep.separate(truth.sum(axis=0), rate, preset), strict=True))
+    )
 
 
 @pytest.fixture(scope="module")

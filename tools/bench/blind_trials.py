@@ -77,7 +77,7 @@ def matched(sources, stems):
 
 
 def sdr(sources, stems):
-    return np.mean(list(map(metrics.sdr, sources, matched(sources, stems))))
+    return np.mean(list(map(metrics.sdr, sources, matched(sources, stems), strict=True)))
 
 
 class Trial:

@@ -72,7 +72,7 @@ def stems_of(engine, mix):
 
 
 def score(engine, truth):
-    return np.mean(list(map(sdr, truth, stems_of(engine, truth.sum(axis=0)))))
+    return np.mean(list(map(sdr, truth, stems_of(engine, truth.sum(axis=0)), strict=True)))
 
 
 def adapt(scene, args):
@@ -132,7 +132,9 @@ def stranger(scene, _args):
     for label, with_rest in (("plain", False), ("--rest", True)):
         for case, audio in (("stranger", mix), ("none", mix - scene.truth[-1])):
             stems = stems_of(scene.engine(Adaptive(preset, adapt=False, rest=with_rest)), audio)
-            known[f"{case}, {label}"] = np.mean(list(map(sdr, scene.truth[:-1], stems)))
+            known[f"{case}, {label}"] = np.mean(
+                list(map(sdr, scene.truth[:-1], stems, strict=False))
+            )
     return dict(sorted(known.items()))
 
 
@@ -161,7 +163,7 @@ def blind(truth, args):
         for way, stems in (("offline", offline), ("online", online)):
             orders = (stems[:, scored], stems[::-1, scored])
             row[f"{method} {way}"] = max(
-                np.mean(list(map(sdr, truth[:, scored], o))) for o in orders
+                np.mean(list(map(sdr, truth[:, scored], o, strict=True))) for o in orders
             )
     return row
 

@@ -58,7 +58,7 @@ def measure(scene, folder):
         return StemRenderer(recording, cards, owners, mixes).between(ends[-1], recording.frames)
 
     def score(cards, owners):
-        return np.mean(list(map(sdr, truth, stems(cards, owners))))
+        return np.mean(list(map(sdr, truth, stems(cards, owners), strict=True)))
 
     found = stems(cards, project.arrangement.owners)
     names = best_order(np.array([[sdr(source, stem) for source in truth] for stem in found]))

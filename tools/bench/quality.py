@@ -35,7 +35,7 @@ def preset_for(scene, args):
 
 
 def mean_sdr(truth, stems):
-    return np.mean(list(map(sdr, truth, stems)))
+    return np.mean(list(map(sdr, truth, stems, strict=True)))
 
 
 def stems_of(preset, mixture, rate, controls, effort=1.0):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from rtsep.audiofile.decoder import RefusalError
 from rtsep.audiofile.speakers import Speakers
@@ -14,7 +14,7 @@ MAX_BYTES = 16_000_000
 FRONT_COVER = 3
 
 # A chunk of WAV or AIFF, a frame of ID3 or a box of MP4: its name, and what it holds.
-Chunk: TypeAlias = tuple[bytes, bytes]
+type Chunk = tuple[bytes, bytes]
 
 # These count from the first sample, or state the length.
 _TIMED_CHUNKS: tuple[bytes, ...] = (
@@ -67,14 +67,14 @@ class Metadata:
     id3_frames: Sequence[Chunk] = ()
     stems: Sequence[str] = ()  # the names of the tracks after the first, in a stem file
 
-    def for_stem(self, song: str, stem: str) -> "Metadata":
+    def for_stem(self, song: str, stem: str) -> Metadata:
         """With the stem named in the title, so that a library can tell the files apart."""
         if not self.fields and not self.pictures:
             return self
         title = f"{self.fields.get('TITLE', song)} ({stem})"
         return replace(self, fields={**self.fields, "TITLE": title})
 
-    def for_excerpt(self, start: Fraction, end: Fraction | None, samplerate: int) -> "Metadata":
+    def for_excerpt(self, start: Fraction, end: Fraction | None, samplerate: int) -> Metadata:
         """What is still true of a stretch of the audio, with times counted from its start."""
 
         def moved(marker: Marker) -> Marker:
@@ -106,7 +106,7 @@ class Metadata:
             id3_frames=untimed(self.id3_frames),
         )
 
-    def for_channels(self, channels: Sequence[int]) -> "Metadata":
+    def for_channels(self, channels: Sequence[int]) -> Metadata:
         """Without what describes the other channels. They count from one."""
         chunks = [
             (name, _ixml_of_channels(body, channels) if name == b"iXML" else body)

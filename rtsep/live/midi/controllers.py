@@ -52,7 +52,7 @@ class MidiControllers:
         ports: Sequence[str] = (),
         profile: str | None = None,
         map_path: Path | None = None,
-        jack: "SharedJackClient | None" = None,
+        jack: SharedJackClient | None = None,
     ) -> None:
         self.map_path = map_path or default_map_path()
         self.learning: str | None = None  # the control that waits for a message

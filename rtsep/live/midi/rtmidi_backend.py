@@ -77,13 +77,10 @@ def _watch_jack() -> JackClient:
 
 def _port_factories(api: int) -> list[Callable[[str], Any]]:
     """Functions from a client's name to an input and to an output."""
-    try:
-        import rtmidi as binding
-    except ModuleNotFoundError:
-        import supriya_midi as binding
+    import supriya_midi
 
-        api = binding.RtMidiAPI(api)
+    system = supriya_midi.RtMidiAPI(api)
     return [
-        partial(binding.MidiIn, api, queue_size_limit=_QUEUE_MESSAGES),
-        partial(binding.MidiOut, api),
+        partial(supriya_midi.MidiIn, system, queue_size_limit=_QUEUE_MESSAGES),
+        partial(supriya_midi.MidiOut, system),
     ]

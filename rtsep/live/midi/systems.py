@@ -142,7 +142,7 @@ class _SharedJackSystem(MidiSystem):
 
     _close_seconds = 1.0  # It takes longer only if the server is frozen.
 
-    def __init__(self, shared_client: "SharedJackClient", listener: Listener) -> None:
+    def __init__(self, shared_client: SharedJackClient, listener: Listener) -> None:
         self._shared_client, self._commands = shared_client, Commands()
         super().__init__("JACK", listener)
 
@@ -179,7 +179,7 @@ def _events(pipe: int) -> Iterator[list[Any]]:
 
 @contextmanager
 def open_systems(
-    listener: Listener, *, with_virtual_port: bool, jack: "SharedJackClient | None" = None
+    listener: Listener, *, with_virtual_port: bool, jack: SharedJackClient | None = None
 ) -> Iterator[list[MidiSystem]]:
     """Yield the systems once each has answered. Warns if none works.
 

@@ -60,7 +60,7 @@ class ControlsDialog(Dialog):
     )
 
     def __init__(
-        self, session: "LiveSession", midi: "MidiControllers", first: str, *, learning: bool
+        self, session: LiveSession, midi: MidiControllers, first: str, *, learning: bool
     ) -> None:
         super().__init__()
         self._session, self._midi = session, midi

@@ -34,8 +34,8 @@ class TerminalMixer(App[None]):
 
     def __init__(
         self,
-        session: "LiveSession",
-        midi: "MidiControllers",
+        session: LiveSession,
+        midi: MidiControllers,
         *,
         title: str,
         load_preset: Callable[[str], None],
@@ -96,8 +96,8 @@ class TerminalMixer(App[None]):
 
 
 def run_mixer(
-    session: "LiveSession",
-    midi: "MidiControllers",
+    session: LiveSession,
+    midi: MidiControllers,
     *,
     title: str,
     load_preset: Callable[[str], None],

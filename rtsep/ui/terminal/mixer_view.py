@@ -68,7 +68,7 @@ class MixerView(Widget, can_focus=True):
         Binding("q,Q", "app.quit"),
     ]
 
-    def __init__(self, session: "LiveSession", midi: "MidiControllers", title: str) -> None:
+    def __init__(self, session: LiveSession, midi: MidiControllers, title: str) -> None:
         super().__init__()
         self.title = title
         self.selected = "1"

@@ -30,7 +30,7 @@ def has_terminal() -> bool:
     return os.environ.get("TERM") != "dumb"
 
 
-def run_plain(session: "LiveSession", shown: int = 0) -> int:
+def run_plain(session: LiveSession, shown: int = 0) -> int:
     """Report until the session is finished. Returns how many notices have been shown by then."""
     start = time.monotonic()
     next_line = _POLL_SECONDS
@@ -46,7 +46,7 @@ def run_plain(session: "LiveSession", shown: int = 0) -> int:
             next_line = (elapsed // _LINE_SECONDS + 1) * _LINE_SECONDS
 
 
-def status_line(session: "LiveSession") -> str:
+def status_line(session: LiveSession) -> str:
     status, values = session.status(), session.controls.values()
     reductions = {str(strip): db for strip, db in enumerate(status.levels.bleed_reductions, 1)}
     positions = session.engine.spatial.summary

@@ -65,7 +65,7 @@ _KEYS_WITH_DEBLEED = (
 
 
 def strip_states(
-    session: "LiveSession", midi: "MidiControllers", status: "Status", selected: str, keyed: range
+    session: LiveSession, midi: MidiControllers, status: Status, selected: str, keyed: range
 ) -> dict[str, StripState]:
     """By the strips' names in the table of controls: "1", "2" and so on, then "master"."""
     values, waiting = session.controls.values(), midi.waiting()
@@ -112,7 +112,7 @@ def strip_states(
 
 
 def header(
-    session: "LiveSession", midi: "MidiControllers", status: "Status", title: str, width: int
+    session: LiveSession, midi: MidiControllers, status: Status, title: str, width: int
 ) -> list[Line]:
     def figure(label: str, value: str, is_bad: bool = False) -> Line:
         colour = paint.AMBER if is_bad else paint.TEXT
@@ -167,7 +167,7 @@ def keys(width: int, has_debleed: bool) -> list[Line]:
     return [filled(key_hints(row), width, paint.PANEL) for row in rows]
 
 
-def _positions(session: "LiveSession") -> Line:
+def _positions(session: LiveSession) -> Line:
     spatial = session.engine.spatial
     if not (summary := spatial.summary):
         return []
@@ -176,7 +176,7 @@ def _positions(session: "LiveSession") -> Line:
     return [span(text, paint.GREEN, paint.PANEL) if is_calm else lit(text, paint.AMBER)]
 
 
-def _indicators(session: "LiveSession", status: "Status") -> Line:
+def _indicators(session: LiveSession, status: Status) -> Line:
     summary = status_of(session.engine).summary
     indicators = [lit(f" {printable(summary)} ", paint.ACCENT)] if summary else []
     if status.recorded_seconds is not None:

@@ -109,5 +109,5 @@ def _parse(text: str) -> Any:
         raise not_understood()
     try:
         return json.loads(text)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         raise not_understood() from None

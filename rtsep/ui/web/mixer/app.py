@@ -23,7 +23,7 @@ _FADER_MARKS_DB = (12, 6, 0, -6, -12, -24, -48)
 _KEPT_NOTICES = 20
 
 
-def mixer_app(session: "LiveSession") -> web.Application:
+def mixer_app(session: LiveSession) -> web.Application:
     mixer = _Mixer(session)
     app = web.Application()
     mixer.channel.mount(app)
@@ -32,7 +32,7 @@ def mixer_app(session: "LiveSession") -> web.Application:
 
 
 class _Mixer:
-    def __init__(self, session: "LiveSession") -> None:
+    def __init__(self, session: LiveSession) -> None:
         self.channel = Channel(self._view, self._act)
         self._session = session
         self._waterfall = Waterfall(session.engine)
