@@ -14,6 +14,7 @@ LAYERS = [
     {"cli"},
     {"ui", "separators", "api"},
     {"live", "batch", "studio", "export"},
+    {"bleed"},
     {"control", "inserts", "learning"},
     {"blind", "training"},
     {"engine"},
