@@ -1,0 +1,1 @@
+"""When each track's samples were recorded, and the tracks on one clock: arrays in, arrays out."""
