@@ -19,7 +19,7 @@ LAYERS = [
     {"blind", "training"},
     {"engine"},
     {"preset"},
-    {"audiofile", "metrics", "nmf", "spatial"},
+    {"audiofile", "metrics", "nmf", "spatial", "timing"},
     {"dsp", "synth"},
     {"native"},
     {"util"},
