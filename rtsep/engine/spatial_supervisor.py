@@ -1,5 +1,7 @@
 """Keeps the spatial stage in step with a separator's model, and puts its state into words."""
 
+from collections import deque
+
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.contract import Positions
 from rtsep.engine.spatial_stage import SpatialStage
@@ -16,7 +18,7 @@ class SpatialSupervisor:
         self.stage: SpatialStage | None = None
         self._processor, self._grid = processor, grid
         self._positions = Positions()
-        self._notices: list[str] = []
+        self._notices: deque[str] = deque()
         self._reported = (Fit.EXACT, 0)
         # Live, each change is news. Of a file, each kind of change is said once.
         self.repeats_notices = True
@@ -49,7 +51,7 @@ class SpatialSupervisor:
             self._processor.swap_spatial_stage(None, None, 0)
 
     def notices(self) -> list[str]:
-        notices, self._notices = self._notices, []
+        notices = [self._notices.popleft() for _ in range(len(self._notices))]
         if stage := self.stage:
             state, last = (stage.fit, stage.dead_channel), self._reported
             self._reported = state
