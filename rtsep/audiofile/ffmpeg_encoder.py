@@ -31,7 +31,7 @@ class _Encoder:
         kind, tracks = "flt" if block.dtype == np.float32 else "s32", self._container.streams.audio
         for track, part in zip(tracks, np.hsplit(block, len(tracks)), strict=True):
             samples: np.ndarray = np.ascontiguousarray(part).reshape(1, -1)
-            frame = av.AudioFrame.from_ndarray(samples, kind, track.layout.name)
+            frame = av.AudioFrame.from_ndarray(samples, kind, track.cctx.layout.name)
             frame.sample_rate, frame.time_base = self._samplerate, Fraction(1, self._samplerate)
             frame.pts = self._count
             self._container.mux(track.encode(frame))
@@ -67,12 +67,12 @@ class Mp4Encoder(_Encoder):
             # Other players must play the first track alone.
             track.disposition = 0 if number else av.stream.Disposition.default.value  # type: ignore[assignment]
             if format.bits:
-                track.format = "s32p"
+                track.cctx.format = "s32p"
             else:
-                track.bit_rate = format.bitrate or width * min(usual, 4 * samplerate)
-                track.options = {"aac_coder": "fast"}  # the default coder garbles the first 50 ms
-        # PyAV 15, the last for macOS 13 on Apple silicon, knows no chapters.
-        if metadata.markers and not metadata.stems and hasattr(self._container, "set_chapters"):
+                track.cctx.bit_rate = format.bitrate or width * min(usual, 4 * samplerate)
+                # The default coder garbles the first 50 ms.
+                track.cctx.options = {"aac_coder": "fast"}
+        if metadata.markers and not metadata.stems:
             self._set_chapters()
 
     def close(self) -> None:
@@ -101,5 +101,5 @@ class DiscreteOpusEncoder(_Encoder):
     def __init__(self, file: IO[bytes], samplerate: int, channels: int, format: Format) -> None:
         super().__init__(file, samplerate, "ogg")
         track = self._add_track("libopus", f"{channels} channels")
-        track.format, track.options = "flt", {"mapping_family": "255"}
-        track.bit_rate = format.bitrate or channels * _OPUS_BITS_PER_CHANNEL
+        track.cctx.format, track.cctx.options = "flt", {"mapping_family": "255"}
+        track.cctx.bit_rate = format.bitrate or channels * _OPUS_BITS_PER_CHANNEL

@@ -94,4 +94,4 @@ def _holds_only_bass(channel: Selection) -> bool:
             power += np.abs(np.fft.rfft(block[:, 0] * np.hanning(len(block)), rate)) ** 2
             if (seconds := seconds + 1) == _LISTEN_SECONDS:
                 break
-    return power[_BASS_HZ:].sum() <= _MOST_ABOVE_BASS * power.sum()
+    return bool(power[_BASS_HZ:].sum() <= _MOST_ABOVE_BASS * power.sum())

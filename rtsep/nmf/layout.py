@@ -19,7 +19,7 @@ class Layout:
         counts = np.bincount(model.owners, minlength=sources)
         hidden, units = len(weights.threshold), len(weights.refiner_input)
         self.bands, self.updates = bands, model.updates
-        self.edges = np.cumsum([0, *map(whole_groups, counts)], dtype=np.int64)
+        self.edges = np.cumsum([0, *map(whole_groups, counts.tolist())], dtype=np.int64)
         sizes = padded(bands), padded(hidden), padded(self.edges[-1]), whole_groups(model.updates)
         self.shapes = weight_shapes(*sizes, whole_groups(sources), whole_groups(units))
 

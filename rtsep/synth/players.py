@@ -122,7 +122,7 @@ def _sustained(rng: Generator) -> Instrument:
 
     return (
         note,
-        rng.choice([1, 1, 1, 1, 2, 3]),
+        int(rng.choice([1, 1, 1, 1, 2, 3])),
         int(rng.integers(10, 26)),
         _log_uniform(rng, 55, 450),
     )
@@ -141,7 +141,8 @@ def _plucked(rng: Generator) -> Instrument:
         tone += force * thump(len(time)) * np.exp(-time / 0.015)
         return tone * _envelope(time, 0.003, held + ring, 0.04)
 
-    return note, rng.choice([1, 2, 2, 3]), int(rng.integers(12, 38)), _log_uniform(rng, 40, 300)
+    voices = int(rng.choice([1, 2, 2, 3]))
+    return note, voices, int(rng.integers(12, 38)), _log_uniform(rng, 40, 300)
 
 
 def _struck(rng: Generator) -> Instrument:
@@ -159,7 +160,7 @@ def _struck(rng: Generator) -> Instrument:
                 tone += level * np.sin(float(2 * np.pi * hz * ratio) * time) * fade
         return tone * _envelope(time, 0.001, 3.5 * decay, 0.1 * decay)
 
-    return note, rng.choice([1, 1, 2]), int(rng.integers(5, 25)), _log_uniform(rng, 120, 900)
+    return note, int(rng.choice([1, 1, 2])), int(rng.integers(5, 25)), _log_uniform(rng, 120, 900)
 
 
 def _drums(rng: Generator) -> Instrument:
@@ -172,4 +173,4 @@ def _drums(rng: Generator) -> Instrument:
         return lambda: (tone + wires * rattle(len(time))) * _envelope(time, 0.001, 0, decay)
 
     kit = [drum() for _ in range(rng.integers(2, 6))]
-    return lambda hz, _held: kit[round(hz) % len(kit)](), rng.choice([1, 2, 3]), 12, 110
+    return lambda hz, _held: kit[round(hz) % len(kit)](), int(rng.choice([1, 2, 3])), 12, 110

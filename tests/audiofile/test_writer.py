@@ -107,7 +107,7 @@ def test_speaker_positions_are_handed_on(tmp_path):
     ):
         writer.write(audio)
     with av.open(str(tmp_path / "out.wav")) as file:
-        assert file.streams.audio[0].layout.name == "5.1"
+        assert file.streams.audio[0].cctx.layout.name == "5.1"
 
 
 def test_an_unfinished_wav_plays_up_to_its_last_flush(tmp_path):

@@ -52,7 +52,7 @@ def test_a_bit_rate_can_be_chosen_and_is_kept_by_same(process, format, rate):
 def test_vorbis_aims_at_a_bit_rate_and_mp3_says_which_it_took(process):
     process("song.wav", "--only-remix", "--format", "ogg", "--bitrate", "96")
     with av.open("out/song/remix.ogg") as file:
-        assert file.streams.audio[0].bit_rate == pytest.approx(96000, rel=0.03)
+        assert file.streams.audio[0].cctx.bit_rate == pytest.approx(96000, rel=0.03)
     assert "using 320" in process("song.wav", "--format", "mp3", "--bitrate", "500").err
 
 
@@ -121,9 +121,10 @@ def test_a_stem_file_is_what_mixxx_asks_for_and_reads_back(process):
     assert process("a.flac", "--format", "stem.mp4").status == 0
     path = OUT / "a/a.stem.mp4"
     with av.open(str(path)) as file:
-        shapes = [(s.index, s.name, s.channels, s.rate, s.duration) for s in file.streams.audio]
+        tracks = file.streams.audio
+        shapes = [(s.index, s.name, s.cctx.channels, s.cctx.rate, s.duration) for s in tracks]
         assert shapes == [(index, "aac", 2, RATE, len(MIX)) for index in range(5)]
-        assert [bool(track.disposition) for track in file.streams.audio] == [True] + [False] * 4
+        assert [bool(track.disposition) for track in tracks] == [True] + [False] * 4
         assert file.metadata["title"] == "T" and file.streams.video
     box = path.read_bytes()
     for name in (b"moov", b"udta", b"stem"):

@@ -24,9 +24,9 @@ def encode(path, audio, samplerate, codec, *, container=None, picture=None, opti
     with av.open(str(path), "w", format=container, container_options=options or {}) as file:
         if picture:
             video = file.add_stream(picture, 25, width=32, height=32)
-            video.pix_fmt = "rgb24" if picture == "png" else "yuv420p"
+            video.cctx.pix_fmt = "rgb24" if picture == "png" else "yuv420p"
         track = file.add_stream(codec, samplerate, layout=layout)
-        track.bit_rate = 64000 * audio.shape[1]
+        track.cctx.bit_rate = 64000 * audio.shape[1]
         if picture:
             file.mux(video.encode(av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8))))
             file.mux(video.encode(None))
@@ -66,7 +66,7 @@ def mux(path, tracks, *, picture_start=None, tags=None, cover=None):
             streams[-1].metadata.update({k: track[k] for k in track.keys() - {"codec", "pieces"}})
         if cover or picture_start is not None:
             video = file.add_stream("png" if cover else "mpeg4", 25, width=32, height=32)
-            video.pix_fmt = "rgb24" if cover else "yuv420p"
+            video.cctx.pix_fmt = "rgb24" if cover else "yuv420p"
         if cover:
             video.disposition = av.stream.Disposition.attached_pic.value
             packets.append(av.Packet(cover))
@@ -79,7 +79,7 @@ def mux(path, tracks, *, picture_start=None, tags=None, cover=None):
             for seconds, audio in track["pieces"]:
                 for start in range(0, len(audio), 1024):
                     part = audio[start : start + 1024].flatten()[None]
-                    frame = av.AudioFrame.from_ndarray(part, "flt", stream.layout.name)
+                    frame = av.AudioFrame.from_ndarray(part, "flt", stream.cctx.layout.name)
                     frame.sample_rate, frame.pts = 48000, round(48000 * seconds) + start
                     frame.time_base = Fraction(1, 48000)
                     packets += stream.encode(frame)

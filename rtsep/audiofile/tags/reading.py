@@ -100,7 +100,7 @@ def _by_ffmpeg(source: Path | bytes, track: int = 1, format: str | None = None) 
         if container.format.name == "ogg":
             tags |= container.streams.audio[track - 1].metadata
         markers = []
-        for chapter in getattr(container, "chapters", list)():  # PyAV 15 knows none.
+        for chapter in container.chapters():
             unit = chapter["time_base"] or 0
             start, end = (
                 Fraction(max(ticks, 0) * unit) for ticks in (chapter["start"], chapter["end"])
@@ -111,10 +111,10 @@ def _by_ffmpeg(source: Path | bytes, track: int = 1, format: str | None = None) 
         is_cover = av.stream.Disposition.attached_pic
         covers = [video for video in container.streams.video if video.disposition & is_cover]
         pictures = []
-        for packet in islice(container.demux(covers), len(covers)) if covers else ():
-            if packet.size and packet.stream.codec_context:
-                kind = _PICTURE_KINDS.get(packet.stream.metadata.get("comment", ""), FRONT_COVER)
-                codec = packet.stream.codec_context.codec.canonical_name.replace("mjpeg", "jpeg")
+        for packet in islice(container.demux(*covers), len(covers)) if covers else ():
+            if packet.size and (stream := packet.stream) and stream.codec_context:
+                kind = _PICTURE_KINDS.get(stream.metadata.get("comment", ""), FRONT_COVER)
+                codec = stream.codec_context.codec.canonical_name.replace("mjpeg", "jpeg")
                 pictures.append(Picture(bytes(packet), f"image/{codec}", kind))
         return Metadata(named_fields(tags), pictures, markers)
     return Metadata()
