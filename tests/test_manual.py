@@ -34,6 +34,17 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
     ] == []
 
 
+def test_every_page_that_the_code_names_exists():
+    named = {
+        (page, source.relative_to(ROOT))
+        for folder in ("rtsep", "tools", "tests")
+        for source in (ROOT / folder).rglob("*")
+        if source.suffix in (".py", ".c", ".h", ".js")
+        for page in re.findall(r"\bdocs/[\w-]+\.md", source.read_text("utf-8"))
+    }
+    assert named and [pair for pair in named if ROOT / pair[0] not in PAGES] == []
+
+
 def test_every_path_and_tool_that_is_named_exists():
     paths = re.findall(
         r"(?<![\w/:.-])(?:\./)?((?:rtsep|tests|tools|docs|presets|\.ci)/[\w/.-]*)", MANUAL

@@ -146,7 +146,7 @@ def test_nearly_all_effects_of_four_packages_run():
     }
     failing = {uri.removeprefix(SWH) for uri, reason in effects.items() if reason}
     assert len(effects) >= 144
-    # docs/plugins.md gives the fault of each.
+    # docs/inserts.md gives the fault of each.
     assert failing <= {"chebstortion", "const", "mbeq", "pitchScaleHQ"}
 
 

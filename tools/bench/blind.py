@@ -1,4 +1,4 @@
-"""Measures blind separation: the tables of docs/blind-methods.md and docs/papers.md, in Markdown.
+"""Measures blind separation: the tables behind docs/blind.md and docs/papers.md, in Markdown.
 
 python -m tools.bench.blind                  every table, in about 20 minutes
 python -m tools.bench.blind methods speed    some of them

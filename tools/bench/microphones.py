@@ -1,4 +1,4 @@
-"""How well several microphones separate, as mean SDR in dB on the stage scenes (docs/corpus.md).
+"""How well several microphones separate, as mean SDR in dB on the stage scenes (docs/quality.md).
 
 The first 2 s of each test mixture are not scored. The part `bleed` needs the extra `bench`.
 """

@@ -1,4 +1,4 @@
-"""Rebuild the shipped presets and their credits. docs/shipped-presets.md says what it needs."""
+"""Rebuild the shipped presets and their credits. docs/development.md says what it needs."""
 
 import argparse
 from dataclasses import dataclass, field, replace

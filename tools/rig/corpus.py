@@ -1,4 +1,4 @@
-"""Finds the recordings that benchmarks and recipes use. docs/corpus.md gives the layout."""
+"""Finds the recordings that benchmarks and recipes use. docs/development.md has the layout."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-/* The state that a VST3 host saves in a project. docs/daw.md describes the format.
+/* The state that a VST3 host saves in a project. docs/architecture.md has the format.
    Every processor that we build for is little-endian. */
 
 #include <string.h>
