@@ -18,7 +18,7 @@ from rtsep.util.text import as_text, folded
 from rtsep.util.typed import parse_numbers
 
 if TYPE_CHECKING:
-    from rtsep.training.layouts import Take
+    from rtsep.training.layouts import NamedAudio
 
 SOURCE_HELP = (
     "NAME=PATH (a file or a folder of files), a file (its name names the source), "
@@ -59,7 +59,7 @@ class _SourceFinder:
         self.passed_over = PassedOver()
         self.has_stem_files = False
 
-    def takes(self, words: Iterable[str]) -> Iterator[Take]:
+    def takes(self, words: Iterable[str]) -> Iterator[NamedAudio]:
         # A shell turns song/*.wav into many words, which are to be seen together.
         for (name, part), run in groupby(map(self._parse, words), key=lambda word: word[:2]):
             paths = [path for *_, text in run for path in self._paths(text)]
@@ -102,13 +102,13 @@ class _SourceFinder:
             raise RtsepError(f"there is no audio in {text}. Name files, or their folder.")
         return paths
 
-    def _named(self, name: str, paths: Sequence[Path]) -> Iterator[Take]:
+    def _named(self, name: str, paths: Sequence[Path]) -> Iterator[NamedAudio]:
         files = [
             file for path in paths for file in (self._audio_in(path) if path.is_dir() else [path])
         ]
         return ((name, audio) for _, audio in self._layouts.takes_in(files))
 
-    def _unnamed(self, paths: Sequence[Path], part: Selection) -> Iterator[Take]:
+    def _unnamed(self, paths: Sequence[Path], part: Selection) -> Iterator[NamedAudio]:
         for (is_folder, _), run in groupby(paths, key=lambda path: (path.is_dir(), path.parent)):
             if is_folder:
                 for folder in run:
@@ -116,7 +116,7 @@ class _SourceFinder:
             else:
                 yield from self._sources_among(list(run), part)
 
-    def _sources_in(self, folder: Path, part: Selection) -> Iterator[Take]:
+    def _sources_in(self, folder: Path, part: Selection) -> Iterator[NamedAudio]:
         files = self._audio_in(folder, recursive=False)
         subfolders = {}
         for entry in filter(Path.is_dir, visible_entries(folder)):
@@ -137,7 +137,9 @@ class _SourceFinder:
         takes += [(take, one) for one in subfolders for take in self._named(one.name, [one])]
         yield from (take for take, _ in sorted(takes, key=lambda pair: folded(pair[1].name)))
 
-    def _sources_among(self, files: Sequence[Path], part: Selection, others: int = 0) -> list[Take]:
+    def _sources_among(
+        self, files: Sequence[Path], part: Selection, others: int = 0
+    ) -> list[NamedAudio]:
         takes = self._layouts.takes_in(files)
         stems = {audio: [] if part.tracks else self._layouts.stems_in(audio) for _, audio in takes}
         self.has_stem_files |= any(stems.values())

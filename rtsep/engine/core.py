@@ -15,7 +15,6 @@ from rtsep.engine.contract import (
     positions_of,
 )
 from rtsep.engine.controls import Control
-from rtsep.engine.debleed import Debleed
 from rtsep.engine.depth import depth_control
 from rtsep.engine.mix_graph import MixGraph
 from rtsep.engine.mixer import Levels
@@ -23,6 +22,7 @@ from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, s
 from rtsep.engine.pipeline import run_arrays
 from rtsep.engine.spatial_supervisor import SpatialSupervisor
 from rtsep.engine.stft_processor import StftProcessor
+from rtsep.engine.wet_dry import WetDry
 from rtsep.errors import RtsepError, warn
 from rtsep.native.state import FloatWord
 
@@ -58,11 +58,11 @@ class EngineCore(MixGraph):
         self._extend(stft_processor=self.stft_processor)
         self.spatial = SpatialSupervisor(self.stft_processor, self.grid)
         self.spatial.start(positions_of(separator))
-        self._debleed = None
+        self._wet_dry = None
         if own:
-            self._debleed = Debleed(self.bus, self.stft_processor.stem_microphones, self.samplerate)
-            self._extend(debleed=self._debleed)
-            self.controls.add(self._debleed.controls())
+            self._wet_dry = WetDry(self.bus, self.stft_processor.stem_microphones, self.samplerate)
+            self._extend(wet_dry=self._wet_dry)
+            self.controls.add(self._wet_dry.controls())
         self.controls.add([depth_control(self.stft_processor.depth)])
         sharpen = FloatWord(self.stft_processor.frame.settings, SHARPNESS)
         self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
@@ -102,11 +102,11 @@ class EngineCore(MixGraph):
         self.masker = self.separator.prepare(self.grid, self.channels)
         self.stft_processor.reset(self.masker)
         self.spatial.start(positions_of(self.separator))
-        if self._debleed:
-            self._debleed.reset()
+        if self._wet_dry:
+            self._wet_dry.reset()
 
     def levels(self) -> Levels:
-        reductions = self._debleed.reductions_db() if self._debleed else ()
+        reductions = self._wet_dry.reductions_db() if self._wet_dry else ()
         return super().levels()._replace(bleed_reductions=reductions)
 
     def learn(self) -> None:

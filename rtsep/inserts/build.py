@@ -8,7 +8,7 @@ from rtsep.errors import RtsepError
 from rtsep.inserts.catalogue import Lv2Effect
 from rtsep.inserts.effect import Effect
 from rtsep.inserts.lookup import find_effect
-from rtsep.inserts.probe import Trial, probe
+from rtsep.inserts.probe import ProbeRequest, probe
 from rtsep.inserts.rack import MASTER, Rack
 from rtsep.inserts.request import Request, parse_insert
 from rtsep.inserts.slot import Slot
@@ -50,7 +50,7 @@ def _refuse_unsafe(
 ) -> None:
     """Probe the plug-ins that will run in this process. Live, any knob may be turned anywhere."""
     names = {
-        Trial(effect.location, samplerate, tuple(values[1:]), sweep=live): effect.name
+        ProbeRequest(effect.location, samplerate, tuple(values[1:]), sweep=live): effect.name
         for effect, values in zip(effects, settings, strict=True)
         if isinstance(effect, Lv2Effect)
     }

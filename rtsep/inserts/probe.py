@@ -12,37 +12,37 @@ from rtsep.util.child_process import start_module
 TIMEOUT_SECONDS = 30.0
 
 
-class Trial(NamedTuple):
+class ProbeRequest(NamedTuple):
     uri: str
     samplerate: int
     values: tuple[float, ...]
     sweep: bool = False  # whether to turn each parameter to both of its ends too
 
 
-class TrialResult(NamedTuple):
+class ProbeResult(NamedTuple):
     problem: str = ""  # why it must not be loaded
     finite: bool = True
 
 
 # A failure is not remembered, as a busy machine may have been the cause.
-_passed: dict[Trial, TrialResult] = {}
+_passed: dict[ProbeRequest, ProbeResult] = {}
 
 
-def probe(*trials: Trial) -> list[TrialResult]:
-    new = [trial for trial in dict.fromkeys(trials) if trial not in _passed]
+def probe(*requests: ProbeRequest) -> list[ProbeResult]:
+    new = [request for request in dict.fromkeys(requests) if request not in _passed]
     found = dict(zip(new, _run(new), strict=True))
-    _passed.update({trial: result for trial, result in found.items() if not result.problem})
-    return [found.get(trial) or _passed[trial] for trial in trials]
+    _passed.update({request: result for request, result in found.items() if not result.problem})
+    return [found.get(request) or _passed[request] for request in requests]
 
 
-def _run(trials: Sequence[Trial]) -> tuple[TrialResult, ...]:
-    """Starting a child is the slow part, so trials share one until it fails."""
-    if not trials:
+def _run(requests: Sequence[ProbeRequest]) -> tuple[ProbeResult, ...]:
+    """Starting a child is the slow part, so requests share one until it fails."""
+    if not requests:
         return ()
-    with start_module("rtsep.inserts.trial") as child:
+    with start_module("rtsep.inserts.probe_process") as child:
         try:
-            timeout = TIMEOUT_SECONDS + len(trials)
-            answer, _ = child.communicate(pickle.dumps(trials), timeout)
+            timeout = TIMEOUT_SECONDS + len(requests)
+            answer, _ = child.communicate(pickle.dumps(requests), timeout)
         except subprocess.TimeoutExpired:
             problem = "it hung"
         else:
@@ -51,7 +51,7 @@ def _run(trials: Sequence[Trial]) -> tuple[TrialResult, ...]:
             problem = describe_exit(child.returncode)
         finally:
             child.kill()
-    if len(trials) == 1:
-        return (TrialResult(problem),)
-    half = len(trials) // 2
-    return _run(trials[:half]) + _run(trials[half:])
+    if len(requests) == 1:
+        return (ProbeResult(problem),)
+    half = len(requests) // 2
+    return _run(requests[:half]) + _run(requests[half:])

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.errors import RtsepError
-from rtsep.learning.training import BackgroundTraining, Training
+from rtsep.learning.task_runner import ProcessRunner, Runner
 from rtsep.training.mixture_sample import MixtureSample
 
 # Seconds of sound after which a model is made: soon at first, then at a steady pace.
@@ -17,8 +17,8 @@ _LATER_FITS = 45
 
 
 @dataclass(frozen=True)
-class _Fit:
-    """A `Job`. `function(audio, samplerate)` must survive pickling."""
+class _RelearningTask:
+    """A `Task`. `function(audio, samplerate)` must survive pickling."""
 
     function: Callable[[np.ndarray, int], Any]
     audio: np.ndarray
@@ -42,7 +42,7 @@ class Relearning:
         self.seconds, self.has_model = 0.0, False
         self._function, self._samplerate, self._background = function, grid.samplerate, background
         self._due = float(_FIRST_FITS[0])
-        self._training: Training | None = None
+        self._training: Runner | None = None
 
     @property
     def has_settled(self) -> bool:
@@ -55,8 +55,8 @@ class Relearning:
         if self.seconds >= self._due and self._training is None:
             later = (seconds for seconds in _FIRST_FITS if seconds > self.seconds)
             self._due = next(later, self.seconds + _LATER_FITS)
-            job = _Fit(self._function, self.sample.audio(), self.sample.samplerate)
-            self._training = BackgroundTraining(job) if self._background else Training(job)
+            task = _RelearningTask(self._function, self.sample.audio(), self.sample.samplerate)
+            self._training = ProcessRunner(task) if self._background else Runner(task)
 
     def collect(self) -> Any:
         """A new result or an `RtsepError`, or else None."""

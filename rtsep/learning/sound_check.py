@@ -14,10 +14,11 @@ from rtsep.engine.directed import masker_for
 from rtsep.errors import RtsepError
 from rtsep.learning.adaptive import REST, Adaptive
 from rtsep.learning.base import PathLike
-from rtsep.learning.status import LearningStatus, Take
+from rtsep.learning.status import LearningStatus, TakeStatus
 from rtsep.learning.take_recorder import OpenTake, TakeRecorder
-from rtsep.learning.takes import RecordedTake, Takes
-from rtsep.learning.training import BackgroundTraining, Job, PresetJob, RetrainingJob, Training
+from rtsep.learning.takes import RecordedTake, TakeStore
+from rtsep.learning.task_runner import ProcessRunner, Runner, Task
+from rtsep.learning.training_tasks import PresetTask, RetrainingTask
 from rtsep.nmf.online import equal_share_model
 from rtsep.preset import Preset, check_source_names
 from rtsep.util.limits import DEFAULT_LATENCY_MS
@@ -59,9 +60,11 @@ class SoundCheck(Adaptive):
         self._armable = self.sources[: self._known]
         self._quick, self._spatial = quick, spatial
         self._recorder = TakeRecorder()
-        self._takes = Takes(self._armable, None if folder is None else Path(folder), self._notify)
+        self._takes = TakeStore(
+            self._armable, None if folder is None else Path(folder), self._notify
+        )
         self._trained_on = self._takes.newest if self._trained else {}
-        self._training: Training | None = None
+        self._training: Runner | None = None
         self._training_on: dict[str, RecordedTake] = {}
         self._pending_presets: list[bool] = []  # whether each preset still to come is quick
         self._training_due = not self._trained and not self._takes.missing
@@ -162,20 +165,20 @@ class SoundCheck(Adaptive):
 
     def _train(self) -> None:
         self._training_due, self._training_on = False, self._takes.newest
-        job = self._retraining_job() if self._takes.missing else self._preset_job()
-        self._training = BackgroundTraining(job) if self._background else Training(job)
+        task = self._retraining_task() if self._takes.missing else self._preset_task()
+        self._training = ProcessRunner(task) if self._background else Runner(task)
 
-    def _preset_job(self) -> Job:
+    def _preset_task(self) -> Task:
         self._pending_presets = [True] if self._background or self._quick else []
         self._pending_presets += [] if self._quick else [False]
         recordings = {source: self._training_on[source].audio for source in self._armable}
-        return PresetJob(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
+        return PresetTask(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
 
-    def _retraining_job(self) -> Job:
+    def _retraining_task(self) -> Task:
         self._pending_presets = [not self._preset._model.tuned]
         takes = self._training_on.items()
         new = {name: take.audio for name, take in takes if self._trained_on.get(name) is not take}
-        return RetrainingJob(self._preset, new)
+        return RetrainingTask(self._preset, new)
 
     def _collect(self) -> bool:
         """Adopt the presets that training has finished, and return whether there were any."""
@@ -212,7 +215,7 @@ class SoundCheck(Adaptive):
 
     def _status(self) -> LearningStatus:
         takes = [self._state_of(source) for source in self._armable]
-        takes += [Take("learnt" if self._trained else "missing")] * self._has_rest
+        takes += [TakeStatus("learnt" if self._trained else "missing")] * self._has_rest
         recording, training = self._recorder.recording, self._training
         if recording:
             summary = f"recording {recording.source}"
@@ -225,13 +228,15 @@ class SoundCheck(Adaptive):
             summary = super()._status().summary
         return LearningStatus(summary, tuple(takes))
 
-    def _state_of(self, source: str) -> Take:
+    def _state_of(self, source: str) -> TakeStatus:
         recording, take = self._recorder.recording, self._takes.newest.get(source)
         if recording and recording.source == source:
-            return Take("recording", recording.seconds)
+            return TakeStatus("recording", recording.seconds)
         if take is None:
-            return Take("learnt" if self._trained else "missing")
-        return Take("learnt" if self._trained_on.get(source) is take else "recorded", take.seconds)
+            return TakeStatus("learnt" if self._trained else "missing")
+        return TakeStatus(
+            "learnt" if self._trained_on.get(source) is take else "recorded", take.seconds
+        )
 
 
 def _untrained(names: Sequence[str], latency_ms: float) -> Preset:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Take:
+class TakeStatus:
     """The state of one source's take. It is `recorded` until a preset has `learnt` it."""
 
     state: Literal["missing", "recording", "recorded", "learnt"]
@@ -18,7 +18,7 @@ class Take:
 @dataclass(frozen=True)
 class LearningStatus:
     summary: str = ""
-    takes: tuple[Take, ...] = ()  # one for each strip, if there is a sound check
+    takes: tuple[TakeStatus, ...] = ()  # one for each strip, if there is a sound check
 
 
 @runtime_checkable

@@ -29,7 +29,7 @@ class RecordedTake:
     seconds: float
 
 
-class Takes:
+class TakeStore:
     """Each source's newest take. A file that is replaced is set aside, never lost.
 
     With no folder, or one that cannot be written, takes stay in memory.

@@ -28,26 +28,30 @@ class Recorder:
 
     def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
         self._folder, self._notify = folder, notify
-        self._take: _Take | None = None
+        self._recording: _Recording | None = None
         self._tap: tuple[EngineCore, Ring] | None = None
 
     @property
     def seconds(self) -> float | None:
-        """The length of the take that is being recorded."""
-        take = self._take
-        return take.seconds if take else None
+        """The length of the recording that is under way."""
+        recording = self._recording
+        return recording.seconds if recording else None
 
     def step(self, engine: EngineCore | None) -> None:
-        """Record `engine`, or nothing. Another engine begins another take."""
+        """Record `engine`, or nothing. Another engine begins another recording."""
         try:
-            if self._take:
-                self._take.write(last=self._take.engine is not engine)
-                if self._take.engine is not engine:
-                    self._notify(f"Recorded {self._take.seconds:.0f} s in {self._take.folder}.")
+            if self._recording:
+                self._recording.write(last=self._recording.engine is not engine)
+                if self._recording.engine is not engine:
+                    self._notify(
+                        f"Recorded {self._recording.seconds:.0f} s in {self._recording.folder}."
+                    )
                     self._close()
-            if engine and not self._take:
-                self._take = _Take(engine, self._ring_of(engine), self._folder, self._notify)
-                self._notify(f"Recording in {self._take.folder}.")
+            if engine and not self._recording:
+                self._recording = _Recording(
+                    engine, self._ring_of(engine), self._folder, self._notify
+                )
+                self._notify(f"Recording in {self._recording.folder}.")
         except RtsepError:
             self._close()
             raise
@@ -58,9 +62,9 @@ class Recorder:
         return self._tap[1]
 
     def _close(self) -> None:
-        take, self._take = self._take, None
-        if take:
-            take.close()
+        recording, self._recording = self._recording, None
+        if recording:
+            recording.close()
 
 
 def _tracks(engine: EngineCore) -> list[np.ndarray]:
@@ -68,7 +72,7 @@ def _tracks(engine: EngineCore) -> list[np.ndarray]:
     return [bus.dry, bus.mix, *bus.stems]
 
 
-class _Take:
+class _Recording:
     def __init__(
         self, engine: EngineCore, ring: Ring, parent: Path, notify: Callable[[str], None]
     ) -> None:
@@ -88,7 +92,7 @@ class _Take:
         except OSError as error:
             self.close()
             raise cannot_write(parent, error) from error
-        ring.read()  # what a failed take left behind
+        ring.read()  # what a failed recording left behind
         self._missed = ring.missed
         ring.open()
 

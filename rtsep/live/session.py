@@ -17,7 +17,6 @@ from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, s
 from rtsep.errors import RtsepError
 from rtsep.learning.adaptive import as_separator
 from rtsep.live.callback import AudioCallback
-from rtsep.live.cancellation import CancellationWatch
 from rtsep.live.connection import DeviceConnection, Driver
 from rtsep.live.governor import LoadGovernor
 from rtsep.live.hardware import resolve_routing
@@ -25,6 +24,7 @@ from rtsep.live.jack.driver import JackDriver
 from rtsep.live.jack.shared_client import SharedJackClient
 from rtsep.live.looper import FileLooper
 from rtsep.live.output_routing import OutputRouting, new_output_routing
+from rtsep.live.polarity import PolarityCheck
 from rtsep.live.portaudio_driver import PortAudioDriver
 from rtsep.live.recorder import Recorder
 from rtsep.live.routing import Routing
@@ -254,7 +254,7 @@ class LiveSession:
         self, engine: EngineCore, sends: dict[int, tuple[int, ...]]
     ) -> Pinned[OutputRouting]:
         outputs = self._mix_channels, sends, self._speakers
-        self._cancellation = CancellationWatch(engine, *outputs)
+        self._polarity = PolarityCheck(engine, *outputs)
         return new_output_routing(engine, *outputs)
 
     def _housekeeping(self) -> None:
@@ -264,7 +264,7 @@ class LiveSession:
             self._governor.restore()
         engine.set_effort(self._governor.effort)
         self._callback.free_old_routings()
-        self._notices += engine.notices() + self._cancellation.notices()
+        self._notices += engine.notices() + self._polarity.notices()
 
     def _refill_file(self) -> None:
         if looper := self._looper:

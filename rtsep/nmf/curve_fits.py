@@ -21,7 +21,7 @@ _WHITENING = -0.35
 _TINY = 1e-9
 
 
-class _Fit:
+class _CurveFit:
     """`exemplars` is (sources, exemplars, bands), and `triangles` (knots, bands)."""
 
     _exponent: float  # of the magnitudes that are fitted
@@ -65,7 +65,7 @@ class _Fit:
         self.knots[:] = np.clip(self.knots + _OVERRELAXATION * step[..., 0], -limit, limit)
 
 
-class MixtureFit(_Fit):
+class MixtureFit(_CurveFit):
     """Fits all sources to the mixture at once. An absent source's bases may take up others."""
 
     # Sources add in power and NMF adds its bases, so magnitudes go part of the way to power.
@@ -92,7 +92,7 @@ class MixtureFit(_Fit):
         self._activations = activations.reshape(-1, *shape[:2])
 
 
-class StemFit(_Fit):
+class StemFit(_CurveFit):
     """Fits each source to its own stem, as the preset's masks give it, with all their errors."""
 
     _exponent, _prior_weight = 0.7, 0.04

@@ -26,12 +26,12 @@ _CARDS_PER_SOURCE = 10
 # A card is active in a mark if it has this much of its mean activation there.
 _PRESENCE_THRESHOLD = 0.5
 
-Takes = list[tuple[np.ndarray, int]]
+Clips = list[tuple[np.ndarray, int]]
 
 
 def training_audio(
     recording: Recording, cards: Cards, arrangement: Arrangement, progress: Progress
-) -> dict[str, Takes]:
+) -> dict[str, Clips]:
     """Each source's marked stretches or, if it has none, its stem. Empty sources are left out."""
     rate, count = recording.samplerate, len(arrangement.sources)
     audio = {}

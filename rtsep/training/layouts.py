@@ -17,8 +17,7 @@ from rtsep.audiofile.tags.mp4 import read_stem_names
 from rtsep.errors import RtsepError, warn
 from rtsep.util.text import folded
 
-# A name, and the audio that it stands for.
-Take = tuple[str, Selection]
+NamedAudio = tuple[str, Selection]
 
 _SIDE = re.compile(r"(.*[^ ._(-])[ ._-]+\(?(l|r|left|right|c|lfe|ls|rs)\)?$", re.IGNORECASE)
 _SIDES = {"l": 0, "left": 0, "r": 1, "right": 1, "c": 2, "lfe": 3, "ls": 4, "rs": 5}
@@ -32,14 +31,14 @@ _COMPARED_SECONDS = 120
 _SUM_RESIDUAL, _LEAST_PART = 0.01, 0.003
 
 
-def takes_in(files: Sequence[Path]) -> list[Take]:
+def takes_in(files: Sequence[Path]) -> list[NamedAudio]:
     """Each file with its name, but `drums.L.wav` and `drums.R.wav` as the one take `drums`."""
     halves: dict[tuple[Path, str], dict[int, Path]] = {}
     for file in files:
         if side := _SIDE.fullmatch(file.stem):
             key = file.parent, folded(side[1] + file.suffix)
             halves.setdefault(key, {}).setdefault(_SIDES[side[2].lower()], file)
-    takes: dict[Path, Take] = {file: (file.stem, Selection(file)) for file in files}
+    takes: dict[Path, NamedAudio] = {file: (file.stem, Selection(file)) for file in files}
     for sides in halves.values():
         first, *others = (sides[side] for side in sorted(sides))
         if {0, 1} <= sides.keys() and _are_like_mono([first, *others]):
@@ -48,7 +47,7 @@ def takes_in(files: Sequence[Path]) -> list[Take]:
     return list(takes.values())
 
 
-def stems_in(audio: Selection) -> list[Take]:
+def stems_in(audio: Selection) -> list[NamedAudio]:
     """The tracks of a stem file after its master, or nothing for any other file."""
     path = Path(audio)
     if path.suffix.lower() not in (".mp4", ".m4a"):
@@ -69,7 +68,7 @@ def stems_in(audio: Selection) -> list[Take]:
     return []
 
 
-def without_mixes(takes: Sequence[Take], others: int = 0) -> list[Take]:
+def without_mixes(takes: Sequence[NamedAudio], others: int = 0) -> list[NamedAudio]:
     """Leave out what is named as a mix, or is a sum of the rest. `others` lie in folders."""
     names = [folded(name) for name, _ in takes]
     # "Song_Master" is a mix beside "Song_Drums", but "Drum Mix" is none beside "Bass".
@@ -99,7 +98,7 @@ def are_songs(folders: Mapping[Path, Sequence[Path]]) -> bool:
     )
 
 
-def _warn_left_out(take: Take, reason: str) -> None:
+def _warn_left_out(take: NamedAudio, reason: str) -> None:
     warn(f"{take[1]} {reason}, so it is left out. To make it a source, write NAME={take[1]}.")
 
 
@@ -113,7 +112,7 @@ def _are_like_mono(files: Sequence[Path]) -> bool:
     return False
 
 
-def _sums(takes: Sequence[Take]) -> Iterator[tuple[Take, list[str]]]:
+def _sums(takes: Sequence[NamedAudio]) -> Iterator[tuple[NamedAudio, list[str]]]:
     """Yield each take that two or more of the others add up to, at any levels, with their names."""
     products = _inner_products(takes) if 3 <= len(takes) <= _MOST_COMPARED else np.zeros((0, 0))
     sounding = np.flatnonzero(np.diag(products))
@@ -138,7 +137,7 @@ def _sums(takes: Sequence[Take]) -> Iterator[tuple[Take, list[str]]]:
             yield takes[own], [takes[part][0] for part in parts]
 
 
-def _inner_products(takes: Sequence[Take]) -> np.ndarray:
+def _inner_products(takes: Sequence[NamedAudio]) -> np.ndarray:
     """Between the openings of all takes, in mono. A bad file is for training to report."""
     products = np.zeros((len(takes), len(takes)))
     with suppress(RtsepError), ExitStack() as stack:

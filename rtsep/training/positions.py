@@ -11,7 +11,7 @@ from rtsep.spatial.fitting import SHARP_LOADING, TOLERANT_LOADING, fit_model, ta
 from rtsep.spatial.linear import Take
 from rtsep.spatial.model import MAX_TAPS, SpatialModel
 from rtsep.training.recordings import Recordings
-from rtsep.training.spatial_trial import Trial, run_trial
+from rtsep.training.spatial_trial import SpatialTrial, run_trial
 from rtsep.training.takes import common_channel_count, held_out_length, hold_out, sample_takes
 from rtsep.util.limits import MAX_CHANNELS
 
@@ -26,7 +26,7 @@ _SAME_DIRECTION, _GOOD_SDR = 0.97, 20.0
 
 @dataclass(frozen=True)
 class LearntPositions:
-    trial: Trial | None = None  # None where positions are left out
+    trial: SpatialTrial | None = None  # None where positions are left out
     advice: tuple[str, ...] = ()
 
 

@@ -20,7 +20,7 @@ _WIENER_ALONE = flat_blend(1)
 
 
 @dataclass(frozen=True)
-class Trial:
+class SpatialTrial:
     model: SpatialModel  # with its blends and limits
     sdr: list[float]  # in dB, for each source
     mute_depth: list[float]
@@ -28,7 +28,7 @@ class Trial:
     linear_leads: bool  # The linear filter is far better than the Wiener filter.
 
 
-def run_trial(preset: Preset, model: SpatialModel, sources: np.ndarray) -> Trial:
+def run_trial(preset: Preset, model: SpatialModel, sources: np.ndarray) -> SpatialTrial:
     """`sources` are (sources, samples, channels) that `model` was not fitted to."""
     mixture = sources.sum(axis=0)
     start = min(round(_SETTLING_SECONDS * model.samplerate), len(mixture) // 2)
@@ -46,7 +46,7 @@ def run_trial(preset: Preset, model: SpatialModel, sources: np.ndarray) -> Trial
     model = replace(
         model, limits=guard_limits(worst, len(sources), gain, wiener_gain, linear_leads)
     )
-    return Trial(model, scores(stems), scores((stems - inverted) / 2), gain, linear_leads)
+    return SpatialTrial(model, scores(stems), scores((stems - inverted) / 2), gain, linear_leads)
 
 
 def worst_readings(preset: Preset, model: SpatialModel, mixture: np.ndarray) -> GuardReadings:

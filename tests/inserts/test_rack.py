@@ -9,7 +9,7 @@ import pytest
 
 from rtsep import RtsepError, RtsepWarning
 from rtsep.engine.pipeline import run_block
-from rtsep.inserts.probe import Trial, probe
+from rtsep.inserts.probe import ProbeRequest, probe
 from tests.support.plugins import RATE, build_bundle, delayed, mixer_with, needs_lv2, noise
 from tools.rig.jack_server import wait_until
 
@@ -166,4 +166,4 @@ def test_a_plugin_that_its_library_does_not_hold_is_refused():
 
 def test_a_plugin_that_hangs_is_given_up(monkeypatch):
     monkeypatch.setattr("rtsep.inserts.probe.TIMEOUT_SECONDS", 2)
-    assert probe(Trial("urn:rtsep:stuck", RATE, (0,)))[0].problem == "it hung"
+    assert probe(ProbeRequest("urn:rtsep:stuck", RATE, (0,)))[0].problem == "it hung"

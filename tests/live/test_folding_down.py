@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rtsep.engine.core import EngineCore
-from rtsep.live.cancellation import CancellationWatch
 from rtsep.live.output_routing import fold_weights
+from rtsep.live.polarity import PolarityCheck
 from tools.rig.fixed_masks import Crossover, tones
 
 SURROUND = ("FL", "FR", "FC", "LFE", "SL", "SR")
@@ -28,7 +28,7 @@ def test_channels_without_positions_all_count_the_same():
 @pytest.mark.parametrize(("right", "count"), [(-1, 1), (-0.8, 1), (1, 0), (0, 0)])
 def test_channels_that_cancel_on_one_output_are_reported_once(right, count):
     engine = EngineCore(Crossover(), 48_000, 2)
-    watch, notices = CancellationWatch(engine, (1, 2), {1: (3,)}), []
+    watch, notices = PolarityCheck(engine, (1, 2), {1: (3,)}), []
     for _ in range(3):
         engine.render(tones([100], 48_000)[:, :1] * np.float32([1, right]))
         notices += watch.notices()

@@ -12,14 +12,14 @@ from urllib.parse import urlsplit
 
 from rtsep.cli.terminal import say, table
 from rtsep.inserts.catalogue import installed
-from rtsep.inserts.probe import Trial, probe
+from rtsep.inserts.probe import ProbeRequest, probe
 
 
 def survey(samplerate, sweep=False):
     """(plug-in, reason) for each installed plug-in. The reason is empty for one that runs."""
     plugins = installed()
     trials = {
-        plugin.location: Trial(
+        plugin.location: ProbeRequest(
             plugin.location, samplerate, tuple(plugin.read_settings({}, samplerate)[1:]), sweep
         )
         for plugin in plugins

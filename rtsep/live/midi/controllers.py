@@ -22,7 +22,7 @@ from rtsep.live.midi.systems import MidiSystem, open_systems
 if TYPE_CHECKING:
     from rtsep.live.jack.shared_client import SharedJackClient
 
-_TRIAL_VALUES = 16
+_SUSPECT_VALUES = 16
 
 
 @dataclass
@@ -34,7 +34,7 @@ class _Controller:
 
 
 @dataclass
-class _Trial:
+class _SuspectedEncoder:
     """A CC that was just learnt as a fader, and what it has sent since. It may be an encoder."""
 
     port: Port
@@ -57,7 +57,7 @@ class MidiControllers:
         self.map_path = map_path or default_map_path()
         self.learning: str | None = None  # the control that waits for a message
         self._learning_mode: Mode | None = None
-        self._trial: _Trial | None = None
+        self._suspect: _SuspectedEncoder | None = None
         self._controls, self._notify, self._jack = controls, notify, jack
         self._chooser = PortChooser(ports, profile)
         self._bindings = read_map(self.map_path) if self.map_path.exists() else ()
@@ -165,16 +165,16 @@ class MidiControllers:
 
     def _is_on_trial(self, port: Port, element: Element, value: int) -> bool:
         """A CC moves nothing until it has shown what it is: as a fader's, a click is a leap."""
-        trial = self._trial
-        if not trial or port != trial.port or element not in trial.binding.elements():
+        suspect = self._suspect
+        if not suspect or port != suspect.port or element not in suspect.binding.elements():
             return False
-        trial.values = [*trial.values[-_TRIAL_VALUES:], value]
-        if kind := recognise(trial.values):
-            self._trial = None
+        suspect.values = [*suspect.values[-_SUSPECT_VALUES:], value]
+        if kind := recognise(suspect.values):
+            self._suspect = None
             if kind != "absolute":
-                encoder = replace(trial.binding, mode=kind)
-                self._rebind(f"{element} is an encoder ({kind})", trial.binding.__eq__, encoder)
-        elif trial.values == [value] * 3:
+                encoder = replace(suspect.binding, mode=kind)
+                self._rebind(f"{element} is an encoder ({kind})", suspect.binding.__eq__, encoder)
+        elif suspect.values == [value] * 3:
             self._notify(f"MIDI: turn {element} the other way too, so that its coding can be told.")
         return kind is None
 
@@ -201,13 +201,13 @@ class MidiControllers:
         self.learning = None
         self._rebind(f"{control} is on {element} of {port_name}", is_replaced, new)
         if not is_switch and element.kind == "cc":
-            self._trial = _Trial(port, new)
+            self._suspect = _SuspectedEncoder(port, new)
             self._is_on_trial(port, element, value)
         return True
 
     def _rebind(self, change: str, drop: Callable[[Binding], bool], *new: Binding) -> None:
-        if self._trial and drop(self._trial.binding):
-            self._trial = None
+        if self._suspect and drop(self._suspect.binding):
+            self._suspect = None
         self._bindings = (*(old for old in self._bindings if not drop(old)), *new)
         self._sync_controllers()
         try:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from rtsep.learning.status import Take, status_of
+from rtsep.learning.status import TakeStatus, status_of
 from rtsep.spatial.model import Fit
 from rtsep.ui.terminal import paint
 from rtsep.ui.terminal.formatting import METER_FLOOR_DB, clock, decibels, reading
@@ -186,7 +186,7 @@ def _indicators(session: LiveSession, status: Status) -> Line:
     return [part for indicator in indicators for part in (indicator, span(" "))]
 
 
-def _label(index: int, takes: Sequence[Take], keyed: range) -> tuple[str, str]:
+def _label(index: int, takes: Sequence[TakeStatus], keyed: range) -> tuple[str, str]:
     """How far a source's sound check has come, or else its number, and its key if that differs."""
     take = takes[index] if index < len(takes) else None
     if take is None or take.state == "learnt":

@@ -30,7 +30,7 @@ def studio_app(studio: Studio, first: Path | None, *, sort_again: bool = False) 
             studio.open_file(first, first.name, studio.sorting, sort_again=sort_again)
 
     async def end(_app: web.Application) -> None:
-        studio.jobs.close()
+        studio.operations.close()
 
     routes = _Routes(studio)
     app = web.Application()
@@ -52,7 +52,7 @@ class _Routes:
     async def upload(self, request: web.Request) -> web.Response:
         (sources,) = _numbers(request, "sources", 1)
         sorting = SortOptions(request.query.get("method", ""), sources)
-        self._studio.jobs.check_idle()
+        self._studio.operations.check_idle()
         _check_size(request.content_length or 0)
         path = self._studio.library.folder / f".upload-{secrets.token_hex(6)}"
         try:

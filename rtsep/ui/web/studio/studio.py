@@ -11,9 +11,9 @@ from rtsep.errors import RtsepError
 from rtsep.preset import SUFFIX
 from rtsep.studio.arrangement import MIN_MARK_SECONDS, Arrangement, Mark
 from rtsep.studio.exports import export_stems, exported, save_preset
-from rtsep.studio.jobs import Job, Jobs
 from rtsep.studio.library import Library
 from rtsep.studio.marks import sort_by_marks
+from rtsep.studio.operations import Operation, OperationRunner
 from rtsep.studio.project import Project, save_cards
 from rtsep.studio.recording import MAX_MINUTES, Progress
 from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
@@ -32,7 +32,7 @@ class Studio:
         self.library = library
         self.project: Project | None = None
         self.channel = Channel(self._state, self._handle_message)
-        self.jobs = Jobs(self.channel.changed, self._fail)
+        self.operations = OperationRunner(self.channel.changed, self._fail)
         self.sorting = sorting
         self._failure: str | None = None
         self._notices: list[str] = []
@@ -68,7 +68,7 @@ class Studio:
                 if uploaded:
                     path.unlink()
 
-        self._start(Job(f"Listening to {printable(name)}", blocking=True), work, self._show)
+        self._start(Operation(f"Listening to {printable(name)}", blocking=True), work, self._show)
         self.sorting = sorting
 
     def opened(self) -> Project:
@@ -92,7 +92,7 @@ class Studio:
             "library": None if self.project else self.library.names(),
             "project": self.project and _describe(self.project),
             "exports": _exports(self.project),
-            "job": self.jobs.current and asdict(self.jobs.current),
+            "job": self.operations.current and asdict(self.operations.current),
             "failure": self._failure,
             "notices": {"count": len(self._notices), "latest": self._notices[-3:]},
         }
@@ -100,16 +100,16 @@ class Studio:
     def _handle_message(self, message: Any) -> None:
         match message:
             case {"do": "cancel"}:
-                self.jobs.cancel()
+                self.operations.cancel()
             case {"do": "dismiss"}:
                 self._failure = None
-            case _ if self.jobs.current and self.jobs.current.blocking:
-                self.jobs.check_idle()
+            case _ if self.operations.current and self.operations.current.blocking:
+                self.operations.check_idle()
             case {"do": "open", "name": str(name)}:
-                self.jobs.check_idle()
+                self.operations.check_idle()
                 self._show(self.library.open(name))
             case {"do": "close"}:
-                self.jobs.check_idle()
+                self.operations.check_idle()
                 self._show(None)
             case {"do": "undo"}:
                 self.opened().undo()
@@ -129,7 +129,7 @@ class Studio:
     def _sort(self, sorting: SortOptions) -> None:
         project = self.opened()
         work = partial(_sorted, project, sorting)
-        self._start(Job(f"Sorting by {sorting.method}", blocking=True), work, project.change)
+        self._start(Operation(f"Sorting by {sorting.method}", blocking=True), work, project.change)
         self.sorting = sorting
 
     def _learn_from_marks(self) -> None:
@@ -140,17 +140,17 @@ class Studio:
             cards, owners = sort_by_marks(project.recording, project.cards, before, progress)
             return replace(before, cards=save_cards(project.folder, cards), owners=tuple(owners))
 
-        self._start(Job("Learning from your marks", blocking=True), work, project.change)
+        self._start(Operation("Learning from your marks", blocking=True), work, project.change)
 
     def _export(self, label: str, write: Callable[..., Path], *options: object) -> None:
         project = self.opened()
         work = partial(write, project.recording, project.cards, project.arrangement, *options)
-        self._start(Job(label, blocking=False), work, self._announce)
+        self._start(Operation(label, blocking=False), work, self._announce)
 
     def _start(
-        self, job: Job, work: Callable[[Progress], Any], then: Callable[[Any], None]
+        self, operation: Operation, work: Callable[[Progress], Any], then: Callable[[Any], None]
     ) -> None:
-        self.jobs.start(job, work, then)
+        self.operations.start(operation, work, then)
         self._failure = None
 
     def _show(self, project: Project | None) -> None:

@@ -1,4 +1,4 @@
-"""For own-channel stems: how much of the bleed each strip takes out, and a meter of it."""
+"""The control `debleed`: fades each own-channel stem to its microphone, and meters the change."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _METER_SECONDS = 0.3
 _QUIETEST_POWER = 1e-9
 
 
-class DebleedState(NamedTuple):
+class WetDryState(NamedTuple):
     bus: Address
     ramps: Address
     microphones: Ints1  # for each row of the stems
@@ -23,14 +23,14 @@ class DebleedState(NamedTuple):
     meter_rate: float  # per sample
 
 
-class Debleed:
+class WetDry:
     def __init__(self, bus: Pinned[Bus], microphones: np.ndarray, samplerate: int) -> None:
         sources = len(bus.state.stems)
         ramps = new_ramps(sources, RAMP_SECONDS * samplerate)
         self._ramps, self._powers = ramps.state, zeros(2, sources)
         self._ramps.targets[:] = 1
         rate = 1 / (_METER_SECONDS * samplerate)
-        self._state = Pinned(DebleedState(bus, ramps, microphones, self._powers, rate))
+        self._state = Pinned(WetDryState(bus, ramps, microphones, self._powers, rate))
         self.address = self._state.address
 
     def controls(self) -> list[Control]:
@@ -51,9 +51,9 @@ class Debleed:
 
 
 @kernel
-def apply_debleed(address: int, frames: int) -> None:
+def apply_wet_dry(address: int, frames: int) -> None:
     """Fade each stem towards its microphone, and put the sum of those in the bus's `bypass`."""
-    state = view(address, DebleedState)
+    state = view(address, WetDryState)
     bus, curve = view(state.bus, Bus), view(state.ramps, Ramps).curve
     sources, width, _ = bus.stems.shape
     for source in range(sources):

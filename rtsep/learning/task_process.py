@@ -1,4 +1,4 @@
-"""The child process of `BackgroundTraining`: a job comes in, and progress and results go out."""
+"""The child process of `ProcessRunner`: a task comes in, and progress and results go out."""
 
 import os
 import pickle
@@ -21,9 +21,9 @@ def main() -> None:
         pickle.dump(message, pipe)
         pipe.flush()
 
-    job = pickle.load(sys.stdin.buffer)
+    task = pickle.load(sys.stdin.buffer)
     try:
-        for result in job.run(lambda done: send(float(done))):
+        for result in task.run(lambda done: send(float(done))):
             send(result)
     except RtsepError as error:
         send(error)

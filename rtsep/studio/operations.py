@@ -1,4 +1,4 @@
-"""Runs one long task at a time away from the server's loop, with progress and cancellation."""
+"""Runs one long operation at a time away from the server's loop, with progress and cancellation."""
 
 import asyncio
 import threading
@@ -20,18 +20,18 @@ class _CancelledError(Exception):
 
 
 @dataclass
-class Job:
+class Operation:
     label: str
     blocking: bool  # It will replace the cards, so edits meanwhile would be lost.
     done: float = 0.0
     cancelled: bool = False
 
 
-class Jobs:
+class OperationRunner:
     """Used on the loop. `changed` and `failed` are called there too."""
 
     def __init__(self, changed: Callable[[], None], failed: Callable[[str], None]) -> None:
-        self.current: Job | None = None
+        self.current: Operation | None = None
         self._changed, self._failed = changed, failed
         self._thread: threading.Thread | None = None
 
@@ -40,7 +40,10 @@ class Jobs:
             raise RtsepError("the studio is busy. Wait until it is done, or cancel that first.")
 
     def start(
-        self, job: Job, work: Callable[[Progress], Result], then: Callable[[Result], None]
+        self,
+        operation: Operation,
+        work: Callable[[Progress], Result],
+        then: Callable[[Result], None],
     ) -> None:
         """Run `work` in a thread, and `then` on the loop with its result."""
         self.check_idle()
@@ -51,9 +54,9 @@ class Jobs:
                 loop.call_soon_threadsafe(function, *arguments)
 
         def progress(done: float) -> None:
-            if job.cancelled:
+            if operation.cancelled:
                 raise _CancelledError
-            job.done = max(job.done, round(float(done), 2))
+            operation.done = max(operation.done, round(float(done), 2))
             on_loop(self._changed)
 
         def run() -> None:
@@ -64,9 +67,9 @@ class Jobs:
             else:
                 on_loop(self._finish, then, result)
 
-        self.current = job
+        self.current = operation
         # A daemon, so that Ctrl-C never has to wait for the compiler.
-        self._thread = threading.Thread(target=run, name="rtsep studio job", daemon=True)
+        self._thread = threading.Thread(target=run, name="rtsep studio operation", daemon=True)
         self._thread.start()
         self._changed()
 
@@ -75,7 +78,7 @@ class Jobs:
             self.current.cancelled = True
 
     def close(self) -> None:
-        """Cancel, and leave the job a moment to clear its half-written files away."""
+        """Cancel, and leave the operation a moment to clear its half-written files away."""
         self.cancel()
         if self._thread:
             self._thread.join(_CLOSE_TIMEOUT_SECONDS)

@@ -17,7 +17,7 @@ _QUIETEST_POWER = 1e-7
 _CANCELLED_SHARE = 0.1
 
 
-class CancellationWatch:
+class PolarityCheck:
     """Takes what `new_output_routing` takes. One thread calls `notices` regularly."""
 
     def __init__(

@@ -9,27 +9,29 @@ from rtsep.errors import RtsepError
 from rtsep.inserts.catalogue import find
 from rtsep.inserts.child import ParentPipe
 from rtsep.inserts.instance import Instance
-from rtsep.inserts.probe import Trial, TrialResult
+from rtsep.inserts.probe import ProbeRequest, ProbeResult
 
 _BLOCK_SIZES = (BLOCK, 1, 37, BLOCK, 128, BLOCK, BLOCK)
 _SECONDS = 0.5
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 
-def _run_trial(trial: Trial) -> TrialResult:
+def _probe(request: ProbeRequest) -> ProbeResult:
     try:
-        effect = find(trial.uri)
-        instance = effect.instantiate(trial.samplerate, trial.values, live=False)
+        effect = find(request.uri)
+        instance = effect.instantiate(request.samplerate, request.values, live=False)
     except RtsepError as error:
-        return TrialResult(str(error))
+        return ProbeResult(str(error))
     random = np.random.default_rng(0)
-    rounds = round(_SECONDS * trial.samplerate / sum(_BLOCK_SIZES))
+    rounds = round(_SECONDS * request.samplerate / sum(_BLOCK_SIZES))
     finite = [_play(instance, random) for _ in range(rounds)]
-    for index, parameter in enumerate(effect.parameters(trial.samplerate) if trial.sweep else ()):
-        for value in (parameter.minimum, parameter.maximum, trial.values[index]):
+    for index, parameter in enumerate(
+        effect.parameters(request.samplerate) if request.sweep else ()
+    ):
+        for value in (parameter.minimum, parameter.maximum, request.values[index]):
             instance.values[index] = value
             _play(instance, random)
-    return TrialResult(finite=all(finite))
+    return ProbeResult(finite=all(finite))
 
 
 def _play(instance: Instance, random: np.random.Generator) -> bool:
@@ -44,5 +46,5 @@ def _play(instance: Instance, random: np.random.Generator) -> bool:
 
 if __name__ == "__main__":
     parent = ParentPipe()
-    for trials in parent:
-        parent.answer(tuple(map(_run_trial, trials)))
+    for requests in parent:
+        parent.answer(tuple(map(_probe, requests)))
