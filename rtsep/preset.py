@@ -4,6 +4,7 @@ import dataclasses
 import json
 import os
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,50 +31,25 @@ class Preset:
     Make one with `rtsep.train`, or open one with `Preset.load`.
     """
 
-    _sources: tuple[str, ...]
-    _analysis: Analysis
-    _model: Model
-    _spatial: SpatialModel | None
-    _training: str
-    _learns_rest: bool
+    _data: PresetData
 
     def __init__(self) -> None:
         raise TypeError("make a preset with rtsep.train(...) or Preset.load(path_or_name)")
 
-    @classmethod
-    def _build(
-        cls,
-        sources: Iterable[str],
-        analysis: Analysis,
-        model: Model,
-        training: Mapping[str, Any],
-        learns_rest: bool = False,
-        spatial: SpatialModel | None = None,
-    ) -> Self:
-        preset = cls.__new__(cls)
-        preset._sources = check_source_names(sources)
-        preset._analysis = analysis
-        preset._model = model
-        preset._spatial = spatial
-        preset._training = json.dumps(dict(training), allow_nan=False)
-        preset._learns_rest = learns_rest
-        return preset
-
     @property
     def sources(self) -> tuple[str, ...]:
         """The names of the sources, in the order of the stems."""
-        return self._sources
+        return self._data.sources
 
     @property
     def latency_ms(self) -> float:
         """The delay that was asked for; `Engine.latency` has the exact one at a given rate."""
-        return round(self._analysis.latency * 1000, 6)
+        return self._data.latency_ms
 
     @property
     def training(self) -> dict[str, Any]:
         """A copy of the notes on how the preset was made. They do not affect its sound."""
-        notes: dict[str, Any] = json.loads(self._training)
-        return notes
+        return deepcopy(self._data.training)
 
     @classmethod
     def load(cls, path_or_name: str | os.PathLike[str]) -> Self:
@@ -81,6 +57,49 @@ class Preset:
 
         Raises `RtsepError` if there is none, or it is damaged or from a newer rtsep.
         """
+        preset = cls.__new__(cls)
+        preset._data = PresetData.load(path_or_name)
+        return preset
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the preset. A file at `path` is replaced only once the new one is whole."""
+        self._data.save(path)
+
+    def __repr__(self) -> str:
+        return f"<Preset of {list(self.sources)}, {self.latency_ms:g} ms>"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PresetData:
+    """What a `Preset` holds, for rtsep's own use. `of` and `public` go from one to the other."""
+
+    sources: tuple[str, ...]
+    analysis: Analysis
+    model: Model
+    training: dict[str, Any]
+    learns_rest: bool = False
+    spatial: SpatialModel | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sources", check_source_names(self.sources))
+        # A copy of the notes, just as they would come back from the file.
+        object.__setattr__(self, "training", json.loads(json.dumps(self.training, allow_nan=False)))
+
+    @staticmethod
+    def of(preset: Preset) -> PresetData:
+        return preset._data
+
+    def public(self) -> Preset:
+        preset = Preset.__new__(Preset)
+        preset._data = self
+        return preset
+
+    @property
+    def latency_ms(self) -> float:
+        return round(self.analysis.latency * 1000, 6)
+
+    @classmethod
+    def load(cls, path_or_name: str | os.PathLike[str]) -> Self:
         try:
             path = _locate(path_or_name)
             data = read_bounded(path)
@@ -98,8 +117,7 @@ class Preset:
             ) from error
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the preset. A file at `path` is replaced only once the new one is whole."""
-        data = self._to_bytes()
+        data = self.to_bytes()
         try:
             self._unpack(data, path)
         except DamagedError as error:
@@ -107,26 +125,20 @@ class Preset:
         with replacing(Path(path)) as draft:
             draft.write_bytes(data)
 
-    def __repr__(self) -> str:
-        return f"<Preset of {list(self.sources)}, {self.latency_ms:g} ms>"
+    def with_spatial(self, spatial: SpatialModel | None, notes: Mapping[str, Any] = {}) -> Self:
+        return dataclasses.replace(self, spatial=spatial, training=self.training | dict(notes))
 
-    def _with_spatial(self, spatial: SpatialModel | None, notes: Mapping[str, Any] = {}) -> Self:
-        training = self.training | dict(notes)
-        return self._build(
-            self._sources, self._analysis, self._model, training, self._learns_rest, spatial
-        )
+    def to_bytes(self) -> bytes:
+        spatial = self.spatial.to_arrays() if self.spatial else {}
+        return pack(self.manifest(), self.model.to_arrays() | spatial)
 
-    def _to_bytes(self) -> bytes:
-        spatial = self._spatial.to_arrays() if self._spatial else {}
-        return pack(self._manifest(), self._model.to_arrays() | spatial)
-
-    def _manifest(self) -> dict[str, Any]:
+    def manifest(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "version": 3 if self._model.weights.is_refined else 2 if self._spatial else 1,
+            "version": 3 if self.model.weights.is_refined else 2 if self.spatial else 1,
             "sources": self.sources,
-            "analysis": dataclasses.asdict(self._analysis),
-            "learns_rest": self._learns_rest,
+            "analysis": dataclasses.asdict(self.analysis),
+            "learns_rest": self.learns_rest,
             "training": self.training,
         }
 
@@ -158,7 +170,7 @@ class Preset:
             raise DamagedError(str(error).split(". ")[0].rstrip(".")) from error
         training = _field(manifest, "training", dict)
         learns_rest = _field(manifest, "learns_rest", bool)
-        return cls._build(sources, analysis, model, training, learns_rest, spatial)
+        return cls(sources, analysis, model, training, learns_rest, spatial)
 
 
 def check_source_names(names: Iterable[str]) -> tuple[str, ...]:

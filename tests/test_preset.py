@@ -19,7 +19,7 @@ from rtsep.dsp.stft import stft
 from rtsep.engine.directed import DirectedSeparator
 from rtsep.nmf.model import Model
 from rtsep.nmf.unfolded import CONTEXTS, masks_of, running_spectra
-from rtsep.preset import check_source_names
+from rtsep.preset import PresetData, check_source_names
 from rtsep.util.archive import MANIFEST, MAX_BYTES, Archive, pack
 from tests.support.resynthesis import istft
 
@@ -39,10 +39,13 @@ def small_preset(sources=("low", "high")):
     shapes = {"encoder": (CONTEXTS, BANDS, 2), "threshold": (2,), "decoder": (2, 4)}
     hidden = {name: rng.random(shape, np.float32) for name, shape in shapes.items()}
     model = replace(model, weights=model.weights._replace(**hidden))
-    return Preset._build(sources, Analysis(bands=BANDS), model, {"seed": 3})
+    return PresetData(sources, Analysis(bands=BANDS), model, {"seed": 3}).public()
 
 
-MANIFEST_FIELDS, ARRAYS = small_preset()._manifest(), small_preset()._model.to_arrays()
+MANIFEST_FIELDS, ARRAYS = (
+    PresetData.of(small_preset()).manifest(),
+    PresetData.of(small_preset()).model.to_arrays(),
+)
 SOUND = pack(MANIFEST_FIELDS, ARRAYS)
 
 
@@ -83,7 +86,7 @@ def load(tmp_path_factory):
 
 
 def first_stem_by_numpy(preset, rate):
-    grid, model = preset._analysis.at(rate), preset._model
+    grid, model = PresetData.of(preset).analysis.at(rate), PresetData.of(preset).model
     spectra = stft(NOISE[:, None], grid)
     context_spectra = running_spectra(band_values(spectra, grid) ** 2, grid.hop / rate)
     mask = masks_of(model.weights, model.spans, context_spectra)[0]
@@ -98,7 +101,7 @@ def assert_refused_or_usable(load, data):
     else:
         assert np.isfinite(rtsep.separate(NOISE, 8000, preset)).all()
         # The reference needs a rate that reaches every band.
-        rate = 48_000 if preset._analysis.top_hz < 24_000 else 192_000
+        rate = 48_000 if PresetData.of(preset).analysis.top_hz < 24_000 else 192_000
         stem = rtsep.separate(NOISE, rate, DirectedSeparator(preset))[0]
         np.testing.assert_allclose(stem, first_stem_by_numpy(preset, rate), atol=1e-3)
 
@@ -108,7 +111,7 @@ def test_a_preset_comes_back_as_it_was_saved(tmp_path):
     small_preset(names).save(tmp_path / "first")
     preset = Preset.load(tmp_path / "first")
     assert (preset.sources, preset.latency_ms, preset.training) == (names, 23, {"seed": 3})
-    np.testing.assert_equal(preset._model.to_arrays(), ARRAYS)
+    np.testing.assert_equal(PresetData.of(preset).model.to_arrays(), ARRAYS)
     preset.save(tmp_path / "second")
     assert (tmp_path / "first").read_bytes() == (tmp_path / "second").read_bytes()
 
@@ -143,7 +146,7 @@ def test_a_preset_survives_being_edited_and_zipped_again(load):
 def test_what_would_not_load_is_not_saved(tmp_path):
     (tmp_path / "old").write_bytes(SOUND)
     preset = small_preset()
-    preset._model.templates[0, 0] = np.nan
+    PresetData.of(preset).model.templates[0, 0] = np.nan
     with pytest.raises(RtsepError, match="would not load"):
         preset.save(tmp_path / "old")
     assert (tmp_path / "old").read_bytes() == SOUND

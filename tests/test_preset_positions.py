@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rtsep import Preset, RtsepError, separate
+from rtsep.preset import PresetData
 from rtsep.util.archive import Archive, pack
-from tests.support.small_stage import RATE, own, preset, scores, truth
+from tests.support.small_stage import RATE, own, preset, scores, truth, with_spatial
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtsep.RtsepWarning")
 
@@ -39,7 +40,9 @@ def test_positions_come_back_as_saved_and_only_they_need_version_2(tmp_path):
     np.testing.assert_array_equal(
         separate(mixture, RATE, loaded), separate(mixture, RATE, preset())
     )
-    assert [each._manifest()["version"] for each in (loaded, loaded._with_spatial(None))] == [2, 1]
+    assert [
+        PresetData.of(each).manifest()["version"] for each in (loaded, with_spatial(loaded, None))
+    ] == [2, 1]
     with pytest.raises(RtsepError, match="damaged"):
         load(ARRAYS, version=1)
 

@@ -7,8 +7,8 @@ NMF runs are clustered together, so a source has the same label in every run.
 import numpy as np
 
 from rtsep.blind.clustering import assign_labels
-from rtsep.blind.components import Components, Grouping, Labels
 from rtsep.blind.descriptors import component_descriptors
+from rtsep.blind.factorisation import Assignment, Factorisation, Labels
 from rtsep.blind.network import Network, logistic, predict, softmax
 from rtsep.blind.scales import Floats
 from rtsep.blind.settings import Settings
@@ -29,7 +29,7 @@ _SPATIAL_WEIGHT = 2.0
 class PairFeatures:
     """The network's inputs for any two components of one mixture."""
 
-    def __init__(self, components: Components, sources: int) -> None:
+    def __init__(self, components: Factorisation, sources: int) -> None:
         self._descriptors, self._similarities = component_descriptors(components)
         self._sources = sources
         # Descriptors are also given relative to the other components of this mixture.
@@ -54,19 +54,19 @@ class PairFeatures:
 
 
 def group_by_affinity(
-    components: Components, sources: int, settings: Settings, network: Network
-) -> Grouping:
+    components: Factorisation, sources: int, settings: Settings, network: Network
+) -> Assignment:
     """Return soft shares. Dividing an uncertain component gives the least error on average."""
     odds = log_odds(components, sources, network)
-    if settings.stereo and components._audio.shape[1] == 2:
+    if settings.stereo and components.audio.shape[1] == 2:
         distance = np.tanh(2 * spatial_distances(components))
         odds -= _SPATIAL_WEIGHT * (distance - distance.mean() / 2)
-    return Grouping(
+    return Assignment(
         mean_field_shares(odds, components.energies, sources, settings.seed)[:, :, None]
     )
 
 
-def log_odds(components: Components, sources: int, network: Network) -> Matrix:
+def log_odds(components: Factorisation, sources: int, network: Network) -> Matrix:
     """Return (components, components): above zero where two probably share a source."""
     pairs = PairFeatures(components, sources)
     odds = np.empty((len(components),) * 2, np.float32)

@@ -1,13 +1,18 @@
 """The public functions of blind separation, and the checks of their arguments."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtsep.blind.components import Components, Grouping
+from rtsep.blind.components import (
+    Components,
+    Grouping,
+    assignment_of,
+    factorisation_of,
+    settings_of,
+)
 from rtsep.blind.features import features
 from rtsep.blind.grouping import check_counts, group_components
 from rtsep.blind.separation import Progress, Separation, decompose_audio, learn, numbered_sources
@@ -61,10 +66,10 @@ def decompose(
     """
     settings = settings_for(method, **options)
     check_counts(sources, 0)
-    components = decompose_audio(
-        cleaned(_as_frames(audio)), samplerate, sources, settings, progress
+    found = decompose_audio(cleaned(_as_frames(audio)), samplerate, sources, settings, progress)
+    return Components(
+        found.spectra, found.envelopes, found.transform, found.audio, found.runs, method
     )
-    return replace(components, _method=method)
 
 
 def describe(components: Components, method: str = "mfcc", **options: Any) -> Matrix:
@@ -87,7 +92,9 @@ def group(
     and NMF grouping. To group by a list, use `Grouping.from_lists`.
     """
     rows = None if described is None else np.asarray(described, np.float32)
-    return group_components(components, sources, settings_for(method, **options), preset, rows)
+    settings = settings_for(method, **options)
+    found = group_components(factorisation_of(components), sources, settings, preset, rows)
+    return Grouping(found.shares, found.band_powers)
 
 
 def mask(components: Components, grouping: Grouping, **options: Any) -> Audio:
@@ -120,8 +127,12 @@ def _separation(
         raise RtsepError("the grouping was made for other components: group these again")
     if names is not None and len(names) != sources:
         raise RtsepError(f"the grouping has {sources} sources: give as many names")
-    settings = settings_for(components._method, **options)
-    return Separation(components, grouping, settings, tuple(names or numbered_sources(sources)))
+    return Separation(
+        factorisation_of(components),
+        assignment_of(grouping),
+        settings_of(components, options),
+        tuple(names or numbered_sources(sources)),
+    )
 
 
 def _as_frames(audio: ArrayLike) -> Audio:

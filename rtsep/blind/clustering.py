@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtsep.blind.components import TINY, Labels
+from rtsep.blind.factorisation import TINY, Labels
 from rtsep.blind.scales import Floats
 from rtsep.blind.settings import Settings
 from rtsep.nmf.beta import Cost, Matrix, factorise, floored, random_start, svd_start
@@ -83,7 +83,7 @@ def symmetric_kl(points: Matrix, others: Matrix) -> Floats:
 
 def distributions(rows: Matrix) -> Matrix:
     """Read the size of each row's entries as a probability mass function."""
-    masses = floored(np.abs(rows) / (np.abs(rows).max(axis=1, keepdims=True) + TINY))
+    masses = floored(np.divide(np.abs(rows), np.abs(rows).max(axis=1, keepdims=True) + TINY))
     return masses / masses.sum(axis=1, keepdims=True)
 
 

@@ -1,20 +1,14 @@
-"""The components of a mixture, and their assignment to sources."""
+"""What the public functions pass to each other. `factorisation.py` has the types behind them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
+from rtsep.blind.factorisation import Assignment, Factorisation, Labels
 from rtsep.blind.scales import Floats
-from rtsep.blind.transform import Audio, BlindStft, Spectra
-from rtsep.errors import UsageError
+from rtsep.blind.settings import Settings, settings_for
+from rtsep.blind.transform import Audio, BlindStft
 from rtsep.nmf.beta import Matrix
-
-Labels = NDArray[np.intp]
-
-TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,46 +33,17 @@ class Components:
     @property
     def frequencies(self) -> Floats:
         """The centre of each band in Hz."""
-        return self._transform.frequencies
+        return factorisation_of(self).frequencies
 
     @property
     def times(self) -> Floats:
         """The centre of each frame in seconds. The first frames begin before the audio does."""
-        transform = self._transform
-        ends = transform.hop * (1 + np.arange(self.envelopes.shape[1]))
-        return (ends - transform.size / 2) / transform.samplerate
+        return factorisation_of(self).times
 
     @cached_property
     def energies(self) -> Floats:
         """Each component's share of the energy of them all."""
-        energies = np.square(self._bases, dtype=float).sum(axis=1)
-        energies = energies * np.square(self.envelopes, dtype=float).sum(axis=1) + TINY
-        return energies / energies.sum()
-
-    @cached_property
-    def _bases(self) -> Matrix:
-        """Wᵀ as it was fitted: the spectra times the root of each band's width."""
-        return self.spectra * np.sqrt(self._transform.widths)
-
-    def _chunks(self) -> Iterator[Spectra]:
-        """Yield the spectra that were decomposed, (channels, frames, bins)."""
-        return (spectra for spectra, _ in self._transform.chunks([self._audio]))
-
-    def _weighted_means(self, maps: Matrix) -> Matrix:
-        """Average maps (count, frames, bands) over each component, giving (components, count).
-
-        Component k weighs each cell by (wₖhₖ)² / WH, which favours the cells that it dominates.
-        """
-        activations, bases = (
-            peak_normalised(self.envelopes, None).T,
-            peak_normalised(self._bases, None),
-        )
-        weights = 1 / (activations @ bases)
-        activations, bases = activations**2, bases**2
-        total, *sums = (
-            np.sum(activations * ((weights * each) @ bases.T), axis=0) for each in (1, *maps)
-        )
-        return np.stack(sums, axis=1) / total[:, None]
+        return factorisation_of(self).energies
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,46 +55,29 @@ class Grouping:
     """
 
     shares: Matrix
-    # (components, bands): how much each band counts in a component.
     _band_powers: Floats | None = field(default=None, repr=False)
 
     @property
     def labels(self) -> Labels:
         """The source that has most of each component, (components,)."""
-        return self._energy_shares.argmax(axis=0)
-
-    @property
-    def _energy_shares(self) -> Floats:
-        """Each source's share of each component's energy, (sources, components)."""
-        if self._band_powers is None:
-            return self.shares.mean(axis=2)
-        return (self.shares * self._band_powers).sum(axis=2) / self._band_powers.sum(axis=1)
+        return assignment_of(self).labels
 
     @classmethod
     def from_lists(cls, groups: Sequence[Sequence[int]], components: int) -> Grouping:
         """Give each source the components that its list names, counting from 0."""
-        if sorted(index for group in groups for index in group) != list(range(components)):
-            raise UsageError(f"the groups must name each of the {components} components once")
-        shares = np.zeros((len(groups), components, 1), np.float32)
-        for source, group in enumerate(groups):
-            shares[source, list(group)] = 1
-        return cls(shares)
-
-    @classmethod
-    def _from_labels(cls, labels: Labels, sources: int) -> Grouping:
-        return cls(np.eye(sources, dtype=np.float32)[:, labels, None])
+        return cls(Assignment.from_lists(groups, components).shares)
 
 
-def peak_normalised(rows: Matrix, axis: int | None = 1) -> Matrix:
-    """Return magnitudes scaled to a peak of one, and never zero."""
-    return np.abs(rows) / (np.abs(rows).max(axis=axis, keepdims=True) + TINY) + 1e-7
+def factorisation_of(public: Components) -> Factorisation:
+    return Factorisation(
+        public.spectra, public.envelopes, public._transform, public._audio, public._runs
+    )
 
 
-def centroids(spectra: Matrix, frequencies: Floats) -> Floats:
-    """Return the centre of each spectrum's power, in octaves from 1 kHz."""
-    power = np.square(spectra, dtype=float) + TINY
-    return power @ octaves(frequencies) / power.sum(axis=1)
+def assignment_of(public: Grouping) -> Assignment:
+    return Assignment(public.shares, public._band_powers)
 
 
-def octaves(frequencies: Floats) -> Floats:
-    return np.log2((frequencies + 30) / 1000)
+def settings_of(public: Components, options: dict[str, object]) -> Settings:
+    """The settings of the method that decomposed these, with the options in place of its own."""
+    return settings_for(public._method, **options)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtsep.blind.components import TINY, Components, centroids
+from rtsep.blind.factorisation import TINY, Factorisation, centroids
 from rtsep.blind.settings import Settings
 from rtsep.blind.transform import Audio, BlindStft
 from rtsep.nmf.beta import Cost, Matrix, factorise, fit_activations, random_start
@@ -28,7 +28,7 @@ def decompose_by_nmf(
     settings: Settings,
     sources: int,
     progress: Callable[[float], None],
-) -> Components:
+) -> Factorisation:
     """Return each run's components from low to high. Only rank and sparsity use `sources`."""
     chunks = [transform.magnitudes(spectra) for spectra, _ in transform.chunks([audio])]
     data, level = _mean_normalised(np.concatenate(chunks), settings.beta)
@@ -49,7 +49,7 @@ def decompose_by_nmf(
         spectra.append(bases[order] / np.sqrt(transform.widths))
         envelopes.append(activations.T[order] * (level / settings.runs))
         progress((run + 1) / settings.runs)
-    return Components(np.vstack(spectra), np.vstack(envelopes), transform, audio, settings.runs)
+    return Factorisation(np.vstack(spectra), np.vstack(envelopes), transform, audio, settings.runs)
 
 
 def default_rank(seconds: float, sources: int) -> int:
@@ -57,10 +57,10 @@ def default_rank(seconds: float, sources: int) -> int:
     return round((16 + 4 * sources) * max(1, seconds / 10) ** 0.3)
 
 
-def fit_component_activations(components: Components, magnitudes: Matrix, beta: float) -> Matrix:
+def fit_component_activations(components: Factorisation, magnitudes: Matrix, beta: float) -> Matrix:
     """Return H (components, frames) for new magnitudes (frames, bands), with W held fixed."""
     data, level = _mean_normalised(magnitudes, beta)
-    runs = np.split(components._bases, components._runs)
+    runs = np.split(components.bases, components.runs)
     activations = [fit_activations(data, bases, _ACTIVATION_UPDATES, Cost(beta)) for bases in runs]
     return np.hstack(activations).T * (level / len(runs))
 

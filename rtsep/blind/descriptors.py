@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtsep.blind.components import TINY, Components, octaves, peak_normalised
+from rtsep.blind.factorisation import TINY, Factorisation, octaves, peak_normalised
 from rtsep.blind.local_features import local_features, smooth
 from rtsep.blind.scales import MEL, averages, constant_q
 from rtsep.nmf.beta import Matrix
@@ -16,9 +16,9 @@ from rtsep.nmf.beta import Matrix
 _EPSILON = 1e-9
 
 
-def component_descriptors(components: Components) -> tuple[Matrix, Matrix]:
+def component_descriptors(components: Factorisation) -> tuple[Matrix, Matrix]:
     """Return descriptors (components, count) and similarities (components, components, count)."""
-    spectra, envelopes = peak_normalised(components._bases), peak_normalised(components.envelopes)
+    spectra, envelopes = peak_normalised(components.bases), peak_normalised(components.envelopes)
     frequencies = components.frequencies
     descriptors = [
         np.log(components.energies * len(components) + 1e-3),
@@ -73,23 +73,23 @@ def _temporal_descriptors(envelopes: Matrix) -> Iterator[np.ndarray]:
     yield np.log(1.001 - _row_cosine(envelopes, smooth(envelopes, 5)))
 
 
-def _local_descriptors(components: Components) -> Iterator[np.ndarray]:
-    transform = components._transform
+def _local_descriptors(components: Factorisation) -> Iterator[np.ndarray]:
+    transform = components.transform
     chunks = [
         np.concatenate([local_features(spectra, transform), [transform.magnitudes(spectra)]])
-        for spectra in components._chunks()
+        for spectra in components.chunks()
     ]
     *maps, magnitudes = np.concatenate(chunks, axis=1)
     activations, bases = (
         peak_normalised(components.envelopes, None).T,
-        peak_normalised(components._bases, None),
+        peak_normalised(components.bases, None),
     )
     model, magnitudes = activations @ bases, peak_normalised(magnitudes, None)
     log_ratio = np.log(magnitudes / magnitudes.mean() / (model / model.mean()) + 1e-3)
-    yield from components._weighted_means(np.stack([*maps, log_ratio, np.abs(log_ratio)])).T
+    yield from components.weighted_means(np.stack([*maps, log_ratio, np.abs(log_ratio)])).T
     # A component's mean share of WH, over the cells in which it is active.
     dominance = np.sum(activations**2 * ((1 / model) @ bases.T**2), axis=0)
-    yield components._runs * dominance / (activations.sum(axis=0) * bases.sum(axis=1))
+    yield components.runs * dominance / (activations.sum(axis=0) * bases.sum(axis=1))
 
 
 def _spectral_similarities(spectra: Matrix, frequencies: np.ndarray) -> Iterator[Matrix]:
@@ -100,7 +100,7 @@ def _spectral_similarities(spectra: Matrix, frequencies: np.ndarray) -> Iterator
     yield _cosines(mel)
     timbre = np.log(mel + 3e-3)
     yield _cosines(_centred(timbre))
-    yield _cosines(_centred(timbre - timbre.mean(axis=0)))
+    yield _cosines(_centred(np.subtract(timbre, timbre.mean(axis=0))))
 
     # One instrument's notes are near copies of each other, shifted in log frequency.
     constant_q_spectra = spectra @ averages(constant_q(50, 10000, 36), frequencies)

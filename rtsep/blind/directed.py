@@ -6,15 +6,16 @@ A component with spectrum w goes to the source s whose trained bases Wₛ give t
 import numpy as np
 
 from rtsep.blind.clustering import assign_labels
-from rtsep.blind.components import TINY, Labels
+from rtsep.blind.factorisation import TINY, Labels
 from rtsep.blind.scales import Floats, resampled
 from rtsep.nmf.beta import Matrix
-lazy from rtsep.preset import Preset
+lazy from rtsep.preset import Preset, PresetData
 
 
 def nearest_subspaces(spectra: Matrix, frequencies: Floats, preset: Preset) -> Labels:
     """Give each of the spectra (components, bands) to the source whose bases span it best."""
-    centres, model = preset._analysis.centres_hz, preset._model
+    data = PresetData.of(preset)
+    centres, model = data.analysis.centres_hz, data.model
     bands = max(2, int(np.searchsorted(centres, frequencies[-1], "right")))
     points = resampled(spectra, frequencies, centres[:bands]).T.astype(float)
     points /= np.linalg.norm(points, axis=0) + TINY

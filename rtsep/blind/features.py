@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsep.blind.components import TINY
+from rtsep.blind.factorisation import TINY
 from rtsep.blind.scales import Curve, Floats, averages, constant_q, triangles
 from rtsep.blind.settings import Settings
 from rtsep.nmf.beta import Matrix

@@ -6,8 +6,8 @@ import numpy as np
 
 from rtsep.blind.affinity import group_by_affinity
 from rtsep.blind.clustering import cluster
-from rtsep.blind.components import TINY, Components, Grouping, centroids, peak_normalised
 from rtsep.blind.directed import nearest_subspaces
+from rtsep.blind.factorisation import TINY, Assignment, Factorisation, centroids, peak_normalised
 from rtsep.blind.features import features
 from rtsep.blind.network import load_network
 from rtsep.blind.scales import Floats
@@ -20,20 +20,20 @@ lazy from rtsep.preset import Preset
 
 
 def group_components(
-    components: Components,
+    components: Factorisation,
     sources: int,
     settings: Settings,
     preset: Preset | None = None,
     described: Matrix | None = None,
-) -> Grouping:
+) -> Assignment:
     """Return sources from low to high, or in the preset's order if one directs the grouping."""
     check_counts(sources, len(components))
     check_preset(preset, sources, settings)
     spectra, frequencies = components.spectra, components.frequencies
     if preset is not None:
-        return Grouping._from_labels(nearest_subspaces(spectra, frequencies, preset), sources)
+        return Assignment.from_labels(nearest_subspaces(spectra, frequencies, preset), sources)
     if sources == len(components):
-        return Grouping._from_labels(np.arange(sources), sources)
+        return Assignment.from_labels(np.arange(sources), sources)
     if described is None:
         described = features(spectra, frequencies, settings)
     else:
@@ -42,12 +42,12 @@ def group_components(
         grouping = group_by_affinity(components, sources, settings, load_network("affinity"))
     elif settings.grouping == "shifted":
         shares = group_by_shifts(described, frequencies, sources, settings)
-        grouping = Grouping(shares, np.square(peak_normalised(components._bases)))
+        grouping = Assignment(shares, np.square(peak_normalised(components.bases)))
     else:
         labels = cluster(described, components.energies, sources, settings)
-        grouping = Grouping._from_labels(labels, sources)
+        grouping = Assignment.from_labels(labels, sources)
     source_centroids = _source_centroids(
-        grouping, centroids(components._bases, frequencies), components.energies
+        grouping, centroids(components.bases, frequencies), components.energies
     )
     return replace(grouping, shares=grouping.shares[np.argsort(source_centroids, kind="stable")])
 
@@ -82,6 +82,8 @@ def _check_described(described: Matrix, components: int, settings: Settings) -> 
         raise UsageError(f"{settings.grouping} grouping takes no negative features: use k-means")
 
 
-def _source_centroids(grouping: Grouping, component_centroids: Floats, energies: Floats) -> Floats:
-    weights = grouping._energy_shares * energies + TINY
+def _source_centroids(
+    grouping: Assignment, component_centroids: Floats, energies: Floats
+) -> Floats:
+    weights = grouping.energy_shares * energies + TINY
     return weights @ component_centroids / weights.sum(axis=1)

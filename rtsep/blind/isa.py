@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtsep.blind.components import TINY, Components
+from rtsep.blind.factorisation import TINY, Factorisation
 from rtsep.blind.jade import jade
 from rtsep.blind.settings import Settings
 from rtsep.blind.transform import Audio, BlindStft
@@ -23,7 +23,7 @@ def decompose_by_isa(
     settings: Settings,
     sources: int,
     progress: Callable[[float], None],
-) -> Components:
+) -> Factorisation:
     """Return each segment's components in turn. An envelope is zero outside its segment."""
     frames = transform.frame_count(len(audio))
     spectra, envelopes, done = [], [], 0
@@ -35,7 +35,7 @@ def decompose_by_isa(
         )
         done += activations.shape[1]
         progress(done / frames)
-    return Components(np.vstack(spectra), np.vstack(envelopes), transform, audio)
+    return Factorisation(np.vstack(spectra), np.vstack(envelopes), transform, audio)
 
 
 def independent_components(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtsep.blind.components import TINY
+from rtsep.blind.factorisation import TINY
 from rtsep.blind.transform import BlindStft, Spectra
 from rtsep.nmf.beta import Matrix
 

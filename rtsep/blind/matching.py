@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtsep.blind.components import Labels
+from rtsep.blind.factorisation import Labels
 
 # Stands in for the infinite SDR of a perfect estimate, which the solver refuses.
 _PERFECT_SCORE = 1000

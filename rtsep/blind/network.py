@@ -43,4 +43,4 @@ def logistic(odds: Matrix) -> Matrix:
 
 def softmax(scores: Matrix, axis: int) -> Matrix:
     weights = np.exp(scores - scores.max(axis=axis, keepdims=True))
-    return weights / weights.sum(axis=axis, keepdims=True)
+    return np.divide(weights, weights.sum(axis=axis, keepdims=True))

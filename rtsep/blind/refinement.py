@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtsep.blind.components import TINY, octaves
+from rtsep.blind.factorisation import TINY, octaves
 from rtsep.blind.local_features import local_features, shifted, smooth
 from rtsep.blind.network import Network, predict, softmax
 from rtsep.blind.transform import BlindStft, Spectra
@@ -33,8 +33,8 @@ class MaskFeatures:
         magnitudes = transform.magnitudes(spectra)
         scale = magnitudes.mean() + TINY
         magnitudes, levels = (
-            magnitudes / scale + _FLOOR,
-            np.maximum(levels, 0) / scale + _FLOOR / 100,
+            np.divide(magnitudes, scale) + _FLOOR,
+            np.divide(np.maximum(levels, 0), scale) + _FLOOR / 100,
         )
         model = levels.sum(axis=0)
         shares, log_ratio = levels / model, np.log(magnitudes / (model + _FLOOR))
@@ -76,7 +76,7 @@ def refine(spectra: Spectra, levels: Matrix, transform: BlindStft, network: Netw
 
 def corrected_masks(shares: Matrix, corrections: Matrix) -> Matrix:
     """Return masks from the model's shares and the network's outputs, all (sources, cells)."""
-    return softmax(_MASK_POWER * np.log(shares + 1e-3) + corrections, axis=0)
+    return softmax(np.add(_MASK_POWER * np.log(shares + 1e-3), corrections), axis=0)
 
 
 def _mixture_context(

@@ -84,7 +84,7 @@ def triangles(centres: Floats, frequencies: Floats) -> Matrix:
 def averages(centres: Floats, frequencies: Floats) -> Matrix:
     """Return `triangles` scaled to take weighted means. Filters out of reach give zero."""
     weights = triangles(centres, frequencies)
-    return weights / np.maximum(weights.sum(axis=0), 1)
+    return np.divide(weights, np.maximum(weights.sum(axis=0), 1))
 
 
 def resampled(spectra: Matrix, frequencies: Floats, centres: Floats) -> Matrix:

@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtsep.blind.clustering import centres, distributions, symmetric_kl
-from rtsep.blind.components import TINY, Components, Grouping
 from rtsep.blind.decomposition import decompose_by_nmf, fit_component_activations
+from rtsep.blind.factorisation import TINY, Assignment, Factorisation
 from rtsep.blind.grouping import check_counts, check_preset, group_components
 from rtsep.blind.isa import decompose_by_isa, independent_components
 from rtsep.blind.network import load_network
@@ -36,8 +36,8 @@ class Separation:
     `covers_input` says that H spans all the audio to come. If not, H is fitted anew in each chunk.
     """
 
-    components: Components
-    grouping: Grouping
+    components: Factorisation
+    grouping: Assignment
     settings: Settings
     sources: tuple[str, ...]
     covers_input: bool = True
@@ -47,12 +47,12 @@ class Separation:
 
         The output has blocks of other sizes, but the same length in all, and no delay.
         """
-        transform = self.components._transform
+        transform = self.components.transform
         return transform.synthesise(self._split(transform.chunks(blocks)))
 
     def sample_stems(self) -> Audio:
         """Return the stems of the audio that was learnt from."""
-        sample = self.components._audio
+        sample = self.components.audio
         return np.concatenate(list(replace(self, covers_input=True).stems([sample])), axis=1)
 
     def preset(self, latency_ms: float = DEFAULT_LATENCY_MS) -> Preset:
@@ -62,7 +62,7 @@ class Separation:
         return preset_from(self.components, self.grouping, self.sources, latency_ms)
 
     def _split(self, chunks: Iterable[tuple[Spectra, int]]) -> Iterator[tuple[Spectra, int]]:
-        transform, start = self.components._transform, 0
+        transform, start = self.components.transform, 0
         for spectra, read in chunks:
             masks = self._masks(spectra, self._levels(spectra, start))
             start += spectra.shape[1]
@@ -79,7 +79,7 @@ class Separation:
         if self.covers_input:
             envelopes = self.components.envelopes[:, start : start + spectra.shape[1]]
             return envelopes.T @ self._source_bases
-        magnitudes = self.components._transform.magnitudes(spectra)
+        magnitudes = self.components.transform.magnitudes(spectra)
         if self.settings.decomposition == "nmf":
             return (
                 fit_component_activations(self.components, magnitudes, self.settings.beta).T
@@ -87,7 +87,7 @@ class Separation:
             )
         bases, activations = independent_components(magnitudes, len(self.sources), self.settings)
         labels = symmetric_kl(distributions(bases), self._cluster_centres).argmin(axis=1)
-        return activations.T @ (Grouping._from_labels(labels, len(self.sources)).shares * bases)
+        return activations.T @ (Assignment.from_labels(labels, len(self.sources)).shares * bases)
 
     def _masks(self, spectra: Spectra, levels: Matrix) -> Matrix:
         """Return (sources, frames, bands), summing to one over the sources."""
@@ -96,7 +96,7 @@ class Separation:
             # The network must not fill a source that was given nothing.
             used = self.grouping.shares.any(axis=(1, 2))
             if used.sum() > 1:
-                transform = self.components._transform
+                transform = self.components.transform
                 masks[used] = refine(spectra, levels[used], transform, load_network("refinement"))
         plain = self.settings.mask_power == 1 and not self.settings.refine
         return masks if plain else _ratio_masks(masks, self.settings.mask_power)
@@ -105,7 +105,7 @@ class Separation:
     def _spatial_covariances(self) -> Spectra:
         components = self.components
         chunks = [
-            mixture_covariances(spectra, components._transform) for spectra in components._chunks()
+            mixture_covariances(spectra, components.transform) for spectra in components.chunks()
         ]
         # Frames overlap, so a third of them say as much as all.
         levels = components.envelopes.T[::3] @ self._source_bases
@@ -115,11 +115,11 @@ class Separation:
 
     @cached_property
     def _source_bases(self) -> Matrix:
-        return self.grouping.shares * self.components._bases
+        return self.grouping.shares * self.components.bases
 
     @cached_property
     def _cluster_centres(self) -> Matrix:
-        shapes = distributions(self.components._bases)
+        shapes = distributions(self.components.bases)
         return centres(shapes, self.grouping.labels, len(self.sources))
 
 
@@ -169,7 +169,7 @@ def check_request(
 
 def decompose_audio(
     audio: Audio, samplerate: int, sources: int, settings: Settings, progress: Progress | None
-) -> Components:
+) -> Factorisation:
     _check_samplerate(samplerate)
     transform = BlindStft(samplerate, settings.window / 1000, settings.overlap, settings.bands)
     method = decompose_by_isa if settings.decomposition == "isa" else decompose_by_nmf
@@ -186,7 +186,7 @@ def _ratio_masks(levels: Matrix, power: float) -> Matrix:
     """Return levels**power over their sum across sources. Silence is shared evenly."""
     levels = np.maximum(levels, TINY)
     weights = (levels / levels.max(axis=0) + 1e-9) ** power
-    return weights / weights.sum(axis=0)
+    return np.divide(weights, weights.sum(axis=0))
 
 
 def _check_samplerate(samplerate: int) -> None:
@@ -197,7 +197,7 @@ def _check_samplerate(samplerate: int) -> None:
         )
 
 
-def _grouping_from_lists(groups: Groups, sources: int, components: int) -> Grouping:
+def _grouping_from_lists(groups: Groups, sources: int, components: int) -> Assignment:
     """With one group too few, the last source takes the components that none names."""
     if len(groups) == sources - 1:
         named = {index for group in groups for index in group}
@@ -207,4 +207,4 @@ def _grouping_from_lists(groups: Groups, sources: int, components: int) -> Group
             f"{sources} sources need {sources} groups, none of them empty: "
             "list them all, or leave out the last and it takes the rest"
         )
-    return Grouping.from_lists(groups, components)
+    return Assignment.from_lists(groups, components)

@@ -11,7 +11,7 @@ shift by j semitones in each component.
 
 import numpy as np
 
-from rtsep.blind.components import TINY
+from rtsep.blind.factorisation import TINY
 from rtsep.blind.features import constant_q_filters
 from rtsep.blind.matching import best_order
 from rtsep.blind.scales import Floats

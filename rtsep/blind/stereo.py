@@ -5,7 +5,7 @@ Arrays of 2 by 2 matrices keep the matrix axes first, (2, 2, ...).
 
 import numpy as np
 
-from rtsep.blind.components import TINY, Components
+from rtsep.blind.factorisation import TINY, Factorisation
 from rtsep.blind.transform import BlindStft, Spectra
 from rtsep.nmf.beta import Matrix
 
@@ -18,13 +18,13 @@ _INITIAL_MASK_POWER = 4
 _FRAMES_AT_ONCE = 64
 
 
-def spatial_distances(components: Components) -> Matrix:
+def spatial_distances(components: Factorisation) -> Matrix:
     """Return how far apart each two components are panned: 1 is from hard left to hard right."""
-    transform = components._transform
-    chunks = [mixture_covariances(spectra, transform) for spectra in components._chunks()]
+    transform = components.transform
+    chunks = [mixture_covariances(spectra, transform) for spectra in components.chunks()]
     (left, cross), (_, right) = _peak_normalised(np.concatenate(chunks, axis=2))
     parts = np.stack([(left - right).real, 2 * cross.real, 2 * cross.imag])
-    positions = components._weighted_means(parts / ((left + right).real + TINY))
+    positions = components.weighted_means(parts / ((left + right).real + TINY))
     return np.linalg.norm(positions[:, None] - positions, axis=2) / 2
 
 

@@ -11,7 +11,7 @@ from rtsep.cli.terminal import notify, say
 from rtsep.errors import UsageError
 
 if TYPE_CHECKING:
-    from rtsep.preset import Preset
+    from rtsep.preset import PresetData
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -29,27 +29,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from rtsep.preset import Preset
+    from rtsep.preset import PresetData
 
     if args.plot:
         if args.plot.suffix.lower() not in _PICTURE_SUFFIXES:
             raise UsageError(f"--plot takes a name that ends in {' or '.join(_PICTURE_SUFFIXES)}.")
         check_target(args.plot, force=args.force, inputs=[Path(args.preset)])
-    preset = Preset.load(args.preset)
+    preset = PresetData.load(args.preset)
     if args.plot:
         from rtsep.ui.preset_picture import draw_preset
 
         draw_preset(preset, args.plot)
     if args.json:
-        say(json.dumps(preset._manifest(), indent=2))
+        say(json.dumps(preset.manifest(), indent=2))
     else:
         _describe(preset)
     if args.plot:
         notify(f"Drew {args.plot}.")
 
 
-def _describe(preset: Preset) -> None:
-    analysis, model = preset._analysis, preset._model
+def _describe(preset: PresetData) -> None:
+    analysis, model = preset.analysis, preset.model
     if summary := description(preset):
         say(f"for       {summary}")
     say(f"latency   {preset.latency_ms:g} ms")
@@ -59,7 +59,7 @@ def _describe(preset: Preset) -> None:
     )
     tuning = "tuned" if preset.training.get("tuned") else "not tuned"
     say(f"model     {len(model.templates)} bases, {model.updates} updates a frame, {tuning}")
-    if spatial := preset._spatial:
+    if spatial := preset.spatial:
         seconds = spatial.own_filters.shape[2] / spatial.samplerate
         say(f"positions in {spatial.channels} microphones, with filters of {1000 * seconds:.0f} ms")
     say()

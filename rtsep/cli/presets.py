@@ -12,9 +12,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from rtsep.preset import Preset, shipped_presets
+    from rtsep.preset import PresetData, shipped_presets
 
-    presets = {name: Preset.load(path) for name, path in shipped_presets().items()}
+    presets = {name: PresetData.load(path) for name, path in shipped_presets().items()}
     if not presets:
         raise RtsepError("the shipped presets are missing. Install rtsep again.")
     table(

@@ -22,7 +22,7 @@ from rtsep.cli import (
 from rtsep.engine.contract import Separator
 from rtsep.engine.controls import Controls
 from rtsep.errors import UsageError
-from rtsep.preset import Preset
+from rtsep.preset import Preset, PresetData
 
 # These say where and how fast results are made, not what is in them.
 _NOT_IN_FINGERPRINT = ("inputs", "output", "force", "skip_existing", "jobs", "preset", "name")
@@ -113,7 +113,7 @@ def _fingerprint(args: Namespace, preset: Preset | None) -> str:
     """Files count by their content, so one that is edited is noticed and one that moves is not."""
     digest = hashlib.sha256(__version__.encode())
     if preset:
-        digest.update(preset._to_bytes())
+        digest.update(PresetData.of(preset).to_bytes())
     for name, value in sorted(vars(args).items()):
         if name not in _NOT_IN_FINGERPRINT and (value or name not in _OPTIONAL_IN_FINGERPRINT):
             is_file = isinstance(value, Path) and value.is_file()

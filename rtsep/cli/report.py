@@ -7,10 +7,10 @@ from rtsep.cli.terminal import say, table
 from rtsep.util.shell import quoted
 
 if TYPE_CHECKING:
-    from rtsep.preset import Preset
+    from rtsep.preset import PresetData
 
 
-def show_sources(preset: Preset) -> None:
+def show_sources(preset: PresetData) -> None:
     """Print what each source was trained on and how well it should separate, then any advice."""
     training = preset.training
     notes = [_part(_part(training, "sources", dict), name, dict) for name in preset.sources]
@@ -19,13 +19,13 @@ def show_sources(preset: Preset) -> None:
         "trained on": [_figure(note.get("seconds"), "s") for note in notes],
         "expected SDR": [_figure(note.get("expected_sdr"), "dB") for note in notes],
         "mute depth": [_figure(note.get("mute_depth"), "dB") for note in notes],
-        "loudest in": [f"mic {c + 1}" for c in preset._spatial.own_channels]
-        if preset._spatial
+        "loudest in": [f"mic {c + 1}" for c in preset.spatial.own_channels]
+        if preset.spatial
         else [],
     }
     known = {title: cells for title, cells in columns.items() if any(cells)}
     table(list(known), zip(*known.values(), strict=True))
-    if preset._learns_rest:
+    if preset.learns_rest:
         say(f"\n{preset.sources[-1]} is everything else, and is learnt while rtsep listens.")
     if advice := _part(training, "advice", list):
         say()
@@ -33,7 +33,7 @@ def show_sources(preset: Preset) -> None:
             _say_item(str(sentence))
 
 
-def show_credits(preset: Preset) -> None:
+def show_credits(preset: PresetData) -> None:
     if credits := _part(preset.training, "credits", list):
         say("\nTrained on audio by")
         for credit in credits:
@@ -42,7 +42,7 @@ def show_credits(preset: Preset) -> None:
             )
 
 
-def description(preset: Preset) -> str:
+def description(preset: PresetData) -> str:
     return str(_part(preset.training, "description", str))
 
 

@@ -17,7 +17,7 @@ from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_LATENCY_MS, MAX_SOURCES, M
 from rtsep.util.typed import parse_numbers
 
 if TYPE_CHECKING:
-    from rtsep.preset import Preset
+    from rtsep.preset import PresetData
 
 _LATENCIES = f"{MIN_LATENCY_MS:g} to {MAX_LATENCY_MS:g}"
 
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
     say(f"  rtsep live {flags}")
 
 
-def _from_solos(args: argparse.Namespace) -> Preset:
+def _from_solos(args: argparse.Namespace) -> PresetData:
     recordings = find_sources(args.sources, args.track)
     if len(recordings) > MAX_SOURCES:
         raise UsageError(
@@ -83,9 +83,10 @@ def _from_solos(args: argparse.Namespace) -> Preset:
     check_target(args.output, force=args.force, inputs=files)
 
     from rtsep import train
+    from rtsep.preset import PresetData
 
     with progress("Training") as report:
-        return train(
+        preset = train(
             recordings,
             latency_ms=args.latency,
             quick=args.quick,
@@ -93,9 +94,10 @@ def _from_solos(args: argparse.Namespace) -> Preset:
             seed=args.seed,
             progress=report,
         )
+    return PresetData.of(preset)
 
 
-def _from_close_mics(args: argparse.Namespace) -> Preset:
+def _from_close_mics(args: argparse.Namespace) -> PresetData:
     from rtsep.audiofile.finder import PassedOver
     from rtsep.audiofile.reader import open_audio
     from rtsep.audiofile.selection import Selection

@@ -75,11 +75,11 @@ class Grid:
         """In samples: none is final until the last synthesis window that covers it has ended."""
         return len(self.synthesis_window)
 
-    @property
-    def _tail_gain(self) -> float:
-        """Brings the power of steady noise in a frame's synthesised end up to the whole frame's."""
-        both = self.analysis_window[-self.latency :] * self.synthesis_window
-        return float(np.square(self.analysis_window).sum() / np.square(both).sum())
+
+def tail_gain(grid: Grid) -> float:
+    """Brings the power of steady noise in a frame's synthesised end up to the whole frame's."""
+    both = grid.analysis_window[-grid.latency :] * grid.synthesis_window
+    return float(np.square(grid.analysis_window).sum() / np.square(both).sum())
 
 
 def analysis_for(latency_ms: float) -> Analysis:

@@ -1,5 +1,6 @@
 """What the engine and a separator agree on. `rtsep.separators` publishes it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -115,22 +116,35 @@ class Positions:
     notice: str = ""  # why a preset's model goes unused
 
 
-@runtime_checkable
-class HasPositions(Protocol):
+# These are base classes, so that no other package's separator matches one by a method's name.
+class HasPositions(ABC):
     """What rtsep's own separators add. It is asked again after each `hear`."""
 
-    def _positions(self) -> Positions: ...
+    @abstractmethod
+    def positions(self) -> Positions: ...
 
 
-@runtime_checkable
-class FollowsPositions(Protocol):
+class FollowsPositions(ABC):
     """What a learner adds in order to know the guard's verdict before each `hear`."""
 
-    def _observe_fit(self, fit: Fit) -> None: ...
+    @abstractmethod
+    def observe_fit(self, fit: Fit) -> None: ...
+
+
+class Facade[Inner]:
+    """A public separator. What only rtsep may ask of it is on the one that it wraps."""
+
+    def __init__(self, inner: Inner) -> None:
+        self._inner = inner
+
+
+def unwrapped(separator: object) -> object:
+    return separator._inner if isinstance(separator, Facade) else separator
 
 
 def positions_of(separator: Separator) -> Positions:
-    return separator._positions() if isinstance(separator, HasPositions) else Positions()
+    inner = unwrapped(separator)
+    return inner.positions() if isinstance(inner, HasPositions) else Positions()
 
 
 def close_separator(separator: object) -> None:

@@ -13,6 +13,7 @@ from rtsep.engine.contract import (
     Separator,
     close_separator,
     positions_of,
+    unwrapped,
 )
 from rtsep.engine.controls import Control
 from rtsep.engine.depth import depth_control
@@ -112,8 +113,8 @@ class EngineCore(MixGraph):
     def learn(self) -> None:
         """Give the learner the audio that is due, and swap in its masker. If it fails, drop it."""
         while self._learner and self._learner_input.waiting >= self._interval:
-            if isinstance(self._learner, FollowsPositions):
-                self._learner._observe_fit(self.spatial.fit)
+            if isinstance(inner := unwrapped(self._learner), FollowsPositions):
+                inner.observe_fit(self.spatial.fit)
             try:
                 masker = self._learner.hear(self._learner_input.read(self._interval))
             except Exception:

@@ -4,20 +4,28 @@ from typing import NamedTuple
 
 from rtsep.dsp.analysis import Analysis, Grid
 from rtsep.engine.banding import Banding, gather_powers, new_banding, spread_mask
-from rtsep.engine.contract import EFFORT, SHARPNESS, Frame, Masker, Positions, mask_function
+from rtsep.engine.contract import (
+    EFFORT,
+    SHARPNESS,
+    Frame,
+    HasPositions,
+    Masker,
+    Positions,
+    mask_function,
+)
 from rtsep.engine.tail import gather_tail_powers, new_tail
 from rtsep.engine.unfolded_nmf import Network, compute_masks, new_network
 from rtsep.native.state import Address, Pinned, view
 from rtsep.nmf.model import Model
 from rtsep.nmf.unfolded import CONTEXTS
-from rtsep.preset import Preset
+from rtsep.preset import Preset, PresetData
 
 
-class DirectedSeparator:
+class DirectedSeparator(HasPositions):
     """Separates the sources of a preset, and learns nothing while it runs."""
 
     def __init__(self, preset: Preset) -> None:
-        self._preset = preset
+        self._preset = PresetData.of(preset)
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -25,13 +33,13 @@ class DirectedSeparator:
 
     @property
     def analysis(self) -> Analysis:
-        return self._preset._analysis
+        return self._preset.analysis
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
-        return masker_for(self._preset._model, grid, channels)
+        return masker_for(self._preset.model, grid, channels)
 
-    def _positions(self) -> Positions:
-        return Positions(self._preset._spatial)
+    def positions(self) -> Positions:
+        return Positions(self._preset.spatial)
 
 
 class _DirectedState(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.dsp.analysis import Grid
+from rtsep.dsp.analysis import Grid, tail_gain
 from rtsep.dsp.fft import Fft, plan_fft, transform
 from rtsep.engine.banding import Banding, gather_row
 from rtsep.engine.contract import Frame
@@ -27,7 +27,7 @@ class Tail(NamedTuple):
 
 
 def new_tail(grid: Grid) -> Pinned[Tail]:
-    window = grid.synthesis_window * grid._tail_gain**0.5 / grid.fft_size
+    window = grid.synthesis_window * tail_gain(grid) ** 0.5 / grid.fft_size
     zeros_before = padded(grid.latency) - grid.latency
     return Pinned(Tail(plan_fft(grid.fft_size), constant(np.pad(window, (zeros_before, 0)))))
 

@@ -1,19 +1,22 @@
 """A preset that follows its sources as they change, and learns whatever else is playing."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from rtsep.engine.contract import Masker, Positions, Separator
+from rtsep.engine.contract import FollowsPositions, HasPositions, Masker, Positions, Separator
 from rtsep.engine.controls import Control
 from rtsep.engine.directed import DirectedSeparator, masker_for
 from rtsep.errors import RtsepError
 from rtsep.learning.base import BaseLearner, PathLike
 from rtsep.learning.features import band_frames
 from rtsep.learning.position_tracker import PositionTracker
+from rtsep.learning.public import PublicLearner
 from rtsep.learning.rest_masker import rest_masker
 from rtsep.nmf.adaptation import CurveTracker
 from rtsep.nmf.model import Model
 from rtsep.nmf.rest import RestTracker
-from rtsep.preset import Preset
+from rtsep.preset import Preset, PresetData
 from rtsep.spatial.model import Fit, SpatialModel
 from rtsep.util.limits import MAX_SOURCES
 
@@ -22,7 +25,7 @@ REST = "rest"
 
 def separator_for(preset: Preset, adapt: bool = False, rest: bool = False) -> Separator:
     """The plainest separator that does what is asked, and what the preset itself needs."""
-    if adapt or rest or preset._learns_rest:
+    if adapt or rest or PresetData.of(preset).learns_rest:
         return Adaptive(preset, adapt=adapt, rest=rest)
     return DirectedSeparator(preset)
 
@@ -38,7 +41,7 @@ def as_separator(preset: Preset | Separator) -> Separator:
     return preset
 
 
-class Adaptive(BaseLearner):
+class Adaptive(PublicLearner):
     """Separates the sources of a preset, and keeps learning from one stream.
 
     `adapt` follows a moved microphone or a new room, with one smooth curve for each source.
@@ -62,12 +65,24 @@ class Adaptive(BaseLearner):
             raise RtsepError(
                 f"expected a Preset, not {type(preset).__name__}. Preset.load opens one."
             )
+        super().__init__(AdaptiveLearner(PresetData.of(preset), adapt, rest, background, save_to))
+
+
+class AdaptiveLearner(BaseLearner, HasPositions, FollowsPositions):
+    def __init__(
+        self,
+        preset: PresetData,
+        adapt: bool,
+        rest: bool,
+        background: bool,
+        save_to: PathLike | None,
+    ) -> None:
         self._preset = preset
-        self._has_rest = rest or preset._learns_rest
+        self._has_rest = rest or preset.learns_rest
         self._adapt_requested = self._adapting = adapt
-        added = rest and not preset._learns_rest
+        added = rest and not preset.learns_rest
         sources = with_rest(preset.sources) if added else preset.sources
-        super().__init__(sources, preset._analysis, save_to)
+        super().__init__(sources, preset.analysis, save_to)
         self._known = len(sources) - self._has_rest
         self._curves: CurveTracker | None = None
         self._rest: RestTracker | None = None
@@ -82,17 +97,11 @@ class Adaptive(BaseLearner):
         adapt = Control("learning/adapt", "toggle", self._adapt, default=default, label="Adapt")
         return [adapt, *super().controls()]
 
-    def snapshot(self) -> Preset:
+    def snapshot(self) -> PresetData:
         """The preset as it sounds now. A rest is not kept, but learnt afresh from each stream."""
-        preset = self._preset
-        notes = preset.training | ({"adapted": True} if self._curves else {})
-        return Preset._build(
-            preset.sources,
-            preset._analysis,
-            self._model(),
-            notes,
-            preset._learns_rest,
-            self._spatial_model(),
+        notes = self._preset.training | ({"adapted": True} if self._curves else {})
+        return replace(
+            self._preset, model=self._model(), training=notes, spatial=self._spatial_model()
         )
 
     def close(self) -> None:
@@ -101,19 +110,19 @@ class Adaptive(BaseLearner):
             self._tracker.close()
         super().close()
 
-    def _positions(self) -> Positions:
-        if self._has_rest and self._preset._spatial:
+    def positions(self) -> Positions:
+        if self._has_rest and self._preset.spatial:
             return Positions(notice="Positions are not used with a rest, which has none.")
         return Positions(self._spatial_model())
 
-    def _observe_fit(self, fit: Fit) -> None:
+    def observe_fit(self, fit: Fit) -> None:
         self._fit = fit
 
     def _spatial_model(self) -> SpatialModel | None:
-        return self._tracker.model if self._tracker else self._preset._spatial
+        return self._tracker.model if self._tracker else self._preset.spatial
 
     def _follow_positions(self, audio: np.ndarray) -> None:
-        if not self._has_rest and PositionTracker.can_track(self._preset._spatial, self._channels):
+        if not self._has_rest and PositionTracker.can_track(self._preset.spatial, self._channels):
             self._tracker = self._tracker or PositionTracker(
                 self._preset, self._grid, self._background, self._notices.append
             )
@@ -150,7 +159,7 @@ class Adaptive(BaseLearner):
         self._curves = self._known_masker = self._first_fit = None
         self._forget_positions()
         if self._has_rest:
-            self._rest = RestTracker(self._preset._model.exemplars[: self._known], *self._bands())
+            self._rest = RestTracker(self._preset.model.exemplars[: self._known], *self._bands())
 
     def _masker(self) -> Masker:
         model, stream = self._model(), (self._grid, self._channels)
@@ -172,14 +181,14 @@ class Adaptive(BaseLearner):
         return ", ".join(words for words, so in doing.items() if so)
 
     def _model(self) -> Model:
-        model, tracker = self._preset._model, self._curves
+        model, tracker = self._preset.model, self._curves
         if tracker is None:
             return model
         unchanged = np.ones((model.sources - self._known, self.analysis.bands))
         return model.equalised(np.concatenate([tracker.curves, unchanged]))
 
     def _new_curves(self) -> CurveTracker:
-        return CurveTracker(self._preset._model, self._known, *self._bands())
+        return CurveTracker(self._preset.model, self._known, *self._bands())
 
     def _bands(self) -> tuple[np.ndarray, np.ndarray]:
         """Each band's centre in Hz, and whether the stream's sample rate reaches it."""

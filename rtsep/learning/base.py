@@ -2,7 +2,7 @@
 
 import os
 import threading
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import deque
 from pathlib import Path
 
@@ -14,14 +14,14 @@ from rtsep.engine.contract import Masker
 from rtsep.engine.controls import Control
 from rtsep.errors import RtsepError
 from rtsep.learning.features import INTERVAL, PauseDetector
-from rtsep.learning.status import LearningStatus
-from rtsep.preset import SUFFIX, Preset
+from rtsep.learning.status import HasStatus, LearningStatus
+from rtsep.preset import SUFFIX, PresetData
 from rtsep.util.files import unused_path
 
 PathLike = str | os.PathLike[str]
 
 
-class BaseLearner(ABC):
+class BaseLearner(HasStatus):
     """A `Learner`. Controls only leave requests, which the next `hear` carries out."""
 
     interval = INTERVAL
@@ -69,8 +69,12 @@ class BaseLearner(ABC):
         """What the user should be told since the last call."""
         return [self._notices.popleft() for _ in range(len(self._notices))]
 
+    def status(self) -> LearningStatus:
+        activity = self._activity()
+        return LearningStatus("frozen" if self._frozen and activity else activity)
+
     @abstractmethod
-    def snapshot(self) -> Preset:
+    def snapshot(self) -> PresetData:
         """What has been learnt so far, as a preset. Raises `RtsepError` if there is nothing."""
 
     def close(self) -> None:
@@ -98,10 +102,6 @@ class BaseLearner(ABC):
     @abstractmethod
     def _activity(self) -> str:
         """A few words on what is being learnt, if anything."""
-
-    def _status(self) -> LearningStatus:
-        activity = self._activity()
-        return LearningStatus("frozen" if self._frozen and activity else activity)
 
     def _restart(self) -> None:
         self._pauses = PauseDetector()

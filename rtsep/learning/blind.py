@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtsep.blind.components import Components, Grouping
+from rtsep.blind.factorisation import Assignment, Factorisation
 from rtsep.blind.grouping import check_counts, group_components
 from rtsep.blind.matching import best_order
 from rtsep.blind.separation import Separation, numbered_sources
@@ -21,9 +21,10 @@ from rtsep.engine.directed import masker_for
 from rtsep.errors import RtsepError, UsageError
 from rtsep.learning.base import BaseLearner, PathLike
 from rtsep.learning.history import History
+from rtsep.learning.public import PublicLearner
 from rtsep.nmf.distillation import OnlineDistiller
 from rtsep.nmf.online import OnlineBases, equal_share_model
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
 # The others need a preset, or components of another kind than the engine runs.
@@ -34,7 +35,7 @@ _STEPS_TIMES_SOURCES = 32
 _SOURCES_PER_EXCERPT = 3
 
 
-class BlindOnline(BaseLearner):
+class BlindOnline(PublicLearner):
     """Finds a number of sources in one stream, with no training audio.
 
     The sources share the input equally for the first four seconds. From then on, bases are
@@ -52,18 +53,25 @@ class BlindOnline(BaseLearner):
         seed: int = 0,
         save_to: PathLike | None = None,
     ) -> None:
+        super().__init__(BlindLearner(sources, method, latency_ms, seed, save_to))
+
+
+class BlindLearner(BaseLearner):
+    def __init__(
+        self, sources: int, method: str, latency_ms: float, seed: int, save_to: PathLike | None
+    ) -> None:
         check_request(sources, method)
         super().__init__(numbered_sources(sources), analysis_for(latency_ms), save_to)
         self._method = method
         self._settings = settings_for(method, seed=seed)
         self._distiller: OnlineDistiller | None = None
 
-    def snapshot(self) -> Preset:
+    def snapshot(self) -> PresetData:
         """The sources as they are now separated. Raises `RtsepError` until they are."""
         distiller = self._distiller
         if distiller is None:
             raise RtsepError("no sources have been found yet. That takes four seconds of sound.")
-        return Preset._build(self.sources, self.analysis, distiller.model, {"tuned": True})
+        return PresetData(self.sources, self.analysis, distiller.model, {"tuned": True})
 
     def _reset_model(self) -> None:
         # The frames on which the affinity of `auto` was fitted serve the other methods as well.
@@ -100,7 +108,7 @@ class BlindOnline(BaseLearner):
             shares = shares[best_order((self._shares * components.energies * kept) @ shares.T)]
         self._shares = shares
         yield
-        grouping = Grouping(shares[:, :, None])
+        grouping = Assignment(shares[:, :, None])
         stems = Separation(components, grouping, self._settings, self.sources).sample_stems()
         yield
         if self._distiller:
@@ -108,12 +116,12 @@ class BlindOnline(BaseLearner):
         else:
             self._distiller = OnlineDistiller(stems, self._grid, self._settings.seed)
 
-    def _decompose(self, audio: np.ndarray) -> tuple[Components, np.ndarray]:
+    def _decompose(self, audio: np.ndarray) -> tuple[Factorisation, np.ndarray]:
         transform = self._transform
         frames = [transform.magnitudes(spectra) for spectra, _ in transform.chunks([audio])]
         activations, bases, kept = self._bases.update(np.concatenate(frames))
         spectra = bases / np.sqrt(transform.widths)
-        return Components(spectra, activations.T, transform, audio, _RUNS), kept
+        return Factorisation(spectra, activations.T, transform, audio, _RUNS), kept
 
     def _masker(self) -> Masker:
         model = (

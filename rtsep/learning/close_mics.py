@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.dsp.analysis import Analysis, Grid, analysis_for
-from rtsep.engine.contract import Masker, Positions, mask_function
+from rtsep.engine.contract import HasPositions, Masker, Positions, mask_function
 from rtsep.errors import RtsepError
 from rtsep.learning.base import BaseLearner, PathLike
+from rtsep.learning.public import PublicLearner
 from rtsep.learning.relearning import Relearning
 from rtsep.native.state import Pinned
-from rtsep.preset import Preset, check_source_names
+from rtsep.preset import PresetData, check_source_names
 from rtsep.spatial.bleed import learn_bleed
 from rtsep.spatial.model import SpatialModel
 from rtsep.training.from_mixture import preset_from_bleed
@@ -22,7 +23,7 @@ from rtsep.util.limits import DEFAULT_LATENCY_MS
 _NOTICES_AFTER_SECONDS = 20
 
 
-class CloseMics(BaseLearner):
+class CloseMics(PublicLearner):
     """Each stem is one channel with only its own source in it. It starts as a pass-through.
 
     `names` has one for each channel, or is their number. `untouched` lists the channels, counted
@@ -39,6 +40,18 @@ class CloseMics(BaseLearner):
         background: bool = False,
         save_to: PathLike | None = None,
     ) -> None:
+        super().__init__(CloseMicsLearner(names, untouched, latency_ms, background, save_to))
+
+
+class CloseMicsLearner(BaseLearner, HasPositions):
+    def __init__(
+        self,
+        names: Sequence[str] | int,
+        untouched: Collection[int],
+        latency_ms: float,
+        background: bool,
+        save_to: PathLike | None,
+    ) -> None:
         sources = microphone_names(names) if isinstance(names, int) else check_source_names(names)
         super().__init__(sources, analysis_for(latency_ms), save_to)
         self._untouched, self._background = check_untouched(untouched, len(sources)), background
@@ -54,7 +67,7 @@ class CloseMics(BaseLearner):
             )
         return super().prepare(grid, channels)
 
-    def snapshot(self) -> Preset:
+    def snapshot(self) -> PresetData:
         """A quick preset from the recent past. It takes some seconds to make."""
         if not (self._model and self._relearning):
             raise RtsepError("the bleed has not been learnt yet. Let the players play for longer.")
@@ -70,7 +83,7 @@ class CloseMics(BaseLearner):
             self._relearning.cancel()
         super().close()
 
-    def _positions(self) -> Positions:
+    def positions(self) -> Positions:
         return _each_its_own(self._model, len(self.sources))
 
     def _learn(self, audio: np.ndarray) -> bool:
@@ -100,7 +113,7 @@ class CloseMics(BaseLearner):
         return "following the bleed" if self._model else "listening for the bleed"
 
 
-class LearntCloseMics:
+class LearntCloseMics(HasPositions):
     """The same for a recording whose bleed has been learnt beforehand."""
 
     def __init__(
@@ -111,7 +124,7 @@ class LearntCloseMics:
     def prepare(self, grid: Grid, channels: int) -> Masker:
         return _idle_masker()
 
-    def _positions(self) -> Positions:
+    def positions(self) -> Positions:
         return _each_its_own(self._model, len(self.sources))
 
 

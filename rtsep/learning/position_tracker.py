@@ -8,7 +8,7 @@ import numpy as np
 from rtsep.dsp.analysis import Grid
 from rtsep.errors import RtsepError
 from rtsep.learning.relearning import Relearning
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 from rtsep.spatial.model import Fit, SpatialModel
 from rtsep.training.from_mixture import relearn_positions
 
@@ -20,10 +20,10 @@ class PositionTracker:
     """Blind estimates are less exact than a sound check, so nothing changes while that one fits."""
 
     def __init__(
-        self, preset: Preset, grid: Grid, background: bool, notify: Callable[[str], None]
+        self, preset: PresetData, grid: Grid, background: bool, notify: Callable[[str], None]
     ) -> None:
-        assert preset._spatial
-        self.model: SpatialModel = preset._spatial
+        assert preset.spatial
+        self.model: SpatialModel = preset.spatial
         self._notify, self._samplerate = notify, grid.samplerate
         function = partial(relearn_positions, preset)
         self._begin = partial(Relearning, function, grid, self.model.channels, background)

@@ -12,15 +12,16 @@ from rtsep.engine.contract import Masker, Positions
 from rtsep.engine.controls import Control
 from rtsep.engine.directed import masker_for
 from rtsep.errors import RtsepError
-from rtsep.learning.adaptive import REST, Adaptive
+from rtsep.learning.adaptive import REST, Adaptive, AdaptiveLearner
 from rtsep.learning.base import PathLike
+from rtsep.learning.public import PublicLearner
 from rtsep.learning.status import LearningStatus, TakeStatus
 from rtsep.learning.take_recorder import OpenTake, TakeRecorder
 from rtsep.learning.takes import RecordedTake, TakeStore
 from rtsep.learning.task_runner import ProcessRunner, Runner, Task
 from rtsep.learning.training_tasks import PresetTask, RetrainingTask
 from rtsep.nmf.online import equal_share_model
-from rtsep.preset import Preset, check_source_names
+from rtsep.preset import Preset, PresetData, check_source_names
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
 MIN_SECONDS = 2.0
@@ -52,17 +53,41 @@ class SoundCheck(Adaptive):
         rest: bool = False,
         save_to: PathLike | None = None,
     ) -> None:
-        if isinstance(names_or_preset, Preset):
-            preset, self._trained = names_or_preset, True
-        else:
-            preset, self._trained = _untrained(names_or_preset, latency_ms), False
-        super().__init__(preset, adapt=adapt, rest=rest, background=background, save_to=save_to)
+        given = names_or_preset
+        learner = SoundCheckLearner(
+            PresetData.of(given) if isinstance(given, Preset) else _untrained(given, latency_ms),
+            is_trained=isinstance(given, Preset),
+            folder=None if folder is None else Path(folder),
+            background=background,
+            quick=quick,
+            spatial=spatial,
+            adapt=adapt,
+            rest=rest,
+            save_to=save_to,
+        )
+        PublicLearner.__init__(self, learner)
+
+
+class SoundCheckLearner(AdaptiveLearner):
+    def __init__(
+        self,
+        preset: PresetData,
+        *,
+        is_trained: bool,
+        folder: Path | None,
+        background: bool,
+        quick: bool,
+        spatial: bool,
+        adapt: bool,
+        rest: bool,
+        save_to: PathLike | None,
+    ) -> None:
+        super().__init__(preset, adapt, rest, background, save_to)
+        self._trained = is_trained
         self._armable = self.sources[: self._known]
         self._quick, self._spatial = quick, spatial
         self._recorder = TakeRecorder()
-        self._takes = TakeStore(
-            self._armable, None if folder is None else Path(folder), self._notify
-        )
+        self._takes = TakeStore(self._armable, folder, self._notify)
         self._trained_on = self._takes.newest if self._trained else {}
         self._training: Runner | None = None
         self._training_on: dict[str, RecordedTake] = {}
@@ -89,7 +114,7 @@ class SoundCheck(Adaptive):
         ]
         return [*arms, *super().controls()]
 
-    def snapshot(self) -> Preset:
+    def snapshot(self) -> PresetData:
         """The preset as it sounds now. Raises `RtsepError` until there is one."""
         if not self._trained:
             raise RtsepError("the sound check has not made a preset yet. Give each source a take.")
@@ -110,8 +135,23 @@ class SoundCheck(Adaptive):
         self._stop_training()
         super().close()
 
-    def _positions(self) -> Positions:
-        return replace(super()._positions(), is_pending=not self._trained)
+    def positions(self) -> Positions:
+        return replace(super().positions(), is_pending=not self._trained)
+
+    def status(self) -> LearningStatus:
+        takes = [self._state_of(source) for source in self._armable]
+        takes += [TakeStatus("learnt" if self._trained else "missing")] * self._has_rest
+        recording, training = self._recorder.recording, self._training
+        if recording:
+            summary = f"recording {recording.source}"
+        elif training:
+            stage = "training" if True in self._pending_presets else "tuning"
+            summary = f"{stage} {training.progress:.0%}"
+        elif not self._trained:
+            summary = f"sound check: {len(self._takes.newest)} of {len(self._armable)} takes"
+        else:
+            summary = super().status().summary
+        return LearningStatus(summary, tuple(takes))
 
     def _handle_requests(self, audio: np.ndarray) -> bool:
         if take := self._recorder.record(audio):
@@ -156,7 +196,7 @@ class SoundCheck(Adaptive):
 
     def _resume(self) -> None:
         kept, wanted = self._takes.kept_preset(), self._preset
-        if kept and (kept.sources, kept._analysis) == (wanted.sources, wanted._analysis):
+        if kept and (kept.sources, kept.analysis) == (wanted.sources, wanted.analysis):
             self._preset, self._trained, self._trained_on = kept, True, self._takes.newest
             self._training_due = not self._quick and not kept.training.get("tuned")
         self._notify(
@@ -175,7 +215,7 @@ class SoundCheck(Adaptive):
         return PresetTask(self.analysis, recordings, tuple(self._pending_presets), self._spatial)
 
     def _retraining_task(self) -> Task:
-        self._pending_presets = [not self._preset._model.tuned]
+        self._pending_presets = [not self._preset.model.tuned]
         takes = self._training_on.items()
         new = {name: take.audio for name, take in takes if self._trained_on.get(name) is not take}
         return RetrainingTask(self._preset, new)
@@ -185,7 +225,7 @@ class SoundCheck(Adaptive):
         before = self._preset
         while self._training and self._training.results:
             result = self._training.results.popleft()
-            if isinstance(result, Preset):
+            if isinstance(result, PresetData):
                 self._adopt(result, quick=self._pending_presets.pop(0))
             else:
                 self._pending_presets.clear()
@@ -194,7 +234,7 @@ class SoundCheck(Adaptive):
                 self._stop_training()
         return self._preset is not before
 
-    def _adopt(self, preset: Preset, *, quick: bool) -> None:
+    def _adopt(self, preset: PresetData, *, quick: bool) -> None:
         path = self._takes.keep_preset(
             preset, supersedes_last=self._trained_on is self._training_on
         )
@@ -213,21 +253,6 @@ class SoundCheck(Adaptive):
     def _notify(self, text: str) -> None:
         self._notices.append(text)
 
-    def _status(self) -> LearningStatus:
-        takes = [self._state_of(source) for source in self._armable]
-        takes += [TakeStatus("learnt" if self._trained else "missing")] * self._has_rest
-        recording, training = self._recorder.recording, self._training
-        if recording:
-            summary = f"recording {recording.source}"
-        elif training:
-            stage = "training" if True in self._pending_presets else "tuning"
-            summary = f"{stage} {training.progress:.0%}"
-        elif not self._trained:
-            summary = f"sound check: {len(self._takes.newest)} of {len(self._armable)} takes"
-        else:
-            summary = super()._status().summary
-        return LearningStatus(summary, tuple(takes))
-
     def _state_of(self, source: str) -> TakeStatus:
         recording, take = self._recorder.recording, self._takes.newest.get(source)
         if recording and recording.source == source:
@@ -239,10 +264,10 @@ class SoundCheck(Adaptive):
         )
 
 
-def _untrained(names: Sequence[str], latency_ms: float) -> Preset:
+def _untrained(names: Sequence[str], latency_ms: float) -> PresetData:
     """A stand-in that has the names and the analysis of the preset to come."""
     names = [names] if isinstance(names, str) else list(names)
     alone = len(names) == 1
     sources = check_source_names([*names, REST] if alone else names)
     analysis = analysis_for(latency_ms)
-    return Preset._build(sources, analysis, equal_share_model(len(sources), analysis), {}, alone)
+    return PresetData(sources, analysis, equal_share_model(len(sources), analysis), {}, alone)

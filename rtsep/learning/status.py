@@ -1,10 +1,11 @@
 """How learning is going, for whatever shows it to the user."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
+from typing import Literal
 
-if TYPE_CHECKING:
-    from rtsep.engine.core import EngineCore
+from rtsep.engine.contract import unwrapped
+lazy from rtsep.engine.core import EngineCore
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,14 @@ class LearningStatus:
     takes: tuple[TakeStatus, ...] = ()  # one for each strip, if there is a sound check
 
 
-@runtime_checkable
-class _HasStatus(Protocol):
-    def _status(self) -> LearningStatus: ...
+class HasStatus(ABC):
+    @abstractmethod
+    def status(self) -> LearningStatus: ...
 
 
 def status_of(engine: EngineCore) -> LearningStatus:
     """Any thread may ask, about any engine."""
-    if not isinstance(engine.separator, _HasStatus):
+    learner = unwrapped(engine.separator)
+    if not isinstance(learner, HasStatus):
         return LearningStatus()
-    if not engine.is_learning:
-        return LearningStatus("learning has stopped")
-    return engine.separator._status()
+    return learner.status() if engine.is_learning else LearningStatus("learning has stopped")

@@ -12,7 +12,7 @@ from rtsep.audiofile.names import distinct_names
 from rtsep.audiofile.reader import open_audio
 from rtsep.audiofile.writer import write_audio
 from rtsep.errors import RtsepError
-from rtsep.preset import SUFFIX, Preset
+from rtsep.preset import SUFFIX, PresetData
 from rtsep.util.files import cannot_write, unused_path
 from rtsep.util.text import folded
 
@@ -58,7 +58,7 @@ class TakeStore:
                 write_audio(path, audio, samplerate)
                 self.newest = self.newest | {source: RecordedTake(path, seconds)}
 
-    def keep_preset(self, preset: Preset, *, supersedes_last: bool) -> Path | None:
+    def keep_preset(self, preset: PresetData, *, supersedes_last: bool) -> Path | None:
         """Return where the preset now is. `supersedes_last` if the same takes made the last."""
         if self.folder:
             path = self.folder / PRESET_NAME
@@ -69,7 +69,7 @@ class TakeStore:
                 return path
         return None
 
-    def kept_preset(self) -> Preset | None:
+    def kept_preset(self) -> PresetData | None:
         """The folder's preset, unless a take is newer."""
         if self.folder is None:
             return None
@@ -78,7 +78,7 @@ class TakeStore:
         try:
             if any(take.stat().st_mtime > path.stat().st_mtime for take in takes):
                 return None
-            return Preset.load(path)
+            return PresetData.load(path)
         except OSError, RtsepError:
             return None
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.dsp.analysis import Analysis
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class PresetTask:
     quick: tuple[bool, ...]  # One preset is made for each, in this order.
     spatial: bool = True
 
-    def run(self, progress: Callable[[float], None] | None = None) -> Iterator[Preset]:
+    def run(self, progress: Callable[[float], None] | None = None) -> Iterator[PresetData]:
         from rtsep.training.train import train_on
 
         for quick in self.quick:
@@ -28,10 +28,10 @@ class PresetTask:
 
 @dataclass(frozen=True)
 class RetrainingTask:
-    preset: Preset
+    preset: PresetData
     recordings: Mapping[str, Path | tuple[np.ndarray, int]]
 
-    def run(self, progress: Callable[[float], None] | None = None) -> Iterator[Preset]:
+    def run(self, progress: Callable[[float], None] | None = None) -> Iterator[PresetData]:
         from rtsep.training.retraining import retrain
 
         yield retrain(self.preset, self.recordings)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsep.dsp.analysis import tail_gain
 from rtsep.nmf.training_set import TrainingSet
 
 TONE_POINTS = 8
@@ -59,7 +60,7 @@ class MixtureBatch:
         spectra[:, 0, :low] += np.abs(mixture) ** 2 @ training_set.gather
         tail = energy.sum(axis=0) * grid.band_map.scale[: training_set.bands]
         tail[:, :low] += np.abs(_tail_of(mixture, training_set)) ** 2 @ training_set.gather
-        spectra = np.hstack([spectra, tail[:, None] * grid._tail_gain])
+        spectra = np.hstack([spectra, tail[:, None] * tail_gain(grid)])
         return cls(training_set, spectra, bins, mixture, energy)
 
     def errors(self, masks: np.ndarray) -> np.ndarray:

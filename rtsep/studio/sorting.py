@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsep.blind.clustering import assign_labels
-from rtsep.blind.components import Components
 from rtsep.blind.decomposition import fit_component_activations
+from rtsep.blind.factorisation import Factorisation
 from rtsep.blind.grouping import check_counts
 from rtsep.blind.sample import take_sample
 from rtsep.blind.separation import decompose_audio, learn
@@ -47,7 +47,7 @@ def sort_blindly(
         separation.components, recording, separation.covers_input, subprogress(progress, 0.8, 1)
     )
     # A source may have been found only in NMF runs other than the cards'.
-    return cards, assign_labels(separation.grouping._energy_shares.T[: len(cards)]).tolist()
+    return cards, assign_labels(separation.grouping.energy_shares.T[: len(cards)]).tolist()
 
 
 def decompose_into_cards(recording: Recording, count: int, progress: Progress) -> Cards:
@@ -61,19 +61,19 @@ def decompose_into_cards(recording: Recording, count: int, progress: Progress) -
 
 
 def _as_cards(
-    components: Components, recording: Recording, covers_input: bool, progress: Progress
+    components: Factorisation, recording: Recording, covers_input: bool, progress: Progress
 ) -> Cards:
     """Return the components of the first NMF run. The others only served the grouping."""
-    transform, runs = components._transform, components._runs
+    transform, runs = components.transform, components.runs
     count = len(components) // runs
     # The signs of ISA's components cancel only within the groups that ISA made.
     spectra, envelopes = np.abs(components.spectra[:count]), np.abs(components.envelopes[:count])
-    first = Components(spectra, envelopes * runs, transform, components._audio)
+    first = Factorisation(spectra, envelopes * runs, transform, components.audio)
     if not covers_input:
         chunks = transform.chunks(recording.blocks(progress))
         activations = [
             fit_component_activations(first, transform.magnitudes(chunk), 1.0)
             for chunk, _ in chunks
         ]
-        first = Components(spectra, np.hstack(activations), transform, components._audio)
+        first = Factorisation(spectra, np.hstack(activations), transform, components.audio)
     return Cards(first.frequencies, first.spectra, first.times, first.envelopes)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtsep.dsp.analysis import Analysis
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 from rtsep.spatial.bleed import Bleed
 from rtsep.spatial.correlation import convolve
 from rtsep.spatial.images import Images, complete_model, fit_own_filters, own_channel_model
@@ -28,7 +28,7 @@ def preset_from_bleed(
     quick: bool,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
-) -> Preset:
+) -> PresetData:
     """Its own-channel stems are those of the bleed's model. Its sounds are learnt from them."""
     images, rate = bleed.images(), bleed.model.samplerate
     takes = {name: _audible(images.of(k, [k])) for k, name in enumerate(names)}
@@ -36,12 +36,12 @@ def preset_from_bleed(
     model = _guarded(preset, complete_model(bleed.model, images, analysis), images.mixture)
     # Scores against stems that are themselves estimates would promise too much.
     seconds = {name: {"seconds": round(len(images.mixture) / rate, 1)} for name in names}
-    return preset._with_spatial(model, {"sources": seconds, "advice": bleed.notices})
+    return preset.with_spatial(model, {"sources": seconds, "advice": bleed.notices})
 
 
-def relearn_positions(preset: Preset, mixture: np.ndarray, samplerate: int) -> SpatialModel:
+def relearn_positions(preset: PresetData, mixture: np.ndarray, samplerate: int) -> SpatialModel:
     """Find a preset's sources again after a move. There must be a microphone for each."""
-    old, analysis = preset._spatial, preset._analysis
+    old, analysis = preset.spatial, preset.analysis
     assert old
     own = list(old.own_channels)
     if len(set(own)) == len(own) or not old.own_filters.size or old.samplerate != samplerate:
@@ -54,7 +54,7 @@ def relearn_positions(preset: Preset, mixture: np.ndarray, samplerate: int) -> S
     return _guarded(preset, complete_model(model, images, analysis), mixture)
 
 
-def _guarded(preset: Preset, model: SpatialModel, mixture: np.ndarray) -> SpatialModel:
+def _guarded(preset: PresetData, model: SpatialModel, mixture: np.ndarray) -> SpatialModel:
     worst = worst_readings(preset, model, mixture[-_CALIBRATION_SECONDS * model.samplerate :])
     limits = guard_limits(worst, len(preset.sources), _USUAL_GAIN, _USUAL_WIENER_GAIN, True)
     return replace(model, limits=limits)

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 from rtsep.spatial.fitting import SHARP_LOADING, TOLERANT_LOADING, fit_model, take_powers
 from rtsep.spatial.linear import Take
 from rtsep.spatial.model import MAX_TAPS, SpatialModel
@@ -31,7 +31,7 @@ class LearntPositions:
 
 
 def learn_positions(
-    preset: Preset, sources: Sequence[Recordings], seed: int, progress: Callable[[float], None]
+    preset: PresetData, sources: Sequence[Recordings], seed: int, progress: Callable[[float], None]
 ) -> LearntPositions:
     """For a preset that was just trained on these recordings."""
     counts = {source.name: source.channel_counts() for source in sources}
@@ -57,11 +57,11 @@ def learn_positions(
 
 
 def _learn_from_takes(
-    preset: Preset,
+    preset: PresetData,
     takes: Sequence[Take],
     progress: Callable[[float], None],
 ) -> LearntPositions:
-    rate, analysis = preset.training["samplerate"], preset._analysis
+    rate, analysis = preset.training["samplerate"], preset.analysis
     for name, take in zip(preset.sources, takes, strict=True):
         if max(map(len, take), default=0) < _SHORTEST_SECONDS * rate:
             return _left_out(f"the take of {name!r} is too short. Record 20 s or more in one piece")

@@ -17,7 +17,7 @@ from rtsep.nmf.model import Model
 from rtsep.nmf.training import PLAIN_FRAMES, in_all_bands, learn_bases
 from rtsep.nmf.training_set import Excerpts, TrainingSet
 from rtsep.nmf.unfolded import FLOOR, Weights
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 from rtsep.training.advice import advise
 from rtsep.training.recordings import Recording, Recordings
 from rtsep.training.stand_ins import stand_in
@@ -27,9 +27,9 @@ _MOST_EXCERPTS, _MOST_FRAMES = 60, 8000
 _STEPS = 40
 
 
-def retrain(preset: Preset, recordings: Mapping[str, Recording]) -> Preset:
+def retrain(preset: PresetData, recordings: Mapping[str, Recording]) -> PresetData:
     """The preset, with the sources that `recordings` names learnt from these."""
-    model, grid, rng = preset._model, preset._analysis.at(_RATE), np.random.default_rng(0)
+    model, grid, rng = preset.model, preset.analysis.at(_RATE), np.random.default_rng(0)
     takes = {
         preset.sources.index(name): Recordings(name, x, None) for name, x in recordings.items()
     }
@@ -37,7 +37,7 @@ def retrain(preset: Preset, recordings: Mapping[str, Recording]) -> Preset:
         excerpts = [
             takes[source].sample(_RATE, _MOST_EXCERPTS, 0, lambda _: None)
             if source in takes
-            else stand_in(model, source, preset._analysis, _RATE, rng)
+            else stand_in(model, source, preset.analysis, _RATE, rng)
             for source in range(model.sources)
         ]
         # A preset does not keep its sources' balance, so they are taken to be equally loud.
@@ -48,13 +48,12 @@ def retrain(preset: Preset, recordings: Mapping[str, Recording]) -> Preset:
             model = _tuned(
                 model, takes, MixtureSampler(training_set, 0, rng, include_held_out=True)
             )
-    notes = preset.training
     # The report was of the old sources together.
-    notes.pop("sources", None)
+    notes = {key: value for key, value in preset.training.items() if key != "sources"}
     notes["advice"] = list(advise(list(takes.values()), None))
-    if preset._spatial:
+    if preset.spatial:
         notes["advice"].append("Positions stay as they were until every source has a take.")
-    return Preset._build(preset.sources, preset._analysis, model, notes, spatial=preset._spatial)
+    return PresetData(preset.sources, preset.analysis, model, notes, spatial=preset.spatial)
 
 
 def _at_unit_level(source: Excerpts) -> Excerpts:

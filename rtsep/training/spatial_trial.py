@@ -7,7 +7,7 @@ import numpy as np
 from rtsep.engine.core import EngineCore
 from rtsep.engine.directed import DirectedSeparator
 from rtsep.metrics import sdr
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 from rtsep.spatial.blend import BlendErrors, flat_blend
 from rtsep.spatial.correlation import convolve
 from rtsep.spatial.model import UNGUARDED, GuardReadings, SpatialModel
@@ -28,7 +28,7 @@ class SpatialTrial:
     linear_leads: bool  # The linear filter is far better than the Wiener filter.
 
 
-def run_trial(preset: Preset, model: SpatialModel, sources: np.ndarray) -> SpatialTrial:
+def run_trial(preset: PresetData, model: SpatialModel, sources: np.ndarray) -> SpatialTrial:
     """`sources` are (sources, samples, channels) that `model` was not fitted to."""
     mixture = sources.sum(axis=0)
     start = min(round(_SETTLING_SECONDS * model.samplerate), len(mixture) // 2)
@@ -49,7 +49,7 @@ def run_trial(preset: Preset, model: SpatialModel, sources: np.ndarray) -> Spati
     return SpatialTrial(model, scores(stems), scores((stems - inverted) / 2), gain, linear_leads)
 
 
-def worst_readings(preset: Preset, model: SpatialModel, mixture: np.ndarray) -> GuardReadings:
+def worst_readings(preset: PresetData, model: SpatialModel, mixture: np.ndarray) -> GuardReadings:
     return _separate(preset, model, mixture)[1]
 
 
@@ -95,11 +95,12 @@ def _choose_blends(
 
 
 def _separate(
-    preset: Preset, model: SpatialModel | None, mixture: np.ndarray
+    preset: PresetData, model: SpatialModel | None, mixture: np.ndarray
 ) -> tuple[np.ndarray, GuardReadings]:
     """The engine's stems, and the guard's worst readings over the last half."""
     rate = model.samplerate if model else preset.training["samplerate"]
-    engine = EngineCore(DirectedSeparator(preset._with_spatial(model)), rate, mixture.shape[1])
+    separator = DirectedSeparator(preset.with_spatial(model).public())
+    engine = EngineCore(separator, rate, mixture.shape[1])
     padded = np.pad(mixture, ((0, engine.latency), (0, 0)))
     stems, readings = [], []
     for block in np.array_split(padded, max(round(len(mixture) / rate / _READING_SECONDS), 1)):

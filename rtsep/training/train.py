@@ -14,7 +14,7 @@ from rtsep.nmf.assessment import Assessment
 from rtsep.nmf.rest import with_background
 from rtsep.nmf.training import TuningOptions, train_plain, train_quickly, train_tuned
 from rtsep.nmf.training_set import EXCERPT_SECONDS, TrainingSet
-from rtsep.preset import Preset, check_source_names
+from rtsep.preset import Preset, PresetData, check_source_names
 from rtsep.training.advice import advise
 from rtsep.training.interferers import synthetic_interferers
 from rtsep.training.positions import LearntPositions, learn_positions
@@ -67,7 +67,7 @@ def train(
         seed=seed,
         progress=progress,
         choose_window=True,
-    )
+    ).public()
 
 
 def train_on(
@@ -80,7 +80,7 @@ def train_on(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
     choose_window: bool = False,
-) -> Preset:
+) -> PresetData:
     """`train` with the analysis given. Only `choose_window` lets it be changed."""
     if not isinstance(recordings, Mapping):
         raise RtsepError("the recordings have no names. Give a dict like {'drums': 'kit.wav'}.")
@@ -126,16 +126,14 @@ def train_on(
             )
         del training_set
         notes = {"tuned": tuned, "seed": int(seed), "samplerate": rate}
-        preset, positions = Preset._build(names, analysis, model, notes, alone), LearntPositions()
+        preset, positions = PresetData(names, analysis, model, notes, alone), LearntPositions()
         if spatial:
             # On audio that it has learnt from, the NMF model would seem to need no help.
-            earlier = Preset._build(
-                names, analysis, assessment.model if assessment else model, notes
-            )
+            earlier = PresetData(names, analysis, assessment.model if assessment else model, notes)
             positions = learn_positions(earlier, sources, seed, stage(spectral, 1 - spectral))
     stage(0, 1)(1)
     spatial_model = positions.trial.model if positions.trial else None
-    return preset._with_spatial(spatial_model, _report(sources, assessment, positions))
+    return preset.with_spatial(spatial_model, _report(sources, assessment, positions))
 
 
 def _report(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtsep.errors import RtsepError
-from rtsep.preset import Preset
+from rtsep.preset import PresetData
 from rtsep.util.files import replacing
 
 _RANGE_DB, _BLEED_RANGE_DB = 50, 40
@@ -17,14 +17,14 @@ _TICKS = {50: "50", 100: "100", 300: "300", 1000: "1k", 3000: "3k", 10_000: "10k
 _TITLE_LENGTH = 28
 
 
-def draw_preset(preset: Preset, target: Path) -> None:
+def draw_preset(preset: PresetData, target: Path) -> None:
     """Write the picture in the format of the target's suffix."""
     try:
         from matplotlib.figure import Figure
     except ImportError as error:
         raise RtsepError("pictures need matplotlib. Run: pip install matplotlib") from error
 
-    sources, spatial = len(preset.sources), preset._spatial
+    sources, spatial = len(preset.sources), preset.spatial
     heights = [5, 1.2 + 0.4 * sources] if spatial else [5]
     figure = Figure(figsize=(1.5 + min(3 * sources, 30), sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
@@ -51,14 +51,14 @@ def _draw_microphones(figure: Any, names: Sequence[str], powers: np.ndarray) -> 
     figure.colorbar(image, ax=panel, label="dB below the loudest", aspect=15, pad=0.015)
 
 
-def _draw_bases(figure: Any, preset: Preset) -> None:
+def _draw_bases(figure: Any, preset: PresetData) -> None:
     """One panel a source, and one column a basis."""
-    hz = preset._analysis.centres_hz
+    hz = preset.analysis.centres_hz
     shown = hz >= _LOWEST_HZ
     edges_hz = np.interp(np.arange(shown.sum() + 1) - 0.5, np.arange(shown.sum()), hz[shown])
     panels = figure.subplots(1, len(preset.sources), sharey=True)
     for source, (name, panel) in enumerate(zip(preset.sources, panels, strict=True)):
-        levels = _levels(preset._model.templates[preset._model.owners == source][:, shown])
+        levels = _levels(preset.model.templates[preset.model.owners == source][:, shown])
         edges = np.arange(len(levels) + 1) + 0.5
         mesh = panel.pcolormesh(
             edges, edges_hz, levels.T, cmap="magma", vmin=-_RANGE_DB, vmax=0, rasterized=True

@@ -134,7 +134,7 @@ def test_a_source_that_is_given_no_component_stays_silent(mixture):
 @pytest.mark.parametrize("method", ["auto", "mfcc", "isa"])
 def test_binary_masks_give_each_bin_to_one_source(sources, mixture, method):
     found = learn([mixture[:, None]], RATE, 2, settings_for(method, binary=True, **QUICK))
-    (split, _), *_ = found._split(found.components._transform.chunks([mixture[:, None]]))
+    (split, _), *_ = found._split(found.components.transform.chunks([mixture[:, None]]))
     assert np.count_nonzero(split, axis=0).max() == 1
     assert min(scores(sources, found.sample_stems())) > 8
 

@@ -4,9 +4,9 @@ import sys
 import numpy as np
 import pytest
 
-from rtsep import Preset
 from rtsep.dsp.analysis import Analysis
 from rtsep.nmf.model import Model
+from rtsep.preset import PresetData
 
 NAMES = ("$\\bad{$ [red]", "ドラム")
 
@@ -16,7 +16,7 @@ def saved(tmp_path):
     def save(training):
         # Only the first source has anything below the top band.
         model = Model.plain(np.stack([np.ones(32), np.eye(32)[-1]]), [0, 1])
-        Preset._build(NAMES, Analysis(bands=32), model, training).save(tmp_path / "p.rtsep")
+        PresetData(NAMES, Analysis(bands=32), model, training).public().save(tmp_path / "p.rtsep")
         return tmp_path / "p.rtsep"
 
     return save

@@ -6,6 +6,7 @@ import soundfile
 
 import rtsep
 from rtsep.metrics import sdr
+from rtsep.preset import PresetData
 from rtsep.util.shell import quoted
 
 RATE = 8000
@@ -36,7 +37,7 @@ def test_the_same_seed_gives_the_same_bytes(command):
     for name, seed in [("a", 1), ("b", 1), ("c", 2)]:
         command("train", "takes", "-o", name, "--quick", "--seed", seed)
     assert Path("a").read_bytes() == Path("b").read_bytes()
-    assert not np.array_equal(*(rtsep.Preset.load(name)._model.templates for name in "ac"))
+    assert not np.array_equal(*(PresetData.load(name).model.templates for name in "ac"))
 
 
 def test_an_existing_preset_is_replaced_only_by_force(command):

@@ -5,8 +5,10 @@ import pytest
 
 from rtsep import Engine
 from rtsep.engine.depth import MOST_ODDS
+from rtsep.preset import PresetData
 from rtsep.spatial.blend import flat_blend
 from tests.support import small_stage
+from tests.support.small_stage import with_spatial
 from tools.rig.fixed_masks import Crossover, level_at, tones
 
 SHARES = np.array([0.2, 0.3, 0.5])
@@ -57,8 +59,8 @@ def test_a_little_depth_changes_little():
 @pytest.mark.parametrize("uses_wiener_filter", [False, True])
 def test_depth_leaves_less_of_a_muted_source(uses_wiener_filter):
     preset, sources = small_stage.preset(), small_stage.truth()
-    model = replace(preset._spatial, image_blend=flat_blend(1))
-    preset = preset._with_spatial(model if uses_wiener_filter else None)
+    model = replace(PresetData.of(preset).spatial, image_blend=flat_blend(1))
+    preset = with_spatial(preset, model if uses_wiener_filter else None)
 
     def left_db(depth):
         engines = [

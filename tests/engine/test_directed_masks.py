@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtsep.dsp.analysis import Analysis, band_values
+from rtsep.dsp.analysis import Analysis, band_values, tail_gain
 from rtsep.engine.contract import EFFORT, SHARPNESS
 from rtsep.engine.directed import masker_for
 from rtsep.engine.stft_processor import new_frame
@@ -32,7 +32,7 @@ def refined_model(*arguments):
 
 def context_spectra_of(spectra, grid, bands):
     tails = np.fft.irfft(spectra)[..., -grid.latency :] * grid.synthesis_window
-    tail_spectra = np.fft.rfft(tails, grid.fft_size) * grid._tail_gain**0.5
+    tail_spectra = np.fft.rfft(tails, grid.fft_size) * tail_gain(grid) ** 0.5
     whole, tail = (band_values(each, grid)[:, :bands] ** 2 for each in (spectra, tail_spectra))
     return np.hstack([running_spectra(whole, grid.hop / grid.samplerate), tail[:, None]])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtsep import Engine, RtsepError, RtsepWarning, separate
-from tests.support.small_stage import RATE, own, preset, scores, truth
+from tests.support.small_stage import RATE, own, preset, scores, truth, with_spatial
 
 
 def test_each_stem_is_its_source_in_its_own_microphone():
@@ -71,4 +71,4 @@ def test_wrong_requests_are_named(channels, request_, message):
 
 def test_a_preset_with_no_positions_has_no_own_channels():
     with pytest.raises(RtsepError, match="knows its sources' positions"):
-        Engine(preset()._with_spatial(None), RATE, 3, own_channel=True)
+        Engine(with_spatial(preset(), None), RATE, 3, own_channel=True)

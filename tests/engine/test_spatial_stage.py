@@ -5,9 +5,10 @@ import pytest
 import soxr
 
 from rtsep import Engine, RtsepWarning, separate
+from rtsep.preset import PresetData
 from rtsep.spatial.blend import flat_blend
 from rtsep.spatial.model import UNGUARDED, Fit
-from tests.support.small_stage import RATE, preset, scores, truth
+from tests.support.small_stage import RATE, preset, scores, truth, with_spatial
 from tools.rig.numpy_spatial import NumpySpatialEngine
 
 pytestmark = pytest.mark.filterwarnings("error::rtsep.RtsepWarning")
@@ -15,11 +16,13 @@ pytestmark = pytest.mark.filterwarnings("error::rtsep.RtsepWarning")
 
 def with_blend(blend, base=None):
     base = base or preset()
-    return base._with_spatial(replace(base._spatial, image_blend=blend, limits=UNGUARDED))
+    return with_spatial(
+        base, replace(PresetData.of(base).spatial, image_blend=blend, limits=UNGUARDED)
+    )
 
 
 def masks_alone(mixture):
-    return separate(mixture, RATE, preset()._with_spatial(None))
+    return separate(mixture, RATE, with_spatial(preset(), None))
 
 
 def test_positions_remove_what_the_spectral_model_cannot():
@@ -44,7 +47,7 @@ def test_block_sizes_and_a_reset_change_nothing():
     engine.reset()
     blocks = np.split(mixture, np.cumsum(np.resize([1, 7, 64, 441, 1000], 40)))
     np.testing.assert_array_equal(np.hstack([engine.process(block) for block in blocks]), whole)
-    assert engine.latency == Engine(chosen._with_spatial(None), RATE, 3).latency
+    assert engine.latency == Engine(with_spatial(chosen, None), RATE, 3).latency
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import soxr
 import rtsep
 import rtsep.blind
 from rtsep import Engine, RtsepError
-from rtsep.blind import Grouping
+from rtsep.blind.factorisation import Assignment
 from rtsep.blind.grouping import group_components
 from rtsep.learning.blind import METHODS
 from rtsep.learning.history import History
@@ -67,7 +67,7 @@ def test_sources_keep_their_strips_when_a_grouping_comes_in_another_order(truth,
     turns = count()
 
     def in_turn(*arguments):
-        return Grouping(np.roll(group_components(*arguments).shares, next(turns), axis=0))
+        return Assignment(np.roll(group_components(*arguments).shares, next(turns), axis=0))
 
     expected = rtsep.separate(truth.sum(axis=0), RATE, BlindOnline(2))
     monkeypatch.setattr("rtsep.learning.blind.group_components", in_turn)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rtsep import Engine, Preset, RtsepError, separate
+from rtsep.preset import PresetData
 from rtsep.separators import Adaptive, CloseMics, SoundCheck
 from tests.support.small_stage import NAMES, RATE, own, preset, scores, staged, truth
 
@@ -42,9 +43,9 @@ def test_adaptation_finds_players_who_have_moved_and_a_reset_forgets_that():
     fixed = scores(sources, separate(sources.sum(0), RATE, preset()), skip=19)
     assert (scores(sources, stems, skip=19) > fixed + 3).all()
     assert engine._core.spatial.summary == "in use"
-    assert learner.snapshot()._spatial is not preset()._spatial
+    assert PresetData.of(learner.snapshot()).spatial is not PresetData.of(preset()).spatial
     engine.reset()
-    assert learner.snapshot()._spatial is preset()._spatial
+    assert PresetData.of(learner.snapshot()).spatial is PresetData.of(preset()).spatial
 
 
 def test_adaptation_leaves_a_still_stage_as_it_is():

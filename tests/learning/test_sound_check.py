@@ -4,7 +4,9 @@ import pytest
 import rtsep
 from rtsep import Engine, Preset, RtsepError
 from rtsep.audiofile.reader import read_audio
+from rtsep.engine.contract import unwrapped
 from rtsep.learning.status import status_of
+from rtsep.preset import PresetData
 from rtsep.separators import SoundCheck
 from tools.rig.fixed_masks import level_at, tones
 from tools.rig.jack_server import wait_until
@@ -122,7 +124,7 @@ def test_a_source_is_learnt_again_with_no_takes_of_the_others(tmp_path, quick):
     stage.take("top", 300)
     assert [stage.strip_of(pitch) for pitch in (LOW, HIGH, 300)] == ["low", "high", "top"]
     assert stage.states == ["learnt"] * 3
-    old, new = preset._model, Preset.load(tmp_path / "preset.rtsep")._model
+    old, new = PresetData.of(preset).model, PresetData.load(tmp_path / "preset.rtsep").model
     np.testing.assert_array_equal(new.weights.encoder, old.weights.encoder)
     np.testing.assert_allclose(*(x.weights.bases[old.owners < 2] for x in (new, old)), rtol=1e-5)
 
@@ -197,7 +199,7 @@ def test_a_training_process_that_dies_is_told_and_the_next_take_tries_again():
     stage.play(HIGH, seconds=3)
     stage.engine.controls.set("high/arm", 0)
     stage.play(HIGH, seconds=0.5)
-    stage.check._training._process.kill()
+    unwrapped(stage.check)._training._process.kill()
 
     def told(text):
         stage.engine.process(hiss(0.5, -np.inf))

@@ -5,6 +5,7 @@ import rtsep
 from rtsep.dsp.analysis import Analysis
 from rtsep.metrics import sdr
 from rtsep.nmf.distillation import OnlineDistiller
+from rtsep.preset import PresetData
 from tools.rig.rehearsal import RATE, chorus
 
 
@@ -14,7 +15,7 @@ def stems():
 
 
 def score(model, stems):
-    preset = rtsep.Preset._build(("a", "b"), Analysis(), model, {})
+    preset = PresetData(("a", "b"), Analysis(), model, {}).public()
     return np.mean(
         list(map(sdr, stems, rtsep.separate(stems.sum(axis=0), RATE, preset), strict=True))
     )

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 import rtsep
 from rtsep.metrics import sdr
+from rtsep.preset import PresetData
 from rtsep.synth.room import on_stage
 
 RATE = 8000
@@ -57,3 +58,7 @@ def own(sources):
 def scores(sources, stems, skip=1.0, rate=RATE):
     start = round(skip * rate)
     return np.array([sdr(a[start:], b[start:]) for a, b in zip(sources, stems, strict=True)])
+
+
+def with_spatial(preset, model):
+    return PresetData.of(preset).with_spatial(model).public()

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import rtsep
+from rtsep.preset import PresetData
 from rtsep.training.takes import sample_stretches
-from tests.support.small_stage import RATE, dry, preset, scores, staged, truth
+from tests.support.small_stage import RATE, dry, preset, scores, staged, truth, with_spatial
 
 
 def train(takes, **options):
@@ -25,7 +26,7 @@ def panned(parts, degrees):
 @pytest.mark.parametrize("spatial", [True, False])
 def test_the_report_foretells_the_sdr_and_the_mute_depth(spatial):
     trained, sources = preset() if spatial else train(staged(12, 0), spatial=False), truth()
-    assert (trained._spatial is not None) == spatial
+    assert (PresetData.of(trained).spatial is not None) == spatial
     mixture = sources.sum(0)
     stems = rtsep.separate(mixture, RATE, trained)
     muted = [
@@ -59,10 +60,12 @@ def _with(change):
 )
 def test_positions_that_cannot_help_are_left_out_with_a_reason(takes, reason):
     trained = train(takes())
-    assert trained._spatial is None
+    assert PresetData.of(trained).spatial is None
     assert reason in advice(trained)
     plain = train(takes(), spatial=False)
-    np.testing.assert_array_equal(trained._model.weights.bases, plain._model.weights.bases)
+    np.testing.assert_array_equal(
+        PresetData.of(trained).model.weights.bases, PresetData.of(plain).model.weights.bases
+    )
 
 
 def test_a_silent_channel_and_an_odd_recording_are_named_and_do_no_harm():
@@ -75,7 +78,10 @@ def test_a_silent_channel_and_an_odd_recording_are_named_and_do_no_harm():
 
 def test_short_takes_get_short_filters_that_still_help():
     trained, sources = train(staged(3, 0)), truth()
-    assert trained._spatial.own_filters.shape[2] < preset()._spatial.own_filters.shape[2]
+    assert (
+        PresetData.of(trained).spatial.own_filters.shape[2]
+        < PresetData.of(preset()).spatial.own_filters.shape[2]
+    )
     assert scores(sources, rtsep.separate(sources.sum(0), RATE, trained)).min() > 12
 
 
@@ -86,7 +92,7 @@ def test_more_sources_than_microphones_still_gain_and_get_advice():
     sources = np.stack(list(panned(dry(4, 1), [10, 75, 76]).values()))
     with_, without = (
         scores(sources, rtsep.separate(sources.sum(0), RATE, each))
-        for each in (trained, trained._with_spatial(None))
+        for each in (trained, with_spatial(trained, None))
     )
     assert with_[0] > 20 and (with_ > without).all()
     assert "direction" not in advice(preset())

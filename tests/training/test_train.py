@@ -7,6 +7,7 @@ import soxr
 
 import rtsep
 from rtsep.metrics import sdr
+from rtsep.preset import PresetData
 from rtsep.training.recordings import Recordings
 from tests.support.toy_sources import RATE, organ, snare
 
@@ -42,7 +43,9 @@ def test_the_number_of_cores_changes_no_weight(monkeypatch):
     def arrays(cores):
         monkeypatch.setattr("rtsep.util.cores.usable_cores", lambda: cores)
         monkeypatch.setattr("rtsep.util.cores.SHOW_NOTE_SECONDS", 0)
-        return rtsep.train({"organ": organ(2), "snare": snare(2)}, RATE)._model.to_arrays()
+        return PresetData.of(
+            rtsep.train({"organ": organ(2), "snare": snare(2)}, RATE)
+        ).model.to_arrays()
 
     np.testing.assert_equal(arrays(1), arrays(3))
 
@@ -65,8 +68,12 @@ def test_the_seed_decides_the_preset_and_progress_runs_to_one():
     seen, recordings = [], {"organ": organ(0.25), "snare": snare(0.25)}
     first = rtsep.train(recordings, RATE, progress=seen.append)
     same, other = (rtsep.train(recordings, RATE, seed=seed) for seed in (0, 1))
-    np.testing.assert_equal(first._model.to_arrays(), same._model.to_arrays())
-    assert not np.array_equal(first._model.weights.bases, other._model.weights.bases)
+    np.testing.assert_equal(
+        PresetData.of(first).model.to_arrays(), PresetData.of(same).model.to_arrays()
+    )
+    assert not np.array_equal(
+        PresetData.of(first).model.weights.bases, PresetData.of(other).model.weights.bases
+    )
     assert seen == sorted(seen)
     assert (seen[0], seen[-1]) == (0, 1)
 

@@ -3,6 +3,7 @@ import pytest
 
 import rtsep
 from rtsep.dsp.analysis import DEFAULT_WINDOW, LONG_WINDOW
+from rtsep.preset import PresetData
 
 RATE = 16_000
 TIME = np.arange(3 * RATE) / RATE
@@ -28,4 +29,4 @@ SUDDEN = {"one": clicks(1), "other": clicks(2)}
     ids=["close pitches", "sudden sounds", "quick"],
 )
 def test_only_tuning_on_steady_sources_takes_the_long_window(sources, quick, window):
-    assert rtsep.train(sources, RATE, quick=quick)._analysis.window == window
+    assert PresetData.of(rtsep.train(sources, RATE, quick=quick)).analysis.window == window

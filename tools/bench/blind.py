@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 import rtsep
 from rtsep import blind
 from rtsep.audiofile.reader import read_audio
+from rtsep.blind.components import factorisation_of
 from rtsep.blind.separation import learn
 from rtsep.blind.settings import settings_for
 from rtsep.synth.players import RATE
@@ -154,7 +155,7 @@ def speed(_step):
 
     mixture = mixed([f"solo/{name}.ogg" for name in _LONG_PAIR]).sum(axis=0)
     components = blind.decompose(mixture, RATE, "nmf-euclidean", iterations=1)
-    transform = components._transform
+    transform = factorisation_of(components).transform
     spectrogram = transform.magnitudes(transform.analyse(mixture[:, None]))
     baseline = NMF(25, init="random", solver="mu", beta_loss=1, max_iter=300, tol=0, random_state=0)
     jobs = {

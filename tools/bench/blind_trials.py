@@ -6,6 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from rtsep import blind, metrics
+from rtsep.blind.components import factorisation_of
+from rtsep.blind.factorisation import Assignment
 from rtsep.blind.matching import best_order
 from rtsep.synth.players import RATE
 from tools.build.blind_mixtures import PAIR_SECONDS, load, table
@@ -95,9 +97,11 @@ class Trial:
         count, rank = len(self.sources), len(self.components)
         if method == "random":
             rng = np.random.default_rng(len(self.sources[0]))
-            return blind.Grouping._from_labels(rng.permutation(rank) % count, count)
+            return blind.Grouping(
+                Assignment.from_labels(rng.permutation(rank) % count, count).shares
+            )
         if method == "reference":
-            return blind.Grouping._from_labels(self._reference(), count)
+            return blind.Grouping(Assignment.from_labels(self._reference(), count).shares)
         return blind.group(self.components, count, method, **options)
 
     def sdr(self, grouping, **options):
@@ -117,10 +121,11 @@ class Trial:
 
     def _reference(self):
         """Hill climbing on the mean SER, with the true sources (Spiertz and Gnann, 3.1)."""
-        components, transform = self.components, self.components._transform
+        components = factorisation_of(self.components)
+        transform = components.transform
         spectra = transform.analyse(self.sources.T)
         truth = np.stack([transform.magnitudes(each[None]).ravel() for each in spectra])
-        parts = np.einsum("kt,kb->ktb", components.envelopes, components._bases)
+        parts = np.einsum("kt,kb->ktb", components.envelopes, components.bases)
         parts = parts.reshape(len(parts), -1)
         labels = (parts @ truth.T / np.linalg.norm(truth, axis=1)).argmax(axis=1)
 

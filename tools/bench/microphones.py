@@ -18,6 +18,7 @@ import rtsep
 from rtsep.dsp.analysis import Analysis
 from rtsep.learning.close_mics import LearntCloseMics, microphone_names
 from rtsep.metrics import sdr
+from rtsep.preset import PresetData
 from rtsep.separators import Adaptive, CloseMics
 from rtsep.spatial.bleed import learn_bleed
 from rtsep.training.mixture_sample import MixtureSample
@@ -82,7 +83,9 @@ def trained(scene):
 
     louder = [source * np.float32([1, 2, *[1] * (source.shape[1] - 2)]) for source in scene.truth]
     return {
-        "by sound alone": score(scene.truth, scene.preset()._with_spatial(None)),
+        "by sound alone": score(
+            scene.truth, PresetData.of(scene.preset()).with_spatial(None).public()
+        ),
         "with positions": score(scene.truth),
         "mute depth": mute_depth(scene),
         "at 44.1 kHz": score(scene.truth, rate=44_100),

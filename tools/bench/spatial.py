@@ -15,6 +15,7 @@ import soundfile
 from threadpoolctl import threadpool_limits
 
 import rtsep
+from rtsep.preset import PresetData
 from rtsep.spatial.blend import flat_blend
 from rtsep.spatial.fitting import TOLERANT_LOADING, fit_model
 from rtsep.spatial.model import MAX_TAPS
@@ -47,14 +48,20 @@ def full_preset(players):
         {name: take[: 4 * RATE] for name, take in takes.items()}, RATE, spatial=False
     )
     stretches = [[take] for take in takes.values()]
-    model = fit_model(stretches, preset._analysis, RATE, range(players), MAX_TAPS, TOLERANT_LOADING)
-    return preset._with_spatial(model)
+    model = fit_model(
+        stretches, PresetData.of(preset).analysis, RATE, range(players), MAX_TAPS, TOLERANT_LOADING
+    )
+    return PresetData.of(preset).with_spatial(model).public()
 
 
 def blended(preset, share):
-    model, blend = preset._spatial, flat_blend(share)
+    model, blend = PresetData.of(preset).spatial, flat_blend(share)
     blends = np.stack([blend] * len(preset.sources))
-    return preset._with_spatial(replace(model, image_blend=blend, own_blends=blends))
+    return (
+        PresetData.of(preset)
+        .with_spatial(replace(model, image_blend=blend, own_blends=blends))
+        .public()
+    )
 
 
 def loads(engines, audio, repeats=3):

@@ -24,6 +24,7 @@ from rtsep.engine import unfolded_nmf
 from rtsep.native.jit import kernel
 from rtsep.native.simd import LANES, splat, total
 from rtsep.native.state import Pinned, view
+from rtsep.preset import PresetData
 from rtsep.synth.song import play
 from tools.bench.speed_baselines import fit_activations
 from tools.rig.jack_server import JackServer
@@ -107,7 +108,7 @@ def repeat_multiply_adds(seed, count):
 
 
 def updates():
-    model = preset()._model
+    model = PresetData.of(preset()).model
     network = Pinned(unfolded_nmf.new_network(model, len(model.weights.emphasis), 0.01))
     network.state.values[:] = network.state.approximation[:] = 1
     square = np.ones((1024, 1024), np.float32)
@@ -161,11 +162,11 @@ def speech():
 
 
 def files(folder):
-    mix, model = folder / "five.wav", preset()._model
+    mix, model = folder / "five.wav", PresetData.of(preset()).model
     soundfile.write(mix, np.resize(song(), (300 * RATE, 2)), RATE, subtype="PCM_16")
     np.save(folder / "bases.npy", model.weights.bases)
     script = [sys.executable, Path(__file__).with_name("speed_baselines.py"), mix]
-    grid = preset()._analysis.at(RATE)
+    grid = PresetData.of(preset()).analysis.at(RATE)
     settings = model.sources, model.updates, grid.fft_size, grid.hop
     ours, theirs = best(
         partial(

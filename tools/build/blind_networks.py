@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsep import blind
 from rtsep.blind.affinity import PairFeatures, group_by_affinity
+from rtsep.blind.components import factorisation_of
 from rtsep.blind.matching import best_order
 from rtsep.blind.network import NETWORKS_FILE, layer_outputs, logistic
 from rtsep.blind.refinement import MaskFeatures, corrected_masks
@@ -45,16 +46,18 @@ def main():
 def decomposed(sources, rng):
     """Return the mixture's components, and each source's part of its power in every cell."""
     seed = int(rng.integers(1 << 31))
-    components = blind.decompose(sources.sum(axis=0), RATE, sources=len(sources), runs=2, seed=seed)
-    spectra = components._transform.analyse(sources.T)
+    components = factorisation_of(
+        blind.decompose(sources.sum(axis=0), RATE, sources=len(sources), runs=2, seed=seed)
+    )
+    spectra = components.transform.analyse(sources.T)
     crossed = (spectra * spectra.sum(axis=0).conj()).real
-    return components, np.stack(list(map(components._transform.to_bands, crossed)))
+    return components, np.stack(list(map(components.transform.to_bands, crossed)))
 
 
 def pair_examples(sources, rng):
     """Return inputs for pairs of components, and the chance that the two share a source."""
     components, parts = decomposed(sources, rng)
-    activations, bases = components.envelopes.T, components._bases
+    activations, bases = components.envelopes.T, components.bases
     owned = np.sum(activations * ((parts / (activations @ bases + 1e-30)) @ bases.T), axis=1).clip(
         1e-20
     )
@@ -79,15 +82,15 @@ def cell_examples(sources, affinity, rng):
     """Return inputs, shares and ideal masks (cells, sources, ...), and the cost of an error."""
     components, parts = decomposed(sources, rng)
     grouping = group_by_affinity(components, len(sources), settings_for("auto"), affinity)
-    levels = components.envelopes.T @ (grouping.shares * components._bases)
+    levels = components.envelopes.T @ (grouping.shares * components.bases)
     total = parts.sum(axis=0).clip(1e-20)
-    energies = power(components._transform.analyse(sources.T)).sum(axis=(1, 2))
+    energies = power(components.transform.analyse(sources.T)).sum(axis=(1, 2))
     masks = corrected_masks(levels / (levels.sum(axis=0) + 1e-30), 0)
     errors = energies[:, None] - np.einsum("stb,mtb->sm", parts, 2 * masks)
     errors += np.sum(masks**2 * total, axis=(1, 2))
     order = best_order(-np.log(errors))
 
-    chunks, transform = list(components._chunks()), components._transform
+    chunks, transform = list(components.chunks()), components.transform
     index = rng.integers(len(chunks) - 1)
     frames = slice(index * transform.chunk_frames, (index + 1) * transform.chunk_frames)
     cells = MaskFeatures(chunks[index], levels[order, frames], transform)

@@ -12,7 +12,7 @@ import rtsep
 from rtsep.dsp.analysis import LONG_WINDOW, Analysis
 from rtsep.nmf.training import TuningOptions, train_tuned
 from rtsep.nmf.training_set import Excerpts, TrainingSet
-from rtsep.preset import SUFFIX
+from rtsep.preset import SUFFIX, PresetData
 from rtsep.util.cores import spare_cores
 from tools.build.recipes.band import Band, BandOrDuo
 from tools.build.recipes.library import RATE, Library
@@ -103,7 +103,7 @@ def learn(recipe, passages, credits):
         training_set = TrainingSet(sources, grid, MOST_FRAMES, cores=spare_cores())
         model, _ = train_tuned(training_set, options, np.random.default_rng(0), lambda _: None)
     notes = {"tuned": True, "description": recipe.description, "credits": credits}
-    return rtsep.Preset._build(recipe.sources, recipe.analysis, model, notes)
+    return PresetData(recipe.sources, recipe.analysis, model, notes).public()
 
 
 def write_credits():

@@ -8,13 +8,16 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
+from rtsep.dsp.analysis import tail_gain
 from rtsep.nmf import unfolded
+from rtsep.preset import PresetData
 
 
 class NumpyEngine:
     def __init__(self, preset, samplerate, channels):
-        self.grid = grid = preset._analysis.at(samplerate)
-        self.weights, model = preset._model.weights, preset._model
+        data = PresetData.of(preset)
+        self.grid = grid = data.analysis.at(samplerate)
+        self.weights, model = data.model.weights, data.model
         weights, bands = self.weights, len(model.weights.emphasis)
         assert grid.band_map.bands_in_range == bands, "the rate must fill the model's bands"
         self.gather = scipy.sparse.csr_array(
@@ -30,7 +33,7 @@ class NumpyEngine:
         self.ownership = _identity(model.sources)[:, model.owners]
         self.context_spectra = np.zeros((len(weights.feature_mean), bands), np.float32)
         self.tail_window = (
-            grid.analysis_window[-grid.latency :] * grid.synthesis_window * grid._tail_gain**0.5
+            grid.analysis_window[-grid.latency :] * grid.synthesis_window * tail_gain(grid) ** 0.5
         )
         self.history = np.zeros((channels, grid.fft_size + grid.hop), np.float32)
         self.overlap = np.zeros((model.sources - 1, channels, grid.latency), np.float32)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from rtsep.engine import wiener
+from rtsep.preset import PresetData
 from rtsep.spatial.blend import wiener_shares
 from rtsep.spatial.linear import resample_filters
 from tools.rig.numpy_engine import NumpyEngine
@@ -15,7 +16,7 @@ from tools.rig.numpy_engine import NumpyEngine
 
 class NumpySpatialEngine(NumpyEngine):
     def __init__(self, preset):
-        model = preset._spatial
+        model = PresetData.of(preset).spatial
         super().__init__(preset, model.samplerate, model.channels)
         grid, blend = self.grid, model.image_blend
         self.shares = wiener_shares(blend, grid.bin_hz).astype(np.float32)

@@ -6,6 +6,7 @@ import numpy as np
 
 import rtsep
 from rtsep.metrics import sdr
+from rtsep.preset import PresetData
 from rtsep.synth.song import play
 
 RATE = 16_000
@@ -65,4 +66,6 @@ def clicks(audio, samplerate):
 
 def contents(preset):
     """Equal for presets that sound the same."""
-    return hash(tuple(array.tobytes() for array in preset._model.to_arrays().values()))
+    return hash(
+        tuple(array.tobytes() for array in PresetData.of(preset).model.to_arrays().values())
+    )

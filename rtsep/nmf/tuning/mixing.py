@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsep.dsp.analysis import tail_gain
 from rtsep.dsp.fft import Fft, plan_fft, transform
 from rtsep.native.complex_vectors import load_parts, store_parts
 from rtsep.native.interleaving import load_interleaved
@@ -62,7 +63,7 @@ def new_mixing(training_set: TrainingSet, frames: int) -> Pinned[Mixing]:
             gather=new_banded_matrix(training_set.gather),
             band_scales=by_band(training_set.grid.band_map.scale[:bands]),
             tail_window=aligned(training_set.tail_window),
-            tail_gain=training_set.grid._tail_gain,
+            tail_gain=tail_gain(training_set.grid),
             in_range=by_band(np.ones(bands)),
             band_curves=by_band(curves),
             bin_curves=aligned(curves[:, : len(spread)] @ spread),
