@@ -112,7 +112,8 @@ class Assignment:
 
 def peak_normalised(rows: Matrix, axis: int | None = 1) -> Matrix:
     """Return magnitudes scaled to a peak of one, and never zero."""
-    return np.divide(np.abs(rows), np.abs(rows).max(axis=axis, keepdims=True) + TINY) + 1e-7
+    peaks = np.abs(rows).max(axis=axis, keepdims=True)
+    return np.add(np.abs(rows) / (peaks + TINY), 1e-7)
 
 
 def centroids(spectra: Matrix, frequencies: Floats) -> Floats:

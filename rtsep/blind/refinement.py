@@ -32,10 +32,8 @@ class MaskFeatures:
         """`levels` (sources, frames, bands) are modelled for spectra (channels, frames, bins)."""
         magnitudes = transform.magnitudes(spectra)
         scale = magnitudes.mean() + TINY
-        magnitudes, levels = (
-            np.divide(magnitudes, scale) + _FLOOR,
-            np.divide(np.maximum(levels, 0), scale) + _FLOOR / 100,
-        )
+        magnitudes = np.add(magnitudes / scale, _FLOOR)
+        levels = np.add(np.maximum(levels, 0) / scale, _FLOOR / 100)
         model = levels.sum(axis=0)
         shares, log_ratio = levels / model, np.log(magnitudes / (model + _FLOOR))
         local = np.concatenate([local_features(spectra, transform), [log_ratio, np.abs(log_ratio)]])
