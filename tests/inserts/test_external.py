@@ -36,9 +36,9 @@ def test_a_vst3_changes_its_source_and_leaves_both_aligned_from_any_thread(vst3,
 
 def test_a_vst3_that_dies_ends_the_work_with_a_message(vst3):
     mixer = mixer_with(f"a={vst3}")
-    mixer._inserts._chains["1"][0]._instances[0]._host._process.kill()
+    mixer.render(noise(1000))
     with pytest.raises(RtsepError, match=r"Gain.vst3: it crashed \(SIGKILL\)"):
-        mixer.render(noise(1000))
+        mixer.render(1000 * noise(1000))  # so loud that this plug-in kills itself
 
 
 def test_a_vst3_is_refused_live(vst3):

@@ -1,6 +1,5 @@
 """`rtsep live` from outside, on a real JACK server."""
 
-import json
 import signal
 import subprocess
 import sys
@@ -163,21 +162,25 @@ def test_a_full_disk_stops_the_recording_and_not_the_session(jack_server, band_f
     assert len(list(tmp_path.glob("*/*.wav"))) == 5
 
 
-def test_the_callback_keeps_its_periods_while_python_holds_the_gil(jack_server, preset):
+def test_the_audio_goes_on_while_python_holds_the_gil(jack_server, preset):
     # A call through PyDLL never gives the GIL up, so a callback that needed it would not run once.
     script = """
-import ctypes, json, sys, rtsep
+import ctypes, sys, rtsep
 from rtsep.live.routing import Routing
 from rtsep.live.session import LiveSession
 
-with LiveSession(rtsep.Preset.load(sys.argv[1]), Routing(output="system")) as session:
-    before = session.status().callbacks
-    ctypes.PyDLL(None).sleep(2)
-    print(json.dumps(session.status().callbacks - before))
+with LiveSession(rtsep.Preset.load(sys.argv[1]), Routing(input="band", output="band")):
+    ctypes.PyDLL(None).system(b"echo holding; read _")
 """
     command = [sys.executable, "-c", script, preset]
-    result = subprocess.run(command, env=jack_server.environment, capture_output=True, check=True)
-    assert json.loads(result.stdout) >= 0.8 * 2 * jack_server.samplerate / jack_server.period
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": jack_server.environment}
+    with Band(jack_server) as band, subprocess.Popen(command, **options) as session:
+        try:
+            assert session.stdout.readline() == b"holding\n"
+            band.wait_for("low", "mid", "high")
+        finally:
+            session.stdin.close()
+    assert session.returncode == 0
 
 
 def test_a_timed_run_ends_by_itself_and_prints_its_status(jack_server, preset):

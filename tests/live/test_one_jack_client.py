@@ -3,8 +3,9 @@
 import ctypes
 import subprocess
 import sys
+import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -128,17 +129,38 @@ def test_the_server_s_period_wins_and_may_change(jack_server, band_flags):
         live.stop()
 
 
+def let_periods_pass(node):
+    before = node.periods
+    wait_until(lambda: node.periods > before + 3)
+
+
 def test_a_frame_that_ends_with_the_period_is_separated_after_the_output_has_gone(
     jack_server, monkeypatch
 ):
     monkeypatch.setenv("JACK_DEFAULT_SERVER", jack_server.name)
-    listener, cycle_times, ran_after_output = jack_server.client("listener"), [None], []
-    listener.set_process_callback(lambda _: cycle_times.append(listener.last_frame_time))
+    # The next client and the masker must meet in each period. If the output waited for the masker,
+    # that client would not be called.
+    meeting, periods = threading.Barrier(2, timeout=60), 20
+    listener, heard, masked = jack_server.client("listener"), [], []
+    is_wired, is_open = threading.Event(), threading.Event()
+
+    def meet(meetings):
+        if len(meetings) < periods:
+            with suppress(threading.BrokenBarrierError):
+                meeting.wait()
+            meetings.append(not meeting.broken)
+
+    @listener.set_process_callback
+    def listen(_frames):
+        if is_open.is_set():
+            meet(heard)
+        elif is_wired.is_set():
+            gate.open()  # from here, so that both begin with the next period
+            is_open.set()
 
     @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
     def mask(_state, _frame):
-        time.sleep(0.005)
-        ran_after_output.append(cycle_times[-1] == listener.last_frame_time)
+        meet(masked)
 
     separator = Crossover(analysis=analysis_for(43))
     separator.prepare = lambda *_: Masker(SimpleNamespace(address=address_of(mask)), None)
@@ -148,12 +170,12 @@ def test_a_frame_that_ends_with_the_period_is_separated_after_the_output_has_gon
     gate.close()
     with listener, closing(JackNode(gate)) as node:
         listener.inports.register("in").connect("rtsep:out_1")
-        wait_until(lambda: len(cycle_times) > 5 and node.periods > 5)
-        gate.open()
-        wait_until(lambda: sum(ran_after_output) > 10)
+        let_periods_pass(node)
+        is_wired.set()
+        wait_until(lambda: len(masked) == len(heard) == periods)
         gate.close()
-        periods = node.periods
-        wait_until(lambda: node.periods > periods + 1)
+        let_periods_pass(node)
+    assert masked == heard == [True] * periods
 
 
 def test_a_second_session_takes_the_first_as_its_input(jack_server, band_flags):

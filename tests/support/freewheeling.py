@@ -18,7 +18,8 @@ def check_that_freewheeling_loses_no_audio(server, band, flags, folder):
         live.wait_for("xruns")
         (dry,) = folder.glob("*/input.wav")
         band.freewheel(True)
-        wait_until(lambda: dry.stat().st_size > 30 * 48_000 * loop.itemsize, 25)
+        start = dry.stat().st_size
+        wait_until(lambda: dry.stat().st_size > start + 30 * 48_000 * loop.itemsize)
         band.freewheel(False)
         delay = round(48 * live.stop()["engine_latency_ms"])
         assert not re.search("too slow|Lost", live.output)

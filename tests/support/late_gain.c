@@ -1,8 +1,10 @@
 /* The least VST3 that a host will load: stereo, with one gain and a latency of 100 samples.
+   A sample above 100 kills it.
 
    Debian packages no VST3. An interface is a pointer to a table of functions, so plain C will do.
    The tables follow the order of the methods in the VST3 interfaces. */
 
+#include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -76,6 +78,7 @@ static int32_t process(Face* face, Block* block) {
   for (int i = 0; i < block->frames; i++, p->at = (p->at + 1) % LATENCY)
     for (int channel = 0; channel < 2; channel++) {
       float late = p->line[channel][p->at];
+      if (late > 100) raise(SIGKILL);
       p->line[channel][p->at] = block->in->samples[channel][i];
       block->out->samples[channel][i] = p->gain * late;
     }

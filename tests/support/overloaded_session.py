@@ -10,6 +10,7 @@ import time
 from types import SimpleNamespace
 
 from rtsep.engine.contract import EFFORT, Masker
+from rtsep.live import governor
 from rtsep.live.routing import Routing
 from rtsep.live.session import LiveSession
 from rtsep.native.state import address_of
@@ -42,12 +43,13 @@ class SlowLearner(Crossover):
 
 
 if __name__ == "__main__":
+    governor._RECOVERY_SECONDS = float("inf")  # so that only freewheeling restores the effort
     learner, slow_until = SlowLearner(), float("inf")
     session = LiveSession(learner, Routing(input="system", output="system"))
     with session:
         wait_until(lambda: efforts and efforts[-1] < 1)
         subprocess.run(["jack_freewheel", "y"], check=True)
-        wait_until(lambda: efforts[-1] == 1, 5)
+        wait_until(lambda: efforts[-1] == 1)
         first, notices = len(efforts), len(session.notices())
         # First the engine is slow. Then it is quick, while the learner stalls.
         slow_until = first + 100

@@ -35,10 +35,14 @@ class Band:
         self._inputs = [client.inports.register(f"in_{n + 1}") for n in range(outputs)]
         self._midi = client.midi_outports.register("midi")
         self._position, self._messages, self.recorded = 0, [], []
-        self.xruns = 0
+        self.xruns, self._is_freewheeling = 0, False
         client.set_process_callback(self._process)
         client.set_xrun_callback(self._count_xrun)
+        client.set_freewheel_callback(self._note_freewheeling)
         client.activate()
+
+    def _note_freewheeling(self, on):
+        self._is_freewheeling = on
 
     def _count_xrun(self, _delay):
         self.xruns += 1
@@ -73,6 +77,7 @@ class Band:
     def freewheel(self, on):
         """Have the server run as fast as it can, as a DAW does to export."""
         self.client.set_freewheel(on)
+        wait_until(lambda: self._is_freewheeling == on)
 
     def listen(self, seconds):
         """The next (channels, frames) that come back."""
