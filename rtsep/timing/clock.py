@@ -98,6 +98,6 @@ def _unbroken_runs(frames: int, timing: Timing, start: int, step: float) -> list
     """A track's frames between its gaps, with their positions on the clock."""
     runs, first, lost = [], 0, 0
     for gap in timing.gaps:
-        runs.append(Span(first, max(first, gap.frame), start + (first + lost) / step))
-        first, lost = min(gap.frame + max(-gap.lost, 0), frames), lost + gap.lost
+        runs.append(Span(first, gap.frame, start + (first + lost) / step))
+        first, lost = gap.frame, lost + gap.lost
     return [*runs, Span(first, frames, start + (first + lost) / step)]

@@ -9,9 +9,9 @@ type Basis = Literal["start", "stamp", "sound", "both"]
 
 @dataclass(frozen=True)
 class Gap:
-    """Samples that a recorder lost, or, if `lost` is negative, put in."""
+    """Samples that a recorder lost."""
 
-    frame: int  # the track's first frame after the loss, or the first one that was put in
+    frame: int  # the track's first frame after the loss
     lost: int  # in the track's frames
 
 
@@ -30,7 +30,7 @@ class Timing:
     lag: float = 0.0
     basis: Basis = "start"
     confidence: float = 0.0  # how well the sound bears this out, from 0 (not at all) to 1
-    summary: str = "starts with the others"  # for the user, to follow the track's name
+    summary: str = "taken to start with the recording"  # for the user, to follow the track's name
     warning: str | None = None  # a whole sentence that names the track
 
     @property

@@ -39,14 +39,6 @@ def test_tracks_without_drift_are_copied_exactly_both_ways():
     assert np.array_equal(back(clock, 1, noise[:, clock.columns(1)]), late)
 
 
-def test_samples_that_were_put_in_are_left_out():
-    ramp = np.arange(1.0, 1001)
-    padded = np.insert(ramp, 400, np.zeros(50))
-    clock = Clock([ArrayTrack("a", padded, 8000)], [Timing(gaps=(Gap(400, -50),))])
-    assert np.array_equal(whole(clock)[:, 0], ramp)
-    assert np.array_equal(back(clock, 0, ramp[:, None])[:, 0], padded)
-
-
 @pytest.mark.parametrize(
     ("rate", "clock_rate", "ppm"),
     [(16000, 16000, 200), (44100, 48000, -50), (96000, 16000, 3), (16000, 44100, 0)],

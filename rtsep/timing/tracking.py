@@ -1,0 +1,186 @@
+"""Follows a pair of tracks from one match to both ends, through drift and lost samples."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsep.timing.cross_spectra import HOP_SECONDS, Pair, advanced, find_shift
+from rtsep.timing.drift import Fit, fit_exactly, rough_drift
+from rtsep.timing.search import Match, search
+from rtsep.timing.time_map import SMALLEST_JUMP_SECONDS, Jump, TimeMap
+
+_SECTION_SECONDS = 16 * HOP_SECONDS
+_MATCH_SCORE, _JUMP_SCORE = 6.0, 9.0
+_JUMP_ADVANTAGE = 1.4
+_SECTIONS_AHEAD, _SECTIONS_BEHIND = 12, 3
+_LONGEST_JUMP_SECONDS, _USUAL_JUMP_SECONDS = 62.0, 6.0
+_SEARCH_SECONDS = 8.0
+_LONGEST_MOVE_SECONDS = 0.02  # No player or microphone moves further at once.
+# Standard deviations, for the Kalman filter that keeps the line on the matches.
+_LAG_NOISE_SECONDS, _FIRST_DRIFT_ERROR, _DRIFT_WANDER = 1e-4, 1e-5, 1e-9
+
+
+@dataclass(frozen=True)
+class _Fix:
+    """A section that matched."""
+
+    time: float
+    line: TimeMap
+    jumps_passed: int  # from the first match, and negative before it
+
+
+def follow(pair: Pair, match: Match) -> Fit:
+    """The map from the track's time to the reference's."""
+    line = rough_drift(pair, match.line, match.time)
+    template = pair.section(match.time, _SECTION_SECONDS, line)
+    follower = _Follower(pair, template, _Fix(match.time, line, 0))
+    follower.walk(+1)
+    follower.walk(-1)
+    return fit_exactly(pair, follower.time_map())
+
+
+class _Follower:
+    """Matches section after section with the template: the sum of those that matched so far."""
+
+    def __init__(self, pair: Pair, template: np.ndarray, first: _Fix) -> None:
+        self._pair, self._template, self._first = pair, template, first
+        self._fixes = [first]
+        self._drift_variance = _FIRST_DRIFT_ERROR**2
+
+    def walk(self, direction: int) -> None:
+        step = direction * _SECTION_SECONDS
+        end = self._pair.track.seconds if direction > 0 else 0
+        times = np.arange(self._first.time + step, end + step / 4, step)
+        line = self._first.line
+        line = line.steepened(self._fixes[-1].line.scale - line.scale, self._first.time)
+        self._fixes.reverse()  # The last ones are those just behind.
+        covariance = np.diag([_LAG_NOISE_SECONDS**2, self._drift_variance])
+        advance = np.array([[1, step], [0, 1]])
+        # It may hold a new source, but joins the template only once no jump can lie before it.
+        unmatched = np.zeros_like(self._template)
+        misses = jumps_passed = 0
+        for index, time in enumerate(times.tolist()):
+            covariance = advance @ covariance @ advance.T + np.diag([0, _DRIFT_WANDER**2])
+            reach = SMALLEST_JUMP_SECONDS + 3 * max(covariance[0, 0] ** 0.5 - _LAG_NOISE_SECONDS, 0)
+            section = self._pair.section(time, _SECTION_SECONDS, line)
+            near = find_shift(section, self._template, reach)
+            trials = self._trial_jumps(section, near.score, time, step, line, misses)
+            ahead = times[index : index + _SECTIONS_AHEAD]
+            if jump := next(filter(None, (self._jump(t, ahead, line, reach) for t in trials)), 0):
+                line, jumps_passed = line.shifted(jump), jumps_passed + direction
+                covariance[0, 0] += _LAG_NOISE_SECONDS**2
+                unmatched[:], misses = 0, 0
+                section = self._pair.section(time, _SECTION_SECONDS, line)
+                near = find_shift(section, self._template, reach)
+            if near.score < _MATCH_SCORE:
+                unmatched += section
+                misses += 1
+                continue
+            gain = covariance[0] / (covariance[0, 0] + _LAG_NOISE_SECONDS**2)
+            covariance = covariance - np.outer(gain, covariance[0])
+            line = line.shifted(gain[0] * near.lag).steepened(gain[1] * near.lag, time)
+            self._template += unmatched + advanced(section, gain[0] * near.lag)
+            unmatched[:], misses = 0, 0
+            self._fixes.append(_Fix(time, line, jumps_passed))
+        self._drift_variance = covariance[1, 1]
+
+    def _trial_jumps(
+        self,
+        section: np.ndarray,
+        score: float,
+        time: float,
+        step: float,
+        line: TimeMap,
+        misses: int,
+    ) -> list[float]:
+        anywhere = find_shift(section, self._template)
+        if anywhere.score > max(_JUMP_SCORE, _JUMP_ADVANTAGE * score):
+            return [anywhere.lag]
+        # Long rests are common and searches are slow, so they thin out.
+        if score > _MATCH_SCORE or (misses > 2 and misses % 4):
+            return []
+        start = time + np.sign(step) * (_SEARCH_SECONDS - abs(step)) / 2 - _SEARCH_SECONDS / 2
+        reach = _LONGEST_JUMP_SECONDS if misses % 16 == 4 else _USUAL_JUMP_SECONDS
+        pair, offset = self._pair, float(line(time)) - time
+        matches = search(
+            pair.reference, pair.track, start, offset, reach, [line.scale - 1], _SEARCH_SECONDS
+        )
+        return sorted((float(match.line(time) - line(time)) for match in matches), key=abs)[:2]
+
+    def _jump(self, trial: float, ahead: np.ndarray, line: TimeMap, reach: float) -> float:
+        """The size of a jump near `trial`, or 0 unless it fits what is ahead, and only that."""
+        shift = find_shift(self._sum(ahead[:3], line.shifted(trial)), self._template)
+        size = trial + shift.lag
+        if shift.score < _JUMP_SCORE or abs(size) < reach:
+            return 0
+        old, new = (self._sum(ahead, line.shifted(jump)) for jump in (0, size))
+        if self._height(new, reach) < _JUMP_ADVANTAGE * self._height(old, reach):
+            return 0
+        if abs(size) < _LONGEST_MOVE_SECONDS and not self._all_moved(old, new):
+            return 0
+        # A loop would have matched there before.
+        behind = self._fixes[-_SECTIONS_BEHIND:]
+        old, new = (
+            np.sum([self._sum([fix.time], fix.line.shifted(jump)) for fix in behind], axis=0)
+            for jump in (0, size)
+        )
+        return size if self._height(old, reach) > _JUMP_ADVANTAGE * self._height(new, reach) else 0
+
+    def _all_moved(self, old: np.ndarray, new: np.ndarray) -> bool:
+        """Whether both sources jumped, as they do not if a player or a microphone moves."""
+        for before, after, known in zip(old, new, self._template, strict=True):
+            if find_shift(before, known).score > _JUMP_SCORE:
+                moved = find_shift(after, known, SMALLEST_JUMP_SECONDS / 2).score
+                if moved < max(
+                    _MATCH_SCORE, find_shift(before, known, SMALLEST_JUMP_SECONDS / 2).score
+                ):
+                    return False
+        return True
+
+    def _sum(self, times: Iterable[float], line: TimeMap) -> np.ndarray:
+        return np.sum([self._pair.section(time, _SECTION_SECONDS, line) for time in times], axis=0)
+
+    def _height(self, spectra: np.ndarray, reach: float) -> float:
+        lag = find_shift(spectra, self._template, reach).lag
+        return float(np.vdot(self._template, advanced(spectra, lag)).real)
+
+    def time_map(self) -> TimeMap:
+        """One drift through all the matches, and the jumps between them."""
+        fixes = sorted(self._fixes, key=lambda fix: fix.time)
+        times = np.array([fix.time for fix in fixes])
+        offsets = np.array([fix.line(fix.time) for fix in fixes]) - times
+        _, firsts, runs = np.unique(
+            [fix.jumps_passed for fix in fixes], return_index=True, return_inverse=True
+        )
+        counts = np.bincount(runs)
+        centred = times - (np.bincount(runs, times) / counts)[runs]
+        # The first match's drift stands where there are few others.
+        prior, weight = self._first.line.scale - 1, (_LAG_NOISE_SECONDS / _FIRST_DRIFT_ERROR) ** 2
+        drift = float((centred @ offsets + weight * prior) / (centred @ centred + weight))
+        levels = (np.bincount(runs, offsets - drift * times) / counts).tolist()
+        jumps = (
+            Jump(self._place_jump(fixes[first - 1], fixes[first], size), size)
+            for first, size in zip(firsts[1:], np.diff(levels).tolist(), strict=True)
+        )
+        return TimeMap(levels[0], 1 + drift, tuple(sorted(jumps)))
+
+    def _place_jump(self, before: _Fix, after: _Fix, size: float) -> float:
+        """The time up to which the frames best fit one line, and from which the other."""
+        hop = HOP_SECONDS / 8
+        times = np.arange(before.time - _SECTION_SECONDS, after.time + _SECTION_SECONDS, hop)
+        parts = np.array_split(times, len(times) // 64)
+        old, new = (
+            np.concatenate(
+                [
+                    np.einsum(
+                        "tsb,sb->t", self._pair.frames(part, line), self._template.conj()
+                    ).real
+                    for part in parts
+                ]
+            ).cumsum()
+            for line in (before.line, after.line)
+        )
+        skipped = min(round(max(-size, 0) / hop), len(times) - 1)
+        best = np.argmax(old[: len(times) - skipped] - new[skipped:])
+        return max(float(times[best]) + hop / 2, 0.0)
