@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtsep.cli.flags import Flags
 from rtsep.cli.report import as_word
 from rtsep.cli.target import check_target
 from rtsep.cli.terminal import progress, say, table
@@ -28,6 +29,11 @@ _CONTENTS = """\
 """
 
 
+class Request(Flags):
+    output: Path
+    quick: bool
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o",
@@ -40,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="skip tuning: faster, but less clean")
 
 
-def run(args: argparse.Namespace) -> None:
-    folder: Path = args.output
+def run(request: Request) -> None:
+    folder = request.output
     _claim(folder)
 
     from rtsep.synth.room import on_stage
@@ -50,10 +56,10 @@ def run(args: argparse.Namespace) -> None:
     say("1/3  Synthesising a verse and a chorus for drums, bass, keys and voice.")
     verse, chorus = play("verse", _RATE), play("chorus", _RATE)
     say("2/3  Learning their sounds from the verse, and separating a stereo mix of the chorus.")
-    by_sound = _demonstrate(folder, verse, chorus, quick=args.quick, spatial=False)
+    by_sound = _demonstrate(folder, verse, chorus, quick=request.quick, spatial=False)
     say("3/3  Doing so again on a simulated stage, where their positions are learnt too.\n")
     staged = [on_stage(passage, _RATE) for passage in (verse, chorus)]
-    by_position = _demonstrate(folder / "stage", *staged, quick=args.quick, spatial=True)
+    by_position = _demonstrate(folder / "stage", *staged, quick=request.quick, spatial=True)
     table(
         ["source", "SDR in the mix", "by sound", "by position"],
         [

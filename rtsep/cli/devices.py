@@ -2,7 +2,12 @@
 
 import argparse
 
+from rtsep.cli.flags import Flags
 from rtsep.cli.terminal import say, table
+
+
+class Request(Flags):
+    asio: bool
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--asio", action="store_true", help="on Windows, list ASIO's drivers too")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(request: Request) -> None:
     from rtsep.live.portaudio import enable_asio
 
-    if args.asio:
+    if request.asio:
         enable_asio()
     _list_audio()
     say()

@@ -4,15 +4,13 @@ import argparse
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from rtsep.cli.flags import Flags
 from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.sources import SOURCE_HELP, find_sources
 from rtsep.cli.terminal import notify, progress, say, table
 from rtsep.errors import RtsepError, UsageError, warn
-
-if TYPE_CHECKING:
-    from rtsep.batch.comparison import Match, Tracks
+lazy from rtsep.batch.comparison import Match, Tracks
 
 Scores = dict[str, float]
 
@@ -31,6 +29,15 @@ _COLUMNS = {
     "smr_source": "true SMR",
 }
 _TITLES = {"estimate": "separated", "ideal_wiener": "ideal Wiener", "ideal_binary": "ideal binary"}
+
+
+class Request(Flags):
+    sources: tuple[str, ...]
+    preset: str | None
+    stems: Path | None
+    track: tuple[int, ...]
+    no_bss: bool
+    json: bool
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,22 +60,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(request: Request) -> None:
     import numpy as np
 
     from rtsep import metrics
     from rtsep.batch.comparison import match, read_tracks, targets
 
-    files = find_sources(args.sources, args.track)
+    files = find_sources(request.sources, request.track)
     if len(files) < 2:
         raise UsageError("a mixture needs at least two true sources. Give one file for each.")
     sources, rate = read_tracks(files)
     if not any(audio.any() for audio in sources.values()):
         raise RtsepError("the true sources are all silent. Give recordings with sound in them.")
-    if args.stems:
-        estimates = _read_stems(args.stems, sources, rate)
+    if request.stems:
+        estimates = _read_stems(request.stems, sources, rate)
     else:
-        estimates = _separate(args.preset, sources, rate)
+        assert request.preset is not None
+        estimates = _separate(request.preset, sources, rate)
     matches = match(sources, estimates)
     truth = targets(sources, matches)
     stems = {
@@ -76,14 +84,14 @@ def run(args: argparse.Namespace) -> None:
         "ideal_wiener": lambda: metrics.ideal_stems(truth, rate, mask="wiener"),
         "ideal_binary": lambda: metrics.ideal_stems(truth, rate, mask="binary"),
     }
-    if not args.no_bss and truth.shape[1] > _SLOW_BSS_SECONDS * rate:
+    if not request.no_bss and truth.shape[1] > _SLOW_BSS_SECONDS * rate:
         notify("BSS Eval takes about as long as the audio lasts; --no-bss skips it.")
     results = {}
     with progress("Measuring") as report:
         for kind, make in stems.items():
-            results[kind] = metrics.evaluate(truth, make(), rate, bss=not args.no_bss)
+            results[kind] = metrics.evaluate(truth, make(), rate, bss=not request.no_bss)
             report(len(results) / len(stems))
-    (_print_json if args.json else _print_table)(matches, results)
+    (_print_json if request.json else _print_table)(matches, results)
 
 
 def _separate(preset_name: str, sources: Tracks, rate: int) -> Tracks:

@@ -2,18 +2,30 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtsep.cli import microphone_options
+from rtsep.cli.conflicts import check_conflicts
+from rtsep.cli.flags import Flags
+from rtsep.cli.separator_builder import new_separator
+from rtsep.cli.separator_request import SeparatorRequest
 from rtsep.cli.terminal import notify, progress, say
 from rtsep.errors import UsageError
 from rtsep.export.systems import FORMATS, SYSTEMS, USER_FOLDERS, System, system_named, user_folder
 from rtsep.util.limits import MAX_CHANNELS
-
-if TYPE_CHECKING:
-    from rtsep.export.plugin import Plugin
+lazy from rtsep.export.plugin import Plugin
 
 _SHARE_BEFORE_LINKING = 0.2
+
+
+class Request(Flags):
+    output: Path | None
+    install: bool
+    format: str
+    system: str | None
+    channels: int | None
+    name: str | None
+    force: bool
+    separation: SeparatorRequest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,50 +58,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace an existing plug-in")
 
 
-def run(args: argparse.Namespace) -> None:
-    if not (args.output or args.install):
-        raise UsageError("say where the plug-in should go: -o DIR, or --install.")
-    if args.channels is not None and not 1 <= args.channels <= MAX_CHANNELS:
+def run(request: Request) -> None:
+    check_conflicts("export", request)
+    if request.channels is not None and not 1 <= request.channels <= MAX_CHANNELS:
         raise UsageError(f"--channels must be from 1 to {MAX_CHANNELS}.")
-    system = system_named(args.system)
-    folders = [args.output] if args.output else []
-    if args.install:
-        own = user_folder(system, args.format)
+    system = system_named(request.system)
+    folders = [request.output] if request.output else []
+    if request.install:
+        own = user_folder(system, request.format)
         folders = [*(each for each in folders if each.resolve() != own.resolve()), own]
 
     from rtsep.batch.result import check_folder
     from rtsep.export.bundle import bundle_files, bundle_name, check_bundle, write_bundle
     from rtsep.export.linker import check_linker, is_first_link, link
     from rtsep.export.plugin import check_name, engine_factory, new_plugin
-    from rtsep.learning.adaptive import separator_for
-    from rtsep.preset import SUFFIX, Preset
+    from rtsep.preset import SUFFIX
 
-    own_channel = microphone_options.own_channel_request(args)
+    own_channel = request.separation.own_channels()
     check_linker()
-    preset = Preset.load(args.preset)
-    file = Path(args.preset)
-    name = args.name
+    separator = new_separator(request.separation)
+    file = Path(request.separation.preset or "")
+    name = request.name
     if name is None:
         name = file.stem if file.suffix.lower() == SUFFIX else file.name
     check_name(name)
-    targets = [folder / bundle_name(name, args.format) for folder in folders]
+    targets = [folder / bundle_name(name, request.format) for folder in folders]
     for target in targets:
-        check_bundle(target, force=args.force)
+        check_bundle(target, force=request.force)
         check_folder(target.parent)
 
     if is_first_link(system):
         wait = "some minutes" if system.family == "windows" else "up to a minute"
         notify(f"The first plug-in for {system.title} takes {wait}. Later ones take seconds.")
     with progress(f"Building {name}") as report:
-        engine_at = engine_factory(separator_for(preset), args.channels, own_channel)
+        engine_at = engine_factory(separator, request.channels, own_channel)
         plugin = new_plugin(name, engine_at)
         report(start := _SHARE_BEFORE_LINKING)
-        library = link(plugin, args.format, system, lambda done: report(start + (1 - start) * done))
+        library = link(
+            plugin, request.format, system, lambda done: report(start + (1 - start) * done)
+        )
     for target in targets:
-        write_bundle(target, bundle_files(plugin, args.format, system, library), force=args.force)
+        write_bundle(
+            target, bundle_files(plugin, request.format, system, library), force=request.force
+        )
         say(f"Wrote {target}")
-    _describe(plugin, args.format, system)
-    _say_how_to_load(plugin, args, system)
+    _describe(plugin, request.format, system)
+    _say_how_to_load(plugin, request, system)
 
 
 def _describe(plugin: Plugin, plugin_format: str, system: System) -> None:
@@ -103,15 +117,15 @@ def _describe(plugin: Plugin, plugin_format: str, system: System) -> None:
         say(f"URI      {plugin.uri}")
 
 
-def _say_how_to_load(plugin: Plugin, args: argparse.Namespace, system: System) -> None:
+def _say_how_to_load(plugin: Plugin, request: Request, system: System) -> None:
     steps = [
         "Have your DAW scan for new plug-ins, or restart it.",
         f'Add "{plugin.name}", by rtsep, to the track. Its panel has each source\'s mute.',
     ]
-    if not args.install:
-        folder = USER_FOLDERS[system.family, args.format]
+    if not request.install:
+        folder = USER_FOLDERS[system.family, request.format]
         other_way = ", or export with --install" if system == system_named() else ""
-        steps.insert(0, f"Copy the whole .{args.format} folder into {folder}{other_way}.")
+        steps.insert(0, f"Copy the whole .{request.format} folder into {folder}{other_way}.")
     say("\nNext:")
     for number, step in enumerate(steps, 1):
         say(f"  {number}. {step}")

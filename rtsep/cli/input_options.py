@@ -3,11 +3,24 @@
 import argparse
 
 from rtsep.audiofile.selection import Selection
-from rtsep.cli.flag_types import flag_type
+from rtsep.cli.flags import Flags, flag_type
 from rtsep.errors import UsageError
 from rtsep.util.typed import parse_numbers, parse_seconds
 
 _MOST_TRACKS = 64
+
+
+class InputRequest(Flags):
+    track: tuple[int, ...] = ()
+    input_channels: tuple[int, ...] = ()
+    start: float | None = None
+    duration: float | None = None
+
+    def selection(self) -> Selection:
+        """The part to read, of an input whose path is yet to be filled in."""
+        if self.duration == 0:
+            raise UsageError("--duration must be more than 0. Leave it out to read to the end.")
+        return Selection("", (), self.track, self.input_channels, self.start or 0.0, self.duration)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,10 +53,3 @@ def parse_tracks(text: str) -> tuple[int, ...]:
     if len(set(tracks)) < len(tracks) or len(tracks) > _MOST_TRACKS:
         raise ValueError(f"give each track once, and {_MOST_TRACKS} at most")
     return tracks
-
-
-def selection(args: argparse.Namespace) -> Selection:
-    """The part to read, of an input whose path is yet to be filled in."""
-    if args.duration == 0:
-        raise UsageError("--duration must be more than 0. Leave it out to read to the end.")
-    return Selection("", (), args.track, args.input_channels, args.start or 0.0, args.duration)

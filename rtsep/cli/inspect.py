@@ -3,17 +3,22 @@
 import argparse
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from rtsep.cli.flags import Flags
 from rtsep.cli.report import description, show_credits, show_sources
 from rtsep.cli.target import check_target
 from rtsep.cli.terminal import notify, say
 from rtsep.errors import UsageError
-
-if TYPE_CHECKING:
-    from rtsep.preset import PresetData
+lazy from rtsep.preset import PresetData
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+class Request(Flags):
+    preset: str
+    json: bool
+    plot: Path | None
+    force: bool
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,24 +33,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace an existing picture")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(request: Request) -> None:
     from rtsep.preset import PresetData
 
-    if args.plot:
-        if args.plot.suffix.lower() not in _PICTURE_SUFFIXES:
+    if request.plot:
+        if request.plot.suffix.lower() not in _PICTURE_SUFFIXES:
             raise UsageError(f"--plot takes a name that ends in {' or '.join(_PICTURE_SUFFIXES)}.")
-        check_target(args.plot, force=args.force, inputs=[Path(args.preset)])
-    preset = PresetData.load(args.preset)
-    if args.plot:
+        check_target(request.plot, force=request.force, inputs=[Path(request.preset)])
+    preset = PresetData.load(request.preset)
+    if request.plot:
         from rtsep.ui.preset_picture import draw_preset
 
-        draw_preset(preset, args.plot)
-    if args.json:
+        draw_preset(preset, request.plot)
+    if request.json:
         say(json.dumps(preset.manifest(), indent=2))
     else:
         _describe(preset)
-    if args.plot:
-        notify(f"Drew {args.plot}.")
+    if request.plot:
+        notify(f"Drew {request.plot}.")
 
 
 def _describe(preset: PresetData) -> None:

@@ -6,36 +6,59 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from copy import copy
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtsep.cli import (
     control_options,
     insert_options,
     learning_options,
     live_microphones,
-    microphone_options,
     mix_options,
     routing_options,
     setup_options,
     web_options,
 )
+from rtsep.cli.conflicts import check_conflicts
+from rtsep.cli.flags import Flags
+from rtsep.cli.separator_builder import new_separator, takes_folder
+from rtsep.cli.separator_request import SeparatorRequest
 from rtsep.cli.terminal import notify
-from rtsep.errors import UsageError
+from rtsep.errors import RtsepError, UsageError
+from rtsep.live.routing import Routing
 from rtsep.util.files import replacing
 from rtsep.util.stderr import own_stderr
-
-if TYPE_CHECKING:
-    from rtsep.engine.contract import Separator
-    from rtsep.live.midi.controllers import MidiControllers
-    from rtsep.live.session import LiveSession
+lazy from rtsep.cli.show import Show
+lazy from rtsep.cli.target import check_target
+lazy from rtsep.dsp.analysis import analysis_for
+lazy from rtsep.learning.adaptive import REST
+lazy from rtsep.learning.takes import PRESET_NAME
+lazy from rtsep.live.midi.controllers import MidiControllers
+lazy from rtsep.live.preset_change import live_inserts
+lazy from rtsep.live.session import LiveSession
+lazy from rtsep.preset import check_source_names
+lazy from rtsep.ui.terminal.mixer import run_mixer
+lazy from rtsep.ui.terminal.plain import has_terminal, run_plain
 
 # Windows has SIGBREAK, for Ctrl-Break, and no SIGHUP.
 _ENDING_SIGNALS = [
     s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 ]
+
+
+class Request(Flags):
+    no_ui: bool
+    record: Path | None
+    seconds: float | None
+    stats: Path | None
+    direct_outs: bool
+    setup: Path | None
+    save_setup: Path | None
+    separation: SeparatorRequest
+    audio: routing_options.RoutingRequest
+    mix: mix_options.MixRequest
+    inserts: insert_options.InsertRequest
+    control: control_options.ControlRequest
+    browser: web_options.WebRequest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,102 +82,99 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     setup_options.add_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> None:
-    setup = setup_options.fill(args, routing_options.routing(args))
-    _check(args)
-    separator = (
-        live_microphones.close_mics(args, setup.routing) if args.close_mics else _separator(args)
-    )
-    routing, own_channel = live_microphones.route(args, setup.routing, separator)
-
-    from rtsep.live.preset_change import live_inserts
-    from rtsep.live.session import LiveSession
-
-    session = LiveSession(
-        separator,
-        routing,
-        inserts=live_inserts(args.insert),
-        record_to=args.record,
-        own_channel=own_channel,
-    )
-    setup_options.apply_levels(args, setup, session)
-    mix_options.apply(args, session.controls)
-    microphone_options.apply(args, session.controls)
-    session.controls.set("record", bool(args.record))
+def run(request: Request) -> None:
+    request, setup = setup_options.fill(request)
+    check_conflicts("live", request)
+    _check(request)
+    session = _new_session(request, setup.routing)
+    setup_options.apply_levels(request.setup, setup, session)
+    request.mix.apply(session.controls)
+    session.controls.set("record", bool(request.record))
+    show = Show(request, session)
     with ExitStack() as stack:
         stack.enter_context(own_stderr())
         stack.enter_context(_signals_calling(session.finish))
         # These can fail, and should do so before there is any sound.
         midi = stack.enter_context(
-            control_options.connected(args, session, wait_for_ports=bool(args.setup))
+            request.control.connected(session, wait_for_ports=bool(request.setup))
         )
-        stack.enter_context(web_options.serving(args, session))
+        stack.enter_context(request.browser.serving(session, no_ui=request.no_ui))
         with session:
-            if args.seconds:
-                timer = threading.Timer(args.seconds, session.finish)
+            if request.seconds:
+                timer = threading.Timer(request.seconds, session.finish)
                 stack.callback(timer.cancel)
                 timer.start()
-            shown = _run_ui(args, session, midi)
+            shown = _run_ui(show, midi)
     for notice in session.notices(shown):
         notify(notice)
-    if args.stats:
-        with replacing(args.stats) as draft:
+    if request.stats:
+        with replacing(request.stats) as draft:
             draft.write_text(json.dumps(session.statistics(), indent=2) + "\n")
-    if args.save_setup:
-        setup_options.save(args, session)
+    if request.save_setup:
+        show.save_setup()
 
 
-def _check(args: argparse.Namespace) -> None:
-    from rtsep.cli.target import check_target
-
-    if args.seconds is not None and not 0 < args.seconds < threading.TIMEOUT_MAX:
-        raise UsageError(f"--seconds must be a positive number, not {args.seconds:g}.")
-    if args.separator and args.save_preset:
-        raise UsageError("--separator does not go with --save-preset. Leave one out.")
-    for options in (microphone_options, control_options, insert_options, web_options):
-        options.check(args)
-    inputs = [Path(path) for path in (args.preset, args.file, args.midi_map) if path]
-    for target in filter(None, [args.stats, args.save_setup, args.record and args.record / "take"]):
+def _check(request: Request) -> None:
+    """Refuse, before any device is opened, values that cannot work."""
+    if request.seconds is not None and not 0 < request.seconds < threading.TIMEOUT_MAX:
+        raise UsageError(f"--seconds must be a positive number, not {request.seconds:g}.")
+    request.control.check()
+    request.inserts.check()
+    if request.browser.web:
+        web_options.check_installed()
+    named = (request.separation.preset, request.audio.file, request.control.midi_map)
+    inputs = [Path(path) for path in named if path]
+    recording = request.record and request.record / "take"
+    for target in filter(None, [request.stats, request.save_setup, recording]):
         check_target(target, force=True, inputs=inputs)
+    _check_learning(request.separation)
 
 
-def _separator(args: argparse.Namespace) -> Separator:
-    from rtsep.preset import Preset
+def _check_learning(request: SeparatorRequest) -> None:
+    names = request.sound_check
+    try:
+        analysis_for(request.latency_ms)
+        if names:
+            check_source_names([*names, REST] if len(names) == 1 else names)
+    except RtsepError as error:
+        raise UsageError(str(error)) from error
+    if names:
+        check_target(takes_folder(request) / PRESET_NAME, force=True)
+    if request.save_preset:
+        if request.save_preset.exists():
+            raise RtsepError(f"{request.save_preset} exists. Give --save-preset a new name.")
+        check_target(request.save_preset, force=False)
 
-    preset = Preset.load(args.preset) if args.preset and args.separator else None
-    chosen = insert_options.chosen_separator(args, preset)
-    return chosen or learning_options.live_separator(args, args.preset)
 
-
-def _run_ui(args: argparse.Namespace, session: LiveSession, midi: MidiControllers) -> int:
-    """Run the mixer or the status lines to the end. Returns how many notices were shown."""
-    from rtsep.ui.terminal.plain import has_terminal, run_plain
-
-    if args.no_ui or not has_terminal():
-        return run_plain(session)
-
-    from rtsep.ui.terminal.mixer import run_mixer
-
-    return run_mixer(
-        session,
-        midi,
-        title=Path(args.preset).stem if args.preset else args.separator or "live",
-        load_preset=partial(_load_preset, args, session),
-        save_setup=partial(setup_options.save, args, session),
+def _new_session(request: Request, routing: Routing) -> LiveSession:
+    separation = request.separation
+    inputs = (
+        live_microphones.microphone_inputs(separation, routing) if separation.close_mics else ()
+    )
+    separator = new_separator(separation, live=True, inputs=inputs)
+    routing, own_channel = live_microphones.route(
+        separation, routing, separator, direct_outs=request.direct_outs
+    )
+    return LiveSession(
+        separator,
+        routing,
+        inserts=live_inserts(request.inserts.insert),
+        record_to=request.record,
+        own_channel=own_channel,
     )
 
 
-def _load_preset(args: argparse.Namespace, session: LiveSession, preset: str) -> None:
-    """Change the preset, and on success the flags too, from which a set-up is saved."""
-    from rtsep.live.preset_change import change_preset
-
-    changed = copy(args)
-    vars(changed).update(preset=preset, sources=None, sound_check=None, method=None, latency=None)
-    changed.separator = changed.save_preset = None
-    own_channel = args.own_channel or args.close_mics
-    vars(changed).update(own_channel=own_channel, close_mics=False, names=[], untouched=())
-    changed.insert = change_preset(session, _separator(changed), args.insert)
-    vars(args).update(vars(changed))
+def _run_ui(show: Show, midi: MidiControllers) -> int:
+    """Run the mixer or the status lines to the end. Returns how many notices were shown."""
+    if show.request.no_ui or not has_terminal():
+        return run_plain(show.session)
+    return run_mixer(
+        show.session,
+        midi,
+        title=show.title,
+        load_preset=show.load_preset,
+        save_setup=show.save_setup,
+    )
 
 
 @contextmanager

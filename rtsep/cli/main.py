@@ -14,8 +14,9 @@ from rtsep import __version__
 from rtsep.cli.terminal import notify
 from rtsep.errors import RtsepWarning, UsageError, explain
 from rtsep.util.compile_notice import listeners as compile_listeners
+lazy from rtsep.cli.flags import Flags
 
-# Each is a module with `add_arguments(parser)` and `run(args)`, imported only when chosen.
+# Each is a module with `add_arguments(parser)`, `Request` and `run(request)`, imported if chosen.
 _COMMANDS = {
     "demo": "synthesise a band, train on it and separate it",
     "train": "make a preset from recordings of each source alone",
@@ -70,13 +71,14 @@ def _run(words: list[str]) -> int:
     if not words:
         _parser(None).print_help()
         return 2
-    args = parse(words)
+    request = parse(words)
     compile_listeners[:] = [lambda: notify("Compiling for this machine. This happens only once.")]
-    return import_module(f"rtsep.cli.{words[0]}").run(args) or 0
+    return import_module(f"rtsep.cli.{words[0]}").run(request) or 0
 
 
-def parse(words: list[str]) -> argparse.Namespace:
-    return _parser(words[0]).parse_args(words)
+def parse(words: list[str]) -> Flags:
+    parsed = _parser(words[0]).parse_args(words)
+    return import_module(f"rtsep.cli.{words[0]}").Request.from_values(vars(parsed))
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

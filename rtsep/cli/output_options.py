@@ -4,19 +4,59 @@ import argparse
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Literal
 
 from rtsep.audiofile.formats import FORMATS, STEM_FILE, STEMS_IN_FILE, Format, format_named
-from rtsep.cli.flag_types import flag_type
+from rtsep.cli.flags import Flags, flag_type
 from rtsep.errors import UsageError
 from rtsep.util.typed import parse_decibels
-
-if TYPE_CHECKING:
-    from rtsep.batch.encoding import Encoding
-    from rtsep.batch.naming import Naming
+lazy from rtsep.batch.encoding import Encoding
+lazy from rtsep.batch.naming import Naming
 
 _KILOBITS = range(8, 2049)
 _MAX_HEADROOM_DB = 60
+
+
+class OutputRequest(Flags):
+    output: str
+    format: Format | None  # None for each input's own
+    bitrate: int | None = None
+    headroom: float | Literal["auto"] | None = None
+    name: str | None = None
+    no_tags: bool = False
+    only_remix: bool = False
+
+    @property
+    def has_stems(self) -> bool:
+        return not self.only_remix and self.output != "-"
+
+    def encoding(self, sources: Sequence[str]) -> Encoding:
+        if self.bitrate and self.format and not self.format.is_lossy:
+            raise UsageError("--bitrate needs a lossy format. Add --format mp3, m4a, opus or ogg.")
+        if self.format == STEM_FILE:
+            if not self.has_stems:
+                raise UsageError(
+                    "a stem file holds the stems too. For the remix alone, choose m4a."
+                )
+            if len(sources) > STEMS_IN_FILE:
+                raise UsageError(
+                    f"a stem file holds {STEMS_IN_FILE} stems, and there are {len(sources)} "
+                    "sources. Separate into fewer, or choose another format."
+                )
+        return Encoding(self.format, self.bitrate, self.headroom or 0.0, not self.no_tags)
+
+    def naming(self, files: int) -> Naming | None:
+        """How to name the `files` that each input gives, or None for standard output."""
+        if self.output == "-":
+            return None
+        chosen = Naming(
+            Path(self.output), self.name, self.format.extension if self.format else None
+        )
+        if files > 1 and self.format != STEM_FILE and not chosen.has("stem"):
+            raise UsageError(
+                "--name needs {stem} to tell the stems apart. Add that, or --only-remix."
+            )
+        return chosen
 
 
 def add_arguments(group: argparse._ArgumentGroup) -> None:
@@ -45,36 +85,6 @@ def add_arguments(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--no-tags", action="store_true", help="leave the input's tags, cover and markers behind"
     )
-
-
-def encoding(args: argparse.Namespace, sources: Sequence[str]) -> Encoding:
-    from rtsep.batch.encoding import Encoding
-
-    if args.bitrate and args.format and not args.format.is_lossy:
-        raise UsageError("--bitrate needs a lossy format. Add --format mp3, m4a, opus or ogg.")
-    if args.format == STEM_FILE:
-        if args.only_remix or args.output == "-":
-            raise UsageError("a stem file holds the stems too. For the remix alone, choose m4a.")
-        if len(sources) > STEMS_IN_FILE:
-            raise UsageError(
-                f"a stem file holds {STEMS_IN_FILE} stems, and there are {len(sources)} sources. "
-                "Separate into fewer, or choose another format."
-            )
-    return Encoding(args.format, args.bitrate, args.headroom or 0.0, not args.no_tags)
-
-
-def naming(args: argparse.Namespace, files: int) -> Naming | None:
-    """How to name the `files` that each input gives, or None for standard output."""
-    from rtsep.batch.naming import Naming
-
-    if args.output == "-":
-        if args.name is not None:
-            raise UsageError("--name does not go with -o -. Leave one out.")
-        return None
-    chosen = Naming(Path(args.output), args.name, args.format and args.format.extension)
-    if files > 1 and args.format != STEM_FILE and not chosen.has("stem"):
-        raise UsageError("--name needs {stem} to tell the stems apart. Add that, or --only-remix.")
-    return chosen
 
 
 def _format(name: str) -> Format | None:

@@ -1,18 +1,27 @@
 """rtsep plugins: list effects and separators, describe an effect, or check a separator."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 from functools import partial
 
-from rtsep.cli.insert_options import separator_options
+from rtsep.cli.conflicts import check_conflicts
+from rtsep.cli.flags import Flags
+from rtsep.cli.separator_builder import installed_options
+from rtsep.cli.separator_request import SeparatorRequest
 from rtsep.cli.terminal import notify, say, table
 from rtsep.engine import registry
-from rtsep.errors import RtsepError, UsageError
+from rtsep.errors import RtsepError
 from rtsep.inserts import catalogue
 from rtsep.inserts.effect import BYPASS, Effect, slug
 from rtsep.inserts.lookup import find_effect
 
 # For the few ranges that depend on the sample rate.
 _SAMPLERATE = 48_000
+
+
+class Request(Flags):
+    plugin: str | None
+    check: str | None
+    separation: SeparatorRequest
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,13 +41,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(args: Namespace) -> None:
-    if args.check is not None:
-        _check(args)
-    elif args.preset is not None or args.sources is not None:
-        raise UsageError("--preset and --sources go with --check.")
-    elif args.plugin is not None:
-        _describe(find_effect(args.plugin))
+def run(request: Request) -> None:
+    check_conflicts("plugins", request)
+    if request.check is not None:
+        _check(request.check, request.separation)
+    elif request.plugin is not None:
+        _describe(find_effect(request.plugin))
     else:
         _list_effects()
         _list_separators()
@@ -83,14 +91,12 @@ def _describe(effect: Effect) -> None:
     table(("parameter", "meaning", "default", "range"), rows)
 
 
-def _check(args: Namespace) -> None:
+def _check(name: str, request: SeparatorRequest) -> None:
     from rtsep.engine.conformance import check
     from rtsep.engine.contract import close_separator
-    from rtsep.preset import Preset
 
-    preset = None if args.preset is None else Preset.load(args.preset)
-    entry = registry.find(args.check)
-    make = partial(entry.create, **separator_options(args, preset))
+    entry = registry.find(name)
+    make = partial(entry.create, **installed_options(request))
     close_separator(make())  # A missing --preset is not the separator's fault.
     if problems := check(make):
         raise RtsepError("\n".join([f"{entry.name} breaks the contract:", *problems]))

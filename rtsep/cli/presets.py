@@ -2,16 +2,21 @@
 
 import argparse
 
+from rtsep.cli.flags import Flags
 from rtsep.cli.report import description
 from rtsep.cli.terminal import say, table
 from rtsep.errors import RtsepError
+
+
+class Request(Flags):
+    """It has no flags."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Give any of these names where a command asks for a preset."
 
 
-def run(args: argparse.Namespace) -> None:
+def run(request: Request) -> None:
     from rtsep.preset import PresetData, shipped_presets
 
     presets = {name: PresetData.load(path) for name, path in shipped_presets().items()}

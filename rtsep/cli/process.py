@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtsep.cli import (
     blind_options,
@@ -16,16 +15,30 @@ from rtsep.cli import (
     mix_options,
     output_options,
 )
+from rtsep.cli.conflicts import check_conflicts
+from rtsep.cli.flags import Flags
+from rtsep.cli.separator_request import SeparatorRequest
 from rtsep.cli.terminal import progress
 from rtsep.errors import UsageError
 from rtsep.util.paths import locate
-
-if TYPE_CHECKING:
-    from rtsep.batch.plan import Job
-    from rtsep.batch.result import Overwriting
+lazy from rtsep.batch.plan import Job
+lazy from rtsep.batch.result import Overwriting
 
 # A blind job takes a few hundred MB, which must not be multiplied by a large machine's cores.
 _MAX_DEFAULT_JOBS = 4
+
+
+class Request(Flags):
+    inputs: tuple[str, ...]
+    force: bool
+    skip_existing: bool
+    jobs: int | None
+    separation: SeparatorRequest
+    part: input_options.InputRequest
+    files: output_options.OutputRequest
+    mix: mix_options.MixRequest
+    inserts: insert_options.InsertRequest
+    control: control_options.ControlRequest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     blind_options.add_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(request: Request) -> int:
     from rtsep.audiofile.finder import PassedOver
     from rtsep.batch.job import as_one_job, run_job
     from rtsep.batch.multitrack import track_names
@@ -81,44 +94,46 @@ def run(args: argparse.Namespace) -> int:
     from rtsep.cli.summary import Summary
     from rtsep.util.cores import usable_cores
 
-    if args.jobs is not None and args.jobs < 1:
-        raise UsageError(f"--jobs must be 1 or more, not {args.jobs}.")
+    check_conflicts("process", request)
+    if request.jobs is not None and request.jobs < 1:
+        raise UsageError(f"--jobs must be 1 or more, not {request.jobs}.")
     passed_over = PassedOver()
-    find = cache(lambda: find_inputs(args.inputs, args.output, passed_over))
+    find = cache(lambda: find_inputs(request.inputs, request.files.output, passed_over))
     tracks: Sequence[str] = ()
-    if microphone_options.has_own_channels(args):
+    if request.separation.has_own_channels:
         tracks = track_names([one.path for one in find()])
-    recipe = make_recipe(args, tracks)
-    naming = output_options.naming(args, files=len(recipe.file_names))
+    recipe = make_recipe(request, tracks)
+    naming = request.files.naming(files=len(recipe.file_names))
     if tracks:
         job, recipe = as_one_job([one.path for one in find()], naming, recipe)
         jobs = [job]
     else:
-        jobs = plan_jobs(find(), naming, recipe.fingerprint, keep_others=args.skip_existing)
-    rules = _check_targets(args, jobs, [one.path for one in find()])
+        jobs = plan_jobs(find(), naming, recipe.fingerprint, keep_others=request.skip_existing)
+    rules = _check_targets(request, jobs, [one.path for one in find()])
     summary = Summary(jobs, passed_over, lambda job, advance: run_job(job, recipe, rules, advance))
     label = Path(jobs[0].input).name if len(jobs) == 1 else f"{len(jobs)} inputs"
-    threads = args.jobs or min(usable_cores(), _MAX_DEFAULT_JOBS)
+    threads = request.jobs or min(usable_cores(), _MAX_DEFAULT_JOBS)
     with summary.reporting(), progress(f"Separating {label}") as report:
         run_jobs(jobs, summary.attempt, threads, report)
     return int(summary.has_failures)
 
 
-def _check_targets(args: argparse.Namespace, jobs: list[Job], paths: Sequence[str]) -> Overwriting:
+def _check_targets(request: Request, jobs: list[Job], paths: Sequence[str]) -> Overwriting:
     from rtsep.batch.result import Overwriting, check_folder, identity
     from rtsep.cli.target import check_target
     from rtsep.preset import SUFFIX
 
+    preset, save_preset = request.separation.preset, request.separation.save_preset
     # A preset may be named without its extension.
-    presets = [args.preset, f"{args.preset}{SUFFIX}"] if args.preset else []
-    named = filter(None, [*presets, args.midi_file, args.midi_map])
+    presets = [preset, f"{preset}{SUFFIX}"] if preset else []
+    named = filter(None, [*presets, request.control.midi_file, request.control.midi_map])
     inputs = list(map(locate, [*(path for path in paths if path != "-"), *named]))
-    if args.output != "-":
-        check_folder(Path(args.output))
-    if args.save_preset:
-        if len(jobs) > 1 or args.skip_existing:
-            raise UsageError("--save-preset takes one input, and no --skip-existing.")
-        check_target(args.save_preset, force=args.force, inputs=inputs)
+    if request.files.output != "-":
+        check_folder(Path(request.files.output))
+    if save_preset:
+        if len(jobs) > 1:
+            raise UsageError("--save-preset takes one input. Give one, or leave it out.")
+        check_target(save_preset, force=request.force, inputs=inputs)
     # Descriptor 0 is standard input, which may be one of the files about to be replaced.
     protected = frozenset(filter(None, [identity(0), *map(identity, inputs)]))
-    return Overwriting(args.force, args.skip_existing, protected)
+    return Overwriting(request.force, request.skip_existing, protected)

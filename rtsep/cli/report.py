@@ -1,13 +1,11 @@
 """Showing a preset's training notes, which in a file from elsewhere may have any shape."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rtsep.cli.terminal import say, table
 from rtsep.util.shell import quoted
-
-if TYPE_CHECKING:
-    from rtsep.preset import PresetData
+lazy from rtsep.preset import PresetData
 
 
 def show_sources(preset: PresetData) -> None:

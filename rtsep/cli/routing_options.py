@@ -3,11 +3,38 @@
 import argparse
 from pathlib import Path
 
-from rtsep.cli.flag_types import flag_type
+from rtsep.cli.flags import Flags, flag_type
 from rtsep.cli.input_options import add_track_argument
 from rtsep.errors import UsageError
 from rtsep.live.routing import BLOCKS, Routing
 from rtsep.util.typed import parse_numbers
+
+
+class RoutingRequest(Flags):
+    input: str | None = None
+    output: str | None = None
+    file: Path | None = None
+    track: tuple[int, ...] = ()
+    input_channels: tuple[int, ...] = ()
+    output_channels: tuple[int, ...] = ()
+    send: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    samplerate: int | None = None
+    block: int | None = None
+
+    def routing(self) -> Routing:
+        if self.block is not None and self.block not in BLOCKS:
+            raise UsageError(f"--block must be from {BLOCKS[0]} to {BLOCKS[-1]}, not {self.block}.")
+        return Routing(
+            input=self.input,
+            output=self.output,
+            file=self.file,
+            input_channels=self.input_channels,
+            output_channels=self.output_channels,
+            sends=dict(self.send),
+            samplerate=self.samplerate,
+            block=self.block,
+            tracks=self.track,
+        )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,22 +71,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         metavar="FRAMES",
         help="frames a callback (default: by the audio system)",
-    )
-
-
-def routing(args: argparse.Namespace) -> Routing:
-    if args.block is not None and args.block not in BLOCKS:
-        raise UsageError(f"--block must be from {BLOCKS[0]} to {BLOCKS[-1]}, not {args.block}.")
-    return Routing(
-        input=args.input,
-        output=args.output,
-        file=args.file,
-        input_channels=args.input_channels,
-        output_channels=args.output_channels,
-        sends=dict(args.send),
-        samplerate=args.samplerate,
-        block=args.block,
-        tracks=args.track,
     )
 
 

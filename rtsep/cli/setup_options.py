@@ -3,15 +3,11 @@
 import argparse
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
-from rtsep.live.routing import Routing
 from rtsep.live.setup import Setup, levels_of, load_setup, save_setup
-from rtsep.util.files import unused_path
-
-if TYPE_CHECKING:
-    from rtsep.live.session import LiveSession
+lazy from rtsep.cli.live import Request
+lazy from rtsep.live.session import LiveSession
 
 # Each field of a Setup, and the flag that gives the same.
 _SEPARATION = {
@@ -49,23 +45,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def fill(args: argparse.Namespace, routing: Routing) -> Setup:
-    """Fill the gaps in `args` from the file. Returns its set-up, with `routing` laid over it."""
-    setup = load_setup(args.setup) if args.setup else Setup()
-    if args.save_setup and args.save_setup.exists():
-        load_setup(args.save_setup)  # Anything but a set-up is not to be written over.
-    separates_otherwise = args.preset or args.sources or args.sound_check or args.close_mics
-    for name, flag in _FLAGS.items():
-        value = getattr(setup, name)
-        if value and not getattr(args, flag) and not (separates_otherwise and name in _SEPARATION):
-            setattr(args, flag, list(value) if isinstance(value, tuple) else value)
+def fill(request: Request) -> tuple[Request, Setup]:
+    """The request with its gaps filled from the file, and the set-up with the flags' routing."""
+    routing = request.audio.routing()
+    setup = load_setup(request.setup) if request.setup else Setup()
+    if request.save_setup and request.save_setup.exists():
+        load_setup(request.save_setup)  # Anything but a set-up is not to be written over.
+    flags = request.values()
+    separates_otherwise = any(map(flags.get, ("preset", "sources", "sound_check", "close_mics")))
+    gaps = {
+        flag: value
+        for name, flag in _FLAGS.items()
+        if (value := getattr(setup, name))
+        and not flags[flag]
+        and not (separates_otherwise and name in _SEPARATION)
+    }
     given = {one.name: value for one in fields(routing) if (value := getattr(routing, one.name))}
     if routing.input or routing.file:
         given |= {"input": routing.input, "file": routing.file, "tracks": routing.tracks}
-    return replace(setup, routing=replace(setup.routing, **given))
+    return request.changed(**gaps), replace(setup, routing=replace(setup.routing, **given))
 
 
-def apply_levels(args: argparse.Namespace, setup: Setup, session: LiveSession) -> None:
+def apply_levels(path: Path | None, setup: Setup, session: LiveSession) -> None:
     """Set the mix. A level for another preset's source is reported, and the session goes on."""
     for name, value in setup.levels.items():
         try:
@@ -73,29 +74,27 @@ def apply_levels(args: argparse.Namespace, setup: Setup, session: LiveSession) -
             is_strip = name not in session.controls and f"{name}/gain" in session.controls
             control = session.controls[f"{name}/gain" if is_strip else name]
         except RtsepError as error:
-            session.notify(f"{args.setup}: levels.{name} is ignored: {error}")
+            session.notify(f"{path}: levels.{name} is ignored: {error}")
             continue
         if isinstance(value, bool) and control.kind == "fader":
             raise RtsepError(
-                f"{args.setup}: levels.{name} is a level, not a switch. Write it like -6, "
+                f"{path}: levels.{name} is a level, not a switch. Write it like -6, "
                 "or -inf for silence."
             )
         if value > control.maximum or (value < control.minimum and control.kind != "fader"):
             raise RtsepError(
-                f"{args.setup}: levels.{name} must be from {control.minimum:g} "
+                f"{path}: levels.{name} must be from {control.minimum:g} "
                 f"to {control.maximum:g}, not {value:g}."
             )
         session.controls.set(control.name, value)
 
 
-def save(args: argparse.Namespace, session: LiveSession) -> Path:
-    """Write the session as it stands to --save-setup, or else --setup, or else a new file here."""
-    if not (args.save_setup or args.setup):
-        args.setup = unused_path(Path(), "rtsep-setup", ".toml")
-    path: Path = args.save_setup or args.setup
-    values = {name: getattr(args, flag) for name, flag in _FLAGS.items()}
-    if args.sound_check and not args.preset and args.save_preset:
-        values["preset"] = str(Path(args.save_preset).absolute())
+def save(request: Request, session: LiveSession, path: Path) -> None:
+    """Write the session as it stands."""
+    flags, separation = request.values(), request.separation
+    values = {name: flags[flag] for name, flag in _FLAGS.items()}
+    if separation.sound_check and separation.save_preset:
+        values["preset"] = str(separation.save_preset.absolute())
     sends = {
         name: sent
         for name, sent in session.routing.sends.items()
@@ -103,4 +102,3 @@ def save(args: argparse.Namespace, session: LiveSession) -> Path:
     }
     routing = replace(session.routing, sends=sends)
     save_setup(Setup(**values, routing=routing, levels=levels_of(session.controls)), path)
-    return path

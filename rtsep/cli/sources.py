@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtsep.audiofile.finder import PassedOver, find_audio, paths_named, visible_entries
 from rtsep.audiofile.selection import Selection
@@ -16,9 +15,7 @@ from rtsep.errors import RtsepError, UsageError, warn
 from rtsep.util.paths import locate
 from rtsep.util.text import as_text, folded
 from rtsep.util.typed import parse_numbers
-
-if TYPE_CHECKING:
-    from rtsep.training.layouts import NamedAudio
+lazy from rtsep.training.layouts import NamedAudio
 
 SOURCE_HELP = (
     "NAME=PATH (a file or a folder of files), a file (its name names the source), "

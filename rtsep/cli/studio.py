@@ -13,10 +13,22 @@ from pathlib import Path
 from typing import Any
 
 from rtsep.audiofile.selection import Selection
+from rtsep.cli.flags import Flags
 from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.terminal import notify
 from rtsep.cli.web_options import add_address, announced, check_installed
 from rtsep.errors import RtsepWarning, UsageError
+
+
+class Request(Flags):
+    recording: Path | None
+    output: Path
+    sources: int | None
+    method: str | None
+    track: tuple[int, ...]
+    no_browser: bool
+    host: str | None
+    port: int | None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_address(parser, "--")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(request: Request) -> None:
     check_installed()
 
     from rtsep.studio.library import Library
@@ -50,19 +62,20 @@ def run(args: argparse.Namespace) -> None:
     from rtsep.ui.web.studio.app import studio_app
     from rtsep.ui.web.studio.studio import Studio
 
-    asked = {"method": args.method, "sources": args.sources}
-    asked = {name: value for name, value in asked.items() if value is not None}
+    asked = {
+        name: value for name, value in request.given().items() if name in ("method", "sources")
+    }
     sorting = SortOptions(**asked)
-    if args.recording:
-        _check_recording(args.recording, args.track)
-    studio = Studio(Library(args.output, args.track), sorting)
+    if request.recording:
+        _check_recording(request.recording, request.track)
+    studio = Studio(Library(request.output, request.track), sorting)
     _repeat_warnings(studio.notify)
-    app = studio_app(studio, args.recording, sort_again=bool(asked))
+    app = studio_app(studio, request.recording, sort_again=bool(asked))
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), announced("studio", app, args.host, args.port) as site:
-        notify(f"Work is saved in {args.output} as you go. Ctrl-C stops the studio.")
-        if not args.no_browser and _has_screen():
+    with suppress(KeyboardInterrupt), announced("studio", app, request.host, request.port) as site:
+        notify(f"Work is saved in {request.output} as you go. Ctrl-C stops the studio.")
+        if not request.no_browser and _has_screen():
             # Every user of the machine can read a program's arguments.
             webbrowser.open(site.single_use_link())
         while True:

@@ -3,27 +3,36 @@
 import argparse
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtsep.cli import microphone_options
-from rtsep.cli.flag_types import flag_type
+from rtsep.cli.conflicts import check_conflicts
+from rtsep.cli.flags import Flags, flag_type
 from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.report import as_word, show_sources
+from rtsep.cli.separator_request import SeparatorRequest
 from rtsep.cli.sources import SOURCE_HELP, find_sources
 from rtsep.cli.target import check_target
 from rtsep.cli.terminal import progress, say
 from rtsep.errors import UsageError
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_LATENCY_MS, MAX_SOURCES, MIN_LATENCY_MS
 from rtsep.util.typed import parse_numbers
-
-if TYPE_CHECKING:
-    from rtsep.preset import PresetData
+lazy from rtsep.preset import PresetData
 
 _LATENCIES = f"{MIN_LATENCY_MS:g} to {MAX_LATENCY_MS:g}"
 
 
+class Request(Flags):
+    recordings: tuple[str, ...]
+    output: Path
+    track: tuple[int, ...]
+    input_channels: tuple[int, ...]
+    seed: int
+    force: bool
+    separation: SeparatorRequest
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sources", nargs="+", metavar="SOURCE", help=SOURCE_HELP)
+    parser.add_argument("recordings", nargs="+", metavar="SOURCE", help=SOURCE_HELP)
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="such as band.rtsep"
     )
@@ -54,33 +63,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(args: argparse.Namespace) -> None:
-    if not MIN_LATENCY_MS <= args.latency <= MAX_LATENCY_MS:
-        raise UsageError(f"--latency must be from {_LATENCIES} ms, not {args.latency:g}.")
-    if not 0 <= args.seed < 2**32:
+def run(request: Request) -> None:
+    if not MIN_LATENCY_MS <= request.separation.latency_ms <= MAX_LATENCY_MS:
+        raise UsageError(
+            f"--latency must be from {_LATENCIES} ms, not {request.separation.latency_ms:g}."
+        )
+    if not 0 <= request.seed < 2**32:
         raise UsageError(f"--seed must be from 0 to {2**32 - 1}.")
-    # Here `sources` are the files, and not the flag for blind separation.
-    microphone_options.check(argparse.Namespace(**vars(args) | {"sources": None}))
-    if args.input_channels and not args.close_mics:
-        raise UsageError("--input-channels is for --close-mics. Add that, or leave it out.")
-    preset = _from_close_mics(args) if args.close_mics else _from_solos(args)
-    preset.save(args.output)
+    check_conflicts("train", request)
+    preset = _from_close_mics(request) if request.separation.close_mics else _from_solos(request)
+    preset.save(request.output)
     show_sources(preset)
-    flags = f"--preset {as_word(args.output)}" + " --own-channel" * args.close_mics
-    say(f"\nSaved {args.output}, with a latency of {preset.latency_ms:g} ms. Next:")
+    flags = f"--preset {as_word(request.output)}" + " --own-channel" * request.separation.close_mics
+    say(f"\nSaved {request.output}, with a latency of {preset.latency_ms:g} ms. Next:")
     say(f"  rtsep process song.wav -o stems {flags}")
     say(f"  rtsep live {flags}")
 
 
-def _from_solos(args: argparse.Namespace) -> PresetData:
-    recordings = find_sources(args.sources, args.track)
+def _from_solos(request: Request) -> PresetData:
+    recordings = find_sources(request.recordings, request.track)
     if len(recordings) > MAX_SOURCES:
         raise UsageError(
             f"found {len(recordings)} sources, and a preset holds at most {MAX_SOURCES}. "
             "To make one source of a whole folder, write NAME=FOLDER."
         )
     files = [Path(file) for audio in chain(*recordings.values()) for file in audio.files]
-    check_target(args.output, force=args.force, inputs=files)
+    check_target(request.output, force=request.force, inputs=files)
 
     from rtsep import train
     from rtsep.preset import PresetData
@@ -88,16 +96,16 @@ def _from_solos(args: argparse.Namespace) -> PresetData:
     with progress("Training") as report:
         preset = train(
             recordings,
-            latency_ms=args.latency,
-            quick=args.quick,
-            spatial=not args.no_spatial,
-            seed=args.seed,
+            latency_ms=request.separation.latency_ms,
+            quick=request.separation.quick,
+            spatial=not request.separation.no_spatial,
+            seed=request.seed,
             progress=report,
         )
     return PresetData.of(preset)
 
 
-def _from_close_mics(args: argparse.Namespace) -> PresetData:
+def _from_close_mics(request: Request) -> PresetData:
     from rtsep.audiofile.finder import PassedOver
     from rtsep.audiofile.reader import open_audio
     from rtsep.audiofile.selection import Selection
@@ -106,20 +114,22 @@ def _from_close_mics(args: argparse.Namespace) -> PresetData:
     from rtsep.dsp.analysis import analysis_for
     from rtsep.training.from_mixture import preset_from_bleed
 
-    first, *others = paths = [one.path for one in find_inputs(args.sources, "-", PassedOver())]
-    request = microphone_options.close_mic_request(args, track_names(paths))
-    if others and not request.track_names:
+    first, *others = paths = [
+        one.path for one in find_inputs(request.recordings, "-", PassedOver())
+    ]
+    microphones = request.separation.microphones(track_names(paths))
+    if others and not microphones.track_names:
         raise UsageError("--close-mics learns from one recording. Give one file, or mono files.")
-    check_target(args.output, force=args.force, inputs=map(Path, paths))
-    analysis = analysis_for(args.latency)
-    selection = Selection(first, tuple(others), args.track, args.input_channels)
+    check_target(request.output, force=request.force, inputs=map(Path, paths))
+    analysis = analysis_for(request.separation.latency_ms)
+    selection = Selection(first, tuple(others), request.track, request.input_channels)
     with progress("Training") as report, open_audio(selection) as reader:
-        bleed = learn_from_recording(reader, request, analysis, lambda done: report(done / 3))
+        bleed = learn_from_recording(reader, microphones, analysis, lambda done: report(done / 3))
         return preset_from_bleed(
             bleed,
-            request.names_for(channel_numbers(reader)),
+            microphones.names_for(channel_numbers(reader)),
             analysis,
-            quick=args.quick,
-            seed=args.seed,
+            quick=request.separation.quick,
+            seed=request.seed,
             progress=lambda done: report((1 + 2 * done) / 3),
         )

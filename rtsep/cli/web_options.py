@@ -4,48 +4,44 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
+lazy from aiohttp.web import Application
+
+from rtsep.cli.flags import Flags
 from rtsep.cli.terminal import say
-from rtsep.errors import RtsepError, UsageError, warn
-
-if TYPE_CHECKING:
-    from aiohttp.web import Application
-
-    from rtsep.live.session import LiveSession
-    from rtsep.ui.web.server import Site
+from rtsep.errors import RtsepError, warn
+lazy from rtsep.live.session import LiveSession
+lazy from rtsep.ui.web.server import Site
 
 _LOOPBACK = "127.0.0.1"
 _MAX_PORT = 65535
+
+
+class WebRequest(Flags):
+    web: bool = False
+    web_host: str | None = None
+    web_port: int | None = None
+
+    @contextmanager
+    def serving(self, session: LiveSession, *, no_ui: bool) -> Iterator[None]:
+        """Serve the session's mixer, if `--web` asks for it."""
+        if not self.web:
+            yield
+            return
+
+        from rtsep.ui.terminal.plain import has_terminal
+        from rtsep.ui.web.mixer.app import mixer_app
+
+        with announced("mixer", mixer_app(session), self.web_host, self.web_port) as site:
+            if has_terminal() and not no_ui:  # The terminal mixer will cover what was printed.
+                session.notify(f"In a browser: {site.link}")
+            yield
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("browser")
     group.add_argument("--web", action="store_true", help="also serve the mixer to a browser")
     add_address(group, "--web-")
-
-
-def check(args: argparse.Namespace) -> None:
-    if args.web:
-        check_installed()
-    elif args.web_host is not None or args.web_port is not None:
-        raise UsageError("--web-host and --web-port say where --web listens. Add --web.")
-
-
-@contextmanager
-def serving(args: argparse.Namespace, session: LiveSession) -> Iterator[None]:
-    """Serve the session's mixer, if `--web` asks for it."""
-    if not args.web:
-        yield
-        return
-
-    from rtsep.ui.terminal.plain import has_terminal
-    from rtsep.ui.web.mixer.app import mixer_app
-
-    with announced("mixer", mixer_app(session), args.web_host, args.web_port) as site:
-        if has_terminal() and not args.no_ui:  # The terminal mixer will cover what was printed.
-            session.notify(f"In a browser: {site.link}")
-        yield
 
 
 def add_address(group: argparse._ActionsContainer, prefix: str) -> None:
