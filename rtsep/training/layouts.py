@@ -1,11 +1,10 @@
 """What DAWs and data sets export: sources in halves, mixes among the stems, and stem files."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import islice, takewhile, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -72,7 +71,8 @@ def without_mixes(takes: Sequence[NamedAudio], others: int = 0) -> list[NamedAud
     """Leave out what is named as a mix, or is a sum of the rest. `others` lie in folders."""
     names = [folded(name) for name, _ in takes]
     # "Song_Master" is a mix beside "Song_Drums", but "Drum Mix" is none beside "Bass".
-    shared = len(re.sub(r"[^ ._-]*$", "", os.path.commonprefix(names)))  # noqa: RUF071 - not paths
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    shared = len(re.sub(r"[^ ._-]*$", "", "".join(letters[0] for letters in alike)))
     kept = []
     for take, name in zip(takes, names, strict=True):
         enough = 1 if name == "mixture" else 2
