@@ -1,14 +1,13 @@
 """Running many jobs, so that one failure spares the rest and an interruption stops them all."""
 
 import os
-import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
-from typing import NoReturn
+from contextlib import suppress
 
 from rtsep.batch.plan import Job
+from rtsep.util.signals import interrupted_by_signals
 
 Progress = Callable[[float], None]
 
@@ -47,7 +46,7 @@ def run_jobs(
             raise
         advance(1)
 
-    with _interrupted_by_signals(stopping):
+    with interrupted_by_signals(stopping):
         if min(threads, len(jobs)) == 1:
             for job, weight in zip(jobs, weights, strict=True):
                 run(job, weight)
@@ -67,25 +66,3 @@ def _weight(job: Job) -> int:
     with suppress(OSError):
         return max(os.path.getsize(job.input), 1)  # noqa: PTH202
     return 1
-
-
-@contextmanager
-def _interrupted_by_signals(stopping: threading.Event) -> Iterator[None]:
-    """Make SIGTERM and SIGHUP clean up just as Ctrl-C does."""
-
-    def interrupt(*_: object) -> NoReturn:
-        # The flag outlives an exception that is swallowed inside a library's callback.
-        stopping.set()
-        raise KeyboardInterrupt
-
-    earlier = {}
-    if threading.current_thread() is threading.main_thread():
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            number = getattr(signal, name, None)
-            if number and signal.getsignal(number) not in (signal.SIG_IGN, None):  # as by nohup
-                earlier[number] = signal.signal(number, interrupt)
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)

@@ -14,6 +14,7 @@ from rtsep import __version__
 from rtsep.cli.terminal import notify
 from rtsep.errors import RtsepWarning, UsageError, explain
 from rtsep.util.compile_notice import listeners as compile_listeners
+from rtsep.util.signals import interrupted_by_signals
 lazy from rtsep.cli.flags import Flags
 
 # Each is a module with `add_arguments(parser)`, `Request` and `run(request)`, imported if chosen.
@@ -52,7 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", RtsepWarning)
         warnings.showwarning = _show_warning
         try:
-            return _run(list(sys.argv[1:] if argv is None else argv))
+            with interrupted_by_signals():
+                return _run(list(sys.argv[1:] if argv is None else argv))
         except KeyboardInterrupt:
             notify("rtsep: interrupted.")
             return _INTERRUPTED

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 import sys
 import time
 import warnings
@@ -72,7 +71,6 @@ def run(request: Request) -> None:
     _repeat_warnings(studio.notify)
     app = studio_app(studio, request.recording, sort_again=bool(asked))
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), announced("studio", app, request.host, request.port) as site:
         notify(f"Work is saved in {request.output} as you go. Ctrl-C stops the studio.")
         if not request.no_browser and _has_screen():

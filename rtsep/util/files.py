@@ -4,7 +4,7 @@ import itertools
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rtsep.errors import RtsepError
@@ -29,14 +29,15 @@ def replacing(target: Path) -> Iterator[Path]:
     draft = _draft_in(target.parent)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch(exist_ok=False)
         try:
+            draft.touch(exist_ok=False)
             yield draft
             with draft.open("rb+") as written:
                 os.fsync(written.fileno())
             draft.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
     except OSError as error:
         raise cannot_write(target, error) from error
 
@@ -48,8 +49,11 @@ def try_writing_in(folder: Path) -> None:
     refusal for a clash of names, and tries two thousand million more.
     """
     draft = _draft_in(folder)
-    draft.touch(exist_ok=False)
-    draft.unlink(missing_ok=True)
+    try:
+        draft.touch(exist_ok=False)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _draft_in(folder: Path) -> Path:
