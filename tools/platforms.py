@@ -19,7 +19,7 @@ import numpy as np
 import soundfile
 
 from rtsep.metrics import sdr
-from tools.rig.emulation import ROOT, SYSTEMS, ArmLinux, Windows
+from tools.rig.emulation import PYTHON, ROOT, SYSTEMS, ArmLinux, Windows
 from tools.rig.jack_server import JackServer, wait_until
 from tools.rig.stage import Band, tone_preset
 
@@ -28,11 +28,8 @@ WHEEL_TARGETS = {
     "Linux, x86-64": ("x86_64-manylinux_2_28", ""),
     "Linux, ARM": ("aarch64-manylinux_2_28", ""),
     "Windows, x86-64": ("x86_64-pc-windows-msvc", ""),
-    "macOS 13, Intel": ("x86_64-apple-darwin", "13.0"),
-    "macOS 13, Apple silicon": ("aarch64-apple-darwin", "13.0"),
     "macOS 14, Apple silicon": ("aarch64-apple-darwin", "14.0"),
 }
-PYTHONS = ("3.11", "3.12", "3.13")
 # QEMU is some twenty times slower than the machine. With the other steps, these run every kernel.
 ARM_TESTS = (
     "tests/native/test_mailbox.py",
@@ -143,7 +140,8 @@ class Trial:
     def tests(self):
         chosen = ARM_TESTS if self.is_brief else ()
         words = ["-m", "pytest", "-q", "-rfE", "--tb=short", "-p", "no:cacheprovider", *chosen]
-        return self.python(*words, cwd=ROOT).splitlines()[-1]
+        # The time limit is for real processors.
+        return self.python(*words, "--timeout=0", cwd=ROOT).splitlines()[-1]
 
     def kernels(self):
         return self.python("-m", "tools.rig.kernels", cwd=ROOT).strip()
@@ -190,17 +188,14 @@ def mean_sdr(scene, stems=None):
 
 def resolve_wheels(platform, macos):
     """Of rtsep and the extras that users install, with nothing to compile."""
-    found = set()
-    for python in PYTHONS:
-        command = [sys.executable, "-m", "uv", "pip", "compile", "-q", "--no-header"]
-        command += ["--no-annotate", "--only-binary", ":all:", ROOT / "pyproject.toml"]
-        command += ["--python-platform", platform, "--python-version", python]
-        command += [f"--extra={extra}" for extra in ("export", "plot", "studio", "vst")]
-        environment = os.environ | {"MACOSX_DEPLOYMENT_TARGET": macos}
-        done = subprocess.run(command, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, f"Python {python}: {done.stderr}"
-        found |= {pin for pin in done.stdout.split() if pin.startswith(("av=", "numba="))}
-    return ", ".join(sorted(found))
+    command = [sys.executable, "-m", "uv", "pip", "compile", "-q", "--no-header", "--no-annotate"]
+    command += ["--only-binary", ":all:", ROOT / "pyproject.toml"]
+    command += ["--python-platform", platform, "--python-version", PYTHON]
+    command += [f"--extra={extra}" for extra in ("export", "plot", "studio", "vst")]
+    environment = os.environ | {"MACOSX_DEPLOYMENT_TARGET": macos}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return ", ".join(pin for pin in done.stdout.split() if pin.startswith(("av=", "numba=")))
 
 
 def report(title, step, *arguments):

@@ -18,9 +18,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+OLDEST = (3, 15)
 
 
-def obstacle(target: str, macos: str, libc: tuple[str, str], python: tuple[int, ...]) -> str:
+def obstacle(target: str, macos: str, libc: tuple[str, str]) -> str:
     """Why some dependency has no wheel here, if that is known. `target` is like "linux-x86_64"."""
 
     def numbers(version: str) -> list[int]:
@@ -32,10 +33,10 @@ def obstacle(target: str, macos: str, libc: tuple[str, str], python: tuple[int, 
         return "it needs a 64-bit Python on an x86 or ARM processor"
     if target.startswith("linux") and (libc[0] != "glibc" or numbers(libc[1]) < [2, 28]):
         return "it needs a Linux with glibc 2.28 or newer, which Alpine lacks"
-    if target == "macos-arm64" and numbers(macos) < [13]:
-        return "on Apple silicon it needs macOS 13 or newer"
-    if target == "macos-x86_64" and python >= (3, 14):
-        return "on an Intel Mac it needs Python 3.11 to 3.13"
+    if target == "macos-x86_64":
+        return "on a Mac it needs Apple silicon, and a Python that is built for it"
+    if target == "macos-arm64" and numbers(macos) < [14]:
+        return "it needs macOS 14 or newer"
     return ""
 
 
@@ -45,8 +46,15 @@ def refuse_unsupported_system() -> None:
     target = f"macos-{processor}" if macos else sysconfig.get_platform()
     if sys.maxsize < 2**32:
         target = "32-bit"
-    if reason := obstacle(target, macos, platform.libc_ver(), sys.version_info[:2]):
+    if reason := obstacle(target, macos, platform.libc_ver()):
         sys.exit(f"rtsep cannot be installed here: {reason}. See docs/systems.md.")
+
+
+def is_reusable() -> bool:
+    """Whether this script made the environment, with a Python that is still new enough."""
+    if not any(ENVIRONMENT.glob("installed-*")) or not PYTHON.exists():
+        return False
+    return not subprocess.call([PYTHON, "-c", f"import sys; sys.exit(sys.version_info < {OLDEST})"])
 
 
 def install(extra: str) -> None:
@@ -57,7 +65,7 @@ def install(extra: str) -> None:
         return
     refuse_unsupported_system()
     print(f"Installing into {ENVIRONMENT}. This takes a minute or two.", file=sys.stderr)
-    if not any(ENVIRONMENT.glob("installed-*")) and subprocess.call(
+    if not is_reusable() and subprocess.call(
         [sys.executable, "-m", "venv", "--clear", ENVIRONMENT]
     ):
         sys.exit("Could not make an environment. On Debian or Ubuntu: apt install python3-venv")
@@ -77,8 +85,8 @@ def module(*words: str, folder: Path | None = ROOT) -> int:
 
 
 def main(words: list[str]) -> int:
-    if sys.version_info < (3, 15):
-        sys.exit("rtsep needs Python 3.15 or newer.")
+    if sys.version_info < OLDEST:
+        sys.exit(f"rtsep needs Python {OLDEST[0]}.{OLDEST[1]} or newer.")
     if not words:
         sys.exit(__doc__)
     if words[0] == "test":

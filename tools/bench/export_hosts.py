@@ -94,9 +94,9 @@ def _check_session(label, case, remix, voice):
 
 
 def windows(folder):
-    from tools.rig.emulation import Windows
+    from tools.rig.emulation import WindowsHost
 
-    (wine := Windows()).set_up()
+    (wine := WindowsHost()).set_up()
     environment = wine.environment | {"WINEPREFIX": str(folder / "wine")}
     for kind in export_cases.KINDS[:3]:
         case = export_cases.case(kind)
