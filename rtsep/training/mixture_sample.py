@@ -1,11 +1,13 @@
 """A bounded sample of a multitrack stream, in which every microphone's player is heard."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from rtsep.spatial.linear import fade_edges
 from rtsep.spatial.model import MAX_TRAINING_RATE
+from rtsep.training.reservoir import Reservoir, join_neighbours
 
 _PIECE_SECONDS = 3.0
 _PIECES = 15
@@ -18,8 +20,6 @@ _AGEING = 0.5 ** (_PIECE_SECONDS / 60)
 @dataclass
 class _Piece:
     audio: np.ndarray
-    power: float
-    priority: float
     prominence: np.ndarray  # for each channel: high where it is loud, and louder than the others
 
 
@@ -33,9 +33,9 @@ class MixtureSample:
         self.samplerate = min(samplerate, MAX_TRAINING_RATE)
         self._stream_rate, self._channels, self._recent = samplerate, channels, recent
         self._rng = np.random.default_rng(0)
-        self._pieces: dict[int, _Piece] = {}
+        self._kept = Reservoir(max(_PIECES, channels), _SILENCE, needed=_most_prominent)
         self._waiting: list[np.ndarray] = []
-        self._count, self._floor = 0, 0.0
+        self._count = 0
 
     def add(self, block: np.ndarray) -> None:
         self._waiting.append(np.array(block, np.float32))
@@ -49,7 +49,7 @@ class MixtureSample:
         """(samples, channels) at `samplerate`: the pieces in order, faded at each gap."""
         import soxr
 
-        pieces = {at: piece.audio for at, piece in self._pieces.items()}
+        pieces = {at: piece.audio for at, piece in self._kept.pieces.items()}
         if sum(map(len, self._waiting)):
             pieces[self._count] = np.concatenate(self._waiting)
         stretches = [
@@ -64,23 +64,14 @@ class MixtureSample:
     def _keep(self, audio: np.ndarray) -> None:
         powers = np.einsum("tc,tc->c", audio, audio, dtype=float)
         power = float(powers.sum())
-        priority = self._count if self._recent else self._rng.random()
-        for piece in self._pieces.values():
+        for piece in self._kept.pieces.values():
             piece.prominence *= _AGEING if self._recent else 1
-        self._pieces[self._count] = _Piece(audio, power, priority, powers**2 / (power + 1e-30))
-        self._count, self._floor = self._count + 1, max(self._floor, power * _SILENCE)
-        kept = {at: piece for at, piece in self._pieces.items() if piece.power > self._floor}
-        if len(kept) > max(_PIECES, self._channels):
-            best = {max(kept, key=lambda at: kept[at].prominence[c]) for c in range(self._channels)}
-            del kept[min(kept.keys() - best, key=lambda at: kept[at].priority)]
-        self._pieces = kept
+        rank = -(self._count if self._recent else self._rng.random())
+        self._kept.add(self._count, _Piece(audio, powers**2 / (power + 1e-30)), power, rank)
+        self._count += 1
 
 
-def join_neighbours(pieces: dict[int, np.ndarray]) -> list[np.ndarray]:
-    """Pieces by their rising numbers -> stretches, each a run of consecutive numbers."""
-    runs: list[list[np.ndarray]] = []
-    for number, piece in pieces.items():
-        if number - 1 not in pieces:
-            runs.append([])
-        runs[-1].append(piece)
-    return [np.concatenate(run) for run in runs]
+def _most_prominent(pieces: Mapping[int, _Piece]) -> set[int]:
+    """Each channel's best piece."""
+    numbers = list(pieces)
+    return {numbers[at] for at in np.argmax([each.prominence for each in pieces.values()], axis=0)}

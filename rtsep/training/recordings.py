@@ -15,6 +15,7 @@ from rtsep.dsp.blocks import at_most_stereo
 from rtsep.errors import RtsepError, warn
 from rtsep.nmf.training_set import EXCERPT_SECONDS, LEAD_IN_SECONDS, SILENCE, Excerpts
 from rtsep.training.knocks import Level, find_knocks, level_of, silenced
+from rtsep.training.reservoir import Reservoir
 from rtsep.util.text import as_text
 
 type Recording = np.ndarray | tuple[np.ndarray, int] | str | os.PathLike[str]
@@ -105,29 +106,24 @@ class Recordings:
         left_out: Sequence[int] = (),
     ) -> tuple[Excerpts, list[Level]]:
         rng = np.random.default_rng(seed)
-        kept: dict[int, tuple[float, float, np.ndarray]] = {}
+        kept = Reservoir[np.ndarray](limit, SILENCE, _QUIETEST_POWER)
         levels: list[Level] = []
         powers: list[float] = []
         seconds: list[float] = []
-        floor, lead_in = _QUIETEST_POWER, round(LEAD_IN_SECONDS * samplerate)
+        lead_in = round(LEAD_IN_SECONDS * samplerate)
         for position, (index, number, audio) in enumerate(self._excerpts(samplerate, progress)):
             if position - 1 in left_out:
                 audio[:lead_in] = 0
             levels.append(level_of(audio[lead_in:], samplerate, index, number * EXCERPT_SECONDS))
             powers.append(0.0 if position in left_out else levels[-1].power)
             seconds.append((len(audio) - lead_in) / samplerate)
-            kept[position] = rng.random(), powers[-1], audio
-            floor = max(floor, powers[-1] * SILENCE)
-            kept = {position: entry for position, entry in kept.items() if entry[1] > floor}
-            if len(kept) > limit:
-                del kept[max(kept, key=lambda position: kept[position][0])]
-        if not kept:
+            kept.add(position, audio, powers[-1], rng.random())
+        if not kept.pieces:
             raise RtsepError(
                 f"the recording of {self.name!r} is silent. Record it again, or check the file."
             )
-        self.seconds = float(np.dot(seconds, np.greater(powers, floor)))
-        audio_at = {position: entry[2] for position, entry in kept.items()}
-        return Excerpts(audio_at, round(sum(seconds) * samplerate)), levels
+        self.seconds = float(np.dot(seconds, np.greater(powers, kept.floor)))
+        return Excerpts(kept.pieces, round(sum(seconds) * samplerate)), levels
 
     def _place_of(self, level: Level) -> str:
         item = self._items[level.recording]

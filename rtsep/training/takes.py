@@ -8,8 +8,8 @@ import numpy as np
 from rtsep.dsp.blocks import reblock
 from rtsep.nmf.training_set import HELD_OUT_AT
 from rtsep.spatial.linear import Take
-from rtsep.training.mixture_sample import join_neighbours
 from rtsep.training.recordings import Recordings
+from rtsep.training.reservoir import Reservoir, join_neighbours
 
 _MOST_SECONDS = 30.0  # of one source
 _MOST_SAMPLES = 120_000_000  # of all sources and channels together
@@ -41,20 +41,15 @@ def sample_stretches(
 ) -> list[np.ndarray]:
     """Up to `count` pieces of `length` that are not silent, at random. Neighbours are joined."""
     rng = np.random.default_rng(seed)
-    kept: dict[int, tuple[float, float, np.ndarray]] = {}
-    place, floor = 0, 0.0
+    kept, place = Reservoir[np.ndarray](count, _SILENCE), 0
     for stream in streams:
         for piece in filter(len, reblock(stream, length)):
             power = float(np.einsum("ij,ij->", piece, piece, dtype=float)) / len(piece)
-            floor = max(floor, power * _SILENCE)
             # A short last piece is the first to go.
-            kept[place] = rng.random() + (len(piece) < length), power, piece.copy()
-            kept = {at: entry for at, entry in kept.items() if entry[1] > floor}
-            if len(kept) > count:
-                del kept[max(kept, key=lambda at: kept[at][0])]
+            kept.add(place, piece.copy(), power, rng.random() + (len(piece) < length))
             place += 1
         place += 1
-    return join_neighbours({place: piece for place, (_, _, piece) in kept.items()})
+    return join_neighbours(kept.pieces)
 
 
 def held_out_length(takes: Sequence[Take], samplerate: int) -> int:
