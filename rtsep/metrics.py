@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from rtsep.dsp.stft import frame_signal
+from rtsep.dsp.stft import frame_signal, overlap_add
 from rtsep.errors import RtsepError
 
 __all__ = ["bss_eval", "evaluate", "ideal_stems", "sdr", "ser", "si_sdr", "smr"]
@@ -119,9 +119,7 @@ def ideal_stems(
         else:
             masks = power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
         pieces = np.fft.irfft(masks * spectra.sum(axis=0)) * window
-        for offset, halves in enumerate(np.split(pieces, 2, axis=3)):
-            start, run = (first + offset) * hop, halves.reshape(count, channels, -1)
-            stems[..., start : start + run.shape[2]] += run
+        overlap_add(pieces, hop, stems[..., first * hop :])
     return stems[..., hop : hop + frames].transpose(0, 2, 1).reshape(np.shape(sources))
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rtsep.blind.scales import MEL, triangles
 from rtsep.dsp.blocks import reblock
-from rtsep.dsp.stft import frame_signal
+from rtsep.dsp.stft import frame_signal, overlap_add
 from rtsep.nmf.beta import Matrix
 
 Audio = NDArray[np.float32]
@@ -99,18 +99,16 @@ class BlindStft:
         """
         import scipy.fft
 
-        overlap = self.size // self.hop
+        lead_in = self.size - self.hop
         tail: Audio | float = 0.0
-        skip, pending = self.size - self.hop, 0
+        skip, pending = lead_in, 0
         for spectra, read in chunks:
             *rows, frames, _ = spectra.shape
-            parts = scipy.fft.irfft(spectra, self.size) * self._synthesis
-            hops = np.zeros((*rows, frames + overlap - 1, self.hop), np.float32)
-            hops[:, :, : overlap - 1] = tail
-            for index, part in enumerate(np.split(parts, overlap, axis=-1)):
-                hops[:, :, index : index + frames] += part
-            tail = hops[:, :, frames:]
-            done = hops[:, :, :frames].reshape(*rows, -1)[:, :, skip : skip + pending + read]
+            signal = np.zeros((*rows, frames * self.hop + lead_in), np.float32)
+            signal[..., :lead_in] = tail
+            overlap_add(scipy.fft.irfft(spectra, self.size) * self._synthesis, self.hop, signal)
+            finished, tail = np.split(signal, [frames * self.hop], axis=-1)
+            done = finished[..., skip : skip + pending + read]
             skip, pending = 0, pending + read - done.shape[2]
             yield np.ascontiguousarray(done.transpose(0, 2, 1))
 

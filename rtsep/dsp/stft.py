@@ -21,6 +21,17 @@ def frame_signal(
     return sliding_window_view(signal, size, axis=-1)[..., ::hop, :]
 
 
+def overlap_add(frames: np.ndarray, hop: int, signal: np.ndarray) -> None:
+    """Add (..., frames, size) to `signal` (..., samples), each where `frame_signal` takes it from.
+
+    The size must be a multiple of the hop.
+    """
+    *_, count, size = frames.shape
+    for start in range(0, size, hop):
+        part = frames[..., start : start + hop]
+        signal[..., start : start + count * hop].reshape(part.shape, copy=False)[:] += part
+
+
 def stft(audio: np.ndarray, grid: Grid) -> np.ndarray:
     """(samples, channels) -> (frames, channels, bins), framed as the engine does.
 
