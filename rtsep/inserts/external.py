@@ -5,11 +5,8 @@ Python, which rules out live use.
 """
 
 import ctypes
-import pickle
-import subprocess
 import weakref
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -20,10 +17,9 @@ import numpy as np
 
 from rtsep.engine.bus import BLOCK
 from rtsep.errors import RtsepError
-from rtsep.inserts.child import describe_exit
 from rtsep.inserts.effect import Effect, Parameter
 from rtsep.inserts.instance import Instance
-from rtsep.util.child_process import start_module
+from rtsep.util.child_process import Child, ChildEndedError
 
 _Run = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
@@ -33,25 +29,19 @@ class _HostProcess:
 
     def __init__(self, path: str) -> None:
         self._path = path
-        self._process: Any = start_module("rtsep.inserts.pedalboard")
-        weakref.finalize(self, _end, self._process)
+        self._child = Child("rtsep.inserts.pedalboard")
+        weakref.finalize(self, self._child.close)
         self.ask("load", path, BLOCK)
 
     def ask(self, *message: Any) -> Any:
         try:
-            pickle.dump(message, self._process.stdin)
-            self._process.stdin.flush()
-            problem, answer = pickle.load(self._process.stdout)
-        except OSError, EOFError, pickle.UnpicklingError:
-            problem = describe_exit(self._process.wait())
+            self._child.send(message)
+            problem, answer = self._child.receive()
+        except ChildEndedError as end:
+            problem = str(end)
         if problem:
             raise RtsepError(f"cannot use {self._path}: {problem}")
         return answer
-
-
-def _end(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError), process:
-        process.kill()
 
 
 @dataclass(frozen=True)

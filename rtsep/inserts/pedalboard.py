@@ -5,8 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from rtsep.inserts.child import ParentPipe
 from rtsep.inserts.effect import Parameter, symbols
+from rtsep.util.child_process import Parent
 
 
 class HostedPlugin:
@@ -81,7 +81,7 @@ class HostedPlugin:
 
 
 if __name__ == "__main__":
-    parent, hosted = ParentPipe(), HostedPlugin()
+    parent, hosted = Parent(), HostedPlugin()
     for method, *arguments in parent:
         try:
             parent.answer(("", getattr(hosted, method)(*arguments)))

@@ -1,12 +1,11 @@
 """Tries LV2 plug-ins in a child process, so that one that crashes or hangs harms nothing else."""
 
-import pickle
 import subprocess
 from collections.abc import Sequence
+from contextlib import closing
 from typing import NamedTuple
 
-from rtsep.inserts.child import describe_exit
-from rtsep.util.child_process import start_module
+from rtsep.util.child_process import Child, ChildEndedError
 
 # A child has this long to start, and then a second for each plug-in.
 TIMEOUT_SECONDS = 30.0
@@ -39,18 +38,13 @@ def _run(requests: Sequence[ProbeRequest]) -> tuple[ProbeResult, ...]:
     """Starting a child is the slow part, so requests share one until it fails."""
     if not requests:
         return ()
-    with start_module("rtsep.inserts.probe_process") as child:
+    with closing(Child("rtsep.inserts.probe_process")) as child:
         try:
-            timeout = TIMEOUT_SECONDS + len(requests)
-            answer, _ = child.communicate(pickle.dumps(requests), timeout)
+            return child.ask_last(requests, TIMEOUT_SECONDS + len(requests))
         except subprocess.TimeoutExpired:
             problem = "it hung"
-        else:
-            if answer and not child.returncode:
-                return pickle.loads(answer)
-            problem = describe_exit(child.returncode)
-        finally:
-            child.kill()
+        except ChildEndedError as end:
+            problem = str(end)
     if len(requests) == 1:
         return (ProbeResult(problem),)
     half = len(requests) // 2

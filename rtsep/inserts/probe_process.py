@@ -7,9 +7,9 @@ import numpy as np
 from rtsep.engine.bus import BLOCK
 from rtsep.errors import RtsepError
 from rtsep.inserts.catalogue import find
-from rtsep.inserts.child import ParentPipe
 from rtsep.inserts.instance import Instance
 from rtsep.inserts.probe import ProbeRequest, ProbeResult
+from rtsep.util.child_process import Parent
 
 _BLOCK_SIZES = (BLOCK, 1, 37, BLOCK, 128, BLOCK, BLOCK)
 _SECONDS = 0.5
@@ -45,6 +45,6 @@ def _play(instance: Instance, random: np.random.Generator) -> bool:
 
 
 if __name__ == "__main__":
-    parent = ParentPipe()
+    parent = Parent()
     for requests in parent:
         parent.answer(tuple(map(_probe, requests)))

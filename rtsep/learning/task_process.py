@@ -1,11 +1,10 @@
 """The child process of `ProcessRunner`: a task comes in, and progress and results go out."""
 
 import os
-import pickle
 import signal
-import sys
 
 from rtsep.errors import RtsepError
+from rtsep.util.child_process import Parent
 
 _NICENESS = 10
 
@@ -15,13 +14,8 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    pipe, sys.stdout = sys.stdout.buffer, sys.stderr
-
-    def send(message: object) -> None:
-        pickle.dump(message, pipe)
-        pipe.flush()
-
-    task = pickle.load(sys.stdin.buffer)
+    parent = Parent()
+    task, send = next(iter(parent)), parent.answer
     try:
         for result in task.run(lambda done: send(float(done))):
             send(result)

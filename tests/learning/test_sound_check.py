@@ -199,7 +199,7 @@ def test_a_training_process_that_dies_is_told_and_the_next_take_tries_again():
     stage.play(HIGH, seconds=3)
     stage.engine.controls.set("high/arm", 0)
     stage.play(HIGH, seconds=0.5)
-    unwrapped(stage.check)._training._process.kill()
+    unwrapped(stage.check)._training._child.kill()
 
     def told(text):
         stage.engine.process(hiss(0.5, -np.inf))
