@@ -22,8 +22,8 @@ _EXTENSIONS = frozenset(
 # What lies beside audio, and is known not to be any.
 _COMPANIONS = frozenset(
     """accurip asd bmp cdg csv cue db doc docx gif htm html ini jpeg jpg json lab log lrc m3u m3u8
-    md md5 mid midi nfo part pdf pkf pls png reapeaks rpp rtf rtsep sfv srt toml tsv txt url vtt
-    webp xml xspf yaml yml""".split()  # noqa: SIM905
+    md md5 mid midi nfo part pdf pkf pls png reapeaks rpp rtf rtsep sfv srt svg toml tsv txt url
+    vtt webp xml xspf yaml yml""".split()  # noqa: SIM905
 )
 _SIGNATURES: tuple[bytes, ...] = (
     b"fLaC",

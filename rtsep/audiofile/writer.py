@@ -67,6 +67,7 @@ class AudioWriter:
             import soxr
 
             self._resampler = soxr.ResampleStream(samplerate, stored_rate, channels)
+        metadata = metadata.stored_as(stored_rate, channels, format.bits or 32)
         with _reporting(name):
             self._encoder = _open_encoder(file, stored_rate, channels, format, metadata)
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import IO, Literal
 
 from rtsep.audiofile.speakers import mask_of
+from rtsep.audiofile.tags import broadcast, ixml
 from rtsep.audiofile.tags.fields import FIELDS
 from rtsep.audiofile.tags.id3 import id3_tag
 from rtsep.audiofile.tags.metadata import Chunk, Marker, Metadata, check_size
@@ -30,10 +31,6 @@ WAV_CHUNKS: tuple[bytes, ...] = (
 WAV_CHUNKS += (b"cart", b"axml", b"chna", b"dbmd", b"_PMX", b"guan", b"clm ", b"SMED")
 AIFF_CHUNKS = (b"MARK", b"INST", b"COMT", b"APPL", b"AESD", b"basc", b"trns", b"cate", b"iXML")
 
-# A bext chunk (EBU Tech 3285) opens with description, originator, date, time and time reference.
-# What follows (identifier, loudness, coding history) is true of the original alone.
-_STAMP = slice(338, 346)
-_BEXT_BYTES = 602
 _MIDDLE_C = 60
 _MOST_MARKERS = 9999
 _LAST_FRAME = 2**32 - 1
@@ -60,7 +57,9 @@ def wav_metadata(chunks: Sequence[Chunk], samplerate: int) -> Metadata:
         first, last = struct.unpack_from("<II", found[b"smpl"], 44)
         loop = _marker(first, last + 1, samplerate) if loops and last >= first else None
     if b"bext" in found:
-        reference = Fraction(int.from_bytes(found[b"bext"][_STAMP], "little"), samplerate)
+        reference = Fraction(broadcast.stamp_in(found[b"bext"]), samplerate)
+    elif b"iXML" in found:
+        reference = ixml.time_reference(found[b"iXML"], samplerate)
     fields = {}
     with suppress(KeyError, struct.error):
         if 0 < (tempo := struct.unpack_from("<20xf", found[b"acid"])[0]) < 1000:
@@ -98,9 +97,8 @@ def wav_chunks(metadata: Metadata, samplerate: int) -> bytes:
     chunks = list(metadata.wav_chunks)
     own = dict(chunks)
     if metadata.time_reference is not None:
-        stamp = min(round(metadata.time_reference * samplerate), 2**64 - 1).to_bytes(8, "little")
-        bext = own.get(b"bext", b"")[: _STAMP.start].ljust(_STAMP.start, b"\0") + stamp
-        chunks = [(b"bext", bext.ljust(_BEXT_BYTES, b"\0"))]
+        stamp = round(metadata.time_reference * samplerate)
+        chunks = [(b"bext", broadcast.with_stamp(own.get(b"bext", b""), stamp))]
         chunks += [chunk for chunk in metadata.wav_chunks if chunk[0] != b"bext"]
     if metadata.markers and b"cue " not in own:
         chunks += _cue_chunks(metadata.markers, samplerate)

@@ -1,13 +1,13 @@
 """All that a file carries beside its audio, in a form that suits every format."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from rtsep.audiofile.decoder import RefusalError
 from rtsep.audiofile.speakers import Speakers
+from rtsep.audiofile.tags import broadcast, ixml
 
 # Just under what one block of a FLAC file can hold.
 MAX_BYTES = 16_000_000
@@ -26,12 +26,11 @@ _TIMED_CHUNKS: tuple[bytes, ...] = (
     b"strc",
     b"cart",
     b"axml",
-    b"chna",
 )
 _TIMED_CHUNKS += (b"MARK", b"INST", b"COMT", b"basc", b"trns", b"GEOB", b"SYLT", b"PRIV")
 _TIMED_FIELDS = ("CUESHEET", "SERATO_", "TRAKTOR")
-_CHANNEL_CHUNKS = (b"axml", b"chna", b"dbmd")
-_IXML_STAMP = rb"(<(?:TIMESTAMP_SAMPLES_SINCE_MIDNIGHT|BWF_TIME_REFERENCE)_(HI|LO)\w*>)[^<]*"
+_CHANNEL_CHUNKS = (b"axml", b"dbmd")
+_DAY_SECONDS = 86_400
 
 
 class Picture(NamedTuple):
@@ -69,10 +68,38 @@ class Metadata:
 
     def for_stem(self, song: str, stem: str) -> Metadata:
         """With the stem named in the title, so that a library can tell the files apart."""
+        own = self._edited(b"iXML", lambda xml: ixml.of_stem(xml, stem))
         if not self.fields and not self.pictures:
-            return self
+            return own
         title = f"{self.fields.get('TITLE', song)} ({stem})"
-        return replace(self, fields={**self.fields, "TITLE": title})
+        return replace(own, fields={**self.fields, "TITLE": title})
+
+    def stored_as(self, samplerate: int, channels: int, bits: int) -> Metadata:
+        """With the chunks that describe the samples made true of the file that is written."""
+        own = self._edited(b"iXML", lambda xml: ixml.stored_as(xml, samplerate, bits))
+        return own._edited(
+            b"bext", lambda bext: broadcast.stored_as(bext, samplerate, channels, bits)
+        )
+
+    def on_clock(
+        self, lead: Fraction, stamp: Fraction | None, old_rate: int, samplerate: int
+    ) -> Metadata:
+        """For the audio at another rate, in a file of that `stamp` that begins `lead` earlier."""
+        own = self.for_excerpt(-lead, None, old_rate) if lead or old_rate != samplerate else self
+        own = own._edited(b"iXML", lambda xml: ixml.resampled(xml, old_rate, samplerate))
+        if stamp is None:
+            return own
+        since_midnight = stamp % _DAY_SECONDS if stamp < 0 else stamp
+        own = own._edited(b"iXML", lambda xml: ixml.with_stamp(xml, since_midnight, samplerate))
+        return replace(own, time_reference=since_midnight)
+
+    def channel_names(self, channels: int) -> dict[int, str]:
+        """What the recorder calls the file's channels, counted from one."""
+        chunks = dict([*self.aiff_chunks, *self.wav_chunks])
+        if names := ixml.track_names(chunks.get(b"iXML", b"")):
+            return names
+        listed = broadcast.track_names(chunks.get(b"bext", b""))
+        return dict(enumerate(listed, 1)) if len(listed) == channels else {}
 
     def for_excerpt(self, start: Fraction, end: Fraction | None, samplerate: int) -> Metadata:
         """What is still true of a stretch of the audio, with times counted from its start."""
@@ -86,9 +113,8 @@ class Metadata:
             return has_begun and (marker.start >= start or marker.end > start)
 
         def untimed(chunks: Sequence[Chunk]) -> list[Chunk]:
-            frames = round(start * samplerate)
             return [
-                (name, _ixml_later(body, frames) if name == b"iXML" else body)
+                (name, ixml.of_excerpt(body, start, end, samplerate) if name == b"iXML" else body)
                 for name, body in chunks
                 if name not in _TIMED_CHUNKS
             ]
@@ -108,12 +134,38 @@ class Metadata:
 
     def for_channels(self, channels: Sequence[int]) -> Metadata:
         """Without what describes the other channels. They count from one."""
-        chunks = [
-            (name, _ixml_of_channels(body, channels) if name == b"iXML" else body)
-            for name, body in self.wav_chunks
-            if name not in _CHANNEL_CHUNKS
-        ]
-        return replace(self, wav_chunks=chunks)
+        chunks = dict(self.wav_chunks)
+        numbers = ixml.recorder_tracks(chunks.get(b"iXML", b"")) or dict(
+            enumerate(broadcast.listed_tracks(chunks.get(b"bext", b"")), 1)
+        )
+        tracks = {numbers.get(channel, channel) for channel in channels}
+        kept = [chunk for chunk in self.wav_chunks if chunk[0] not in _CHANNEL_CHUNKS]
+        return (
+            replace(self, wav_chunks=kept)
+            ._edited(b"iXML", lambda xml: ixml.of_channels(xml, channels))
+            ._edited(b"iXML", lambda xml: broadcast.listing_only(xml, tracks))
+            ._edited(b"bext", lambda bext: broadcast.bext_of_tracks(bext, tracks))
+            ._edited(b"chna", lambda chna: broadcast.chna_of_channels(chna, channels))
+            ._with_comment_listing(tracks)
+        )
+
+    def _with_comment_listing(self, tracks: set[int]) -> Metadata:
+        """FFmpeg gives a bext chunk's description as the comment."""
+        fields = dict(self.fields)
+        if "COMMENT" in fields:
+            comment = fields["COMMENT"].encode(errors="replace")
+            fields["COMMENT"] = broadcast.listing_only(comment, tracks).decode()
+        return replace(self, fields=fields)
+
+    def _edited(self, kind: bytes, edit: Callable[[bytes], bytes]) -> Metadata:
+        def edited(chunks: Sequence[Chunk]) -> Sequence[Chunk]:
+            if kind not in dict(chunks):
+                return chunks
+            return [(name, edit(body) if name == kind else body) for name, body in chunks]
+
+        return replace(
+            self, wav_chunks=edited(self.wav_chunks), aiff_chunks=edited(self.aiff_chunks)
+        )
 
 
 def check_size(size: int, what: str) -> None:
@@ -122,30 +174,3 @@ def check_size(size: int, what: str) -> None:
             f"holds {size / 1e6:.1f} MB of {what}, and rtsep carries up to {MAX_BYTES / 1e6:g} MB "
             "over to the stems. Make that smaller, or add --no-tags."
         )
-
-
-def _ixml_later(xml: bytes, frames: int) -> bytes:
-    """iXML repeats the time stamp, as two halves of 32 bits."""
-    halves = {b"HI": 0, b"LO": 0}
-    for stamp in re.finditer(_IXML_STAMP, xml):
-        halves[stamp[2]] = int(re.sub(rb"\D", b"", stamp[0][len(stamp[1]) :])[:20] or 0)
-    high, low = divmod((halves[b"HI"] << 32) + halves[b"LO"] + frames, 2**32)
-    return re.sub(_IXML_STAMP, lambda m: b"%s%d" % (m[1], high if m[2] == b"HI" else low), xml)
-
-
-def _ixml_of_channels(xml: bytes, channels: Sequence[int]) -> bytes:
-    """Keep these channels' entries in the list of tracks, and number them anew."""
-    before, opening, rest = xml.partition(b"<TRACK_LIST>")
-    listed, closing, after = rest.partition(b"</TRACK_LIST>")
-    if not closing:
-        return xml
-    index = re.compile(rb"(?<=<INTERLEAVE_INDEX>)\s*(\d{1,4})\s*")
-    entries = [part.partition(b"</TRACK>")[0] for part in listed.split(b"<TRACK>")[1:]]
-    by_channel = {int(found[1]): entry for entry in entries if (found := index.search(entry))}
-    kept = [
-        b"<TRACK>%s</TRACK>" % index.sub(b"%d" % number, by_channel[channel])
-        for number, channel in enumerate(channels, 1)
-        if channel in by_channel
-    ]
-    count = b"<TRACK_COUNT>%d</TRACK_COUNT>" % len(kept)
-    return b"".join([before, opening, count, *kept, closing, after])
