@@ -1,0 +1,1 @@
+"""Takes the bleed out of a multitrack recording as it comes, and says what was done."""
