@@ -11,16 +11,18 @@ from rtsep.errors import RtsepError, RtsepWarning
 
 if TYPE_CHECKING:
     from rtsep.api import Engine, separate
+    from rtsep.multitrack.arrays import debleed
     from rtsep.preset import Preset
     from rtsep.training.train import train
 
 __version__ = "0.1.0"
-__all__ = ["Engine", "Preset", "RtsepError", "RtsepWarning", "separate", "train"]
+__all__ = ["Engine", "Preset", "RtsepError", "RtsepWarning", "debleed", "separate", "train"]
 
 # Loaded on first use, so that `rtsep --help` does not wait for numba.
 _HOMES = {
     "Engine": "rtsep.api",
     "Preset": "rtsep.preset",
+    "debleed": "rtsep.multitrack.arrays",
     "separate": "rtsep.api",
     "train": "rtsep.training.train",
 }
