@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from rtsep.timing.arrivals import Arrivals, causal_shifts, measure_arrivals
+from rtsep.timing.arrivals import Arrivals, measure_arrivals
+from rtsep.timing.causality import causal_shifts
 from rtsep.timing.expectation import Entry
 from rtsep.timing.time_map import Jump, TimeMap
 
@@ -28,7 +29,7 @@ def place_group(entries: Sequence[Entry], maps: Sequence[TimeMap]) -> list[Place
     maps = _on_commonest_clock(maps)
     for _ in range(2):
         arrivals = measure_arrivals(entries, maps)
-        shifts = causal_shifts(arrivals, _misplaced(entries, maps).tolist())
+        shifts = causal_shifts(arrivals, _misplaced(entries, maps))
         maps = [time_map.shifted(shift) for time_map, shift in zip(maps, shifts, strict=True)]
         if np.ptp(shifts) < _REMEASURE_SECONDS:
             break

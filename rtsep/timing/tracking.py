@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
-from rtsep.timing.cross_spectra import HOP_SECONDS, Pair, advanced, find_shift
+from rtsep.timing.cross_spectra import HOP_SECONDS, REACH_SECONDS, Pair, advanced, find_shift
 from rtsep.timing.drift import Fit, fit_exactly, rough_drift
 from rtsep.timing.search import Match, search
 from rtsep.timing.time_map import SMALLEST_JUMP_SECONDS, Jump, TimeMap
@@ -16,7 +17,8 @@ _JUMP_ADVANTAGE = 1.4
 _SECTIONS_AHEAD, _SECTIONS_BEHIND = 12, 3
 _LONGEST_JUMP_SECONDS, _USUAL_JUMP_SECONDS = 62.0, 6.0
 _SEARCH_SECONDS = 8.0
-_LONGEST_MOVE_SECONDS = 0.02  # No player or microphone moves further at once.
+_DIRECT_LAGS = 12  # to either side of the strongest path
+_DRY_SHARE = 0.6  # of the power, in that path
 # Standard deviations, for the Kalman filter that keeps the line on the matches.
 _LAG_NOISE_SECONDS, _FIRST_DRIFT_ERROR, _DRIFT_WANDER = 1e-4, 1e-5, 1e-9
 
@@ -114,10 +116,14 @@ class _Follower:
         size = trial + shift.lag
         if shift.score < _JUMP_SCORE or abs(size) < reach:
             return 0
-        old, new = (self._sum(ahead, line.shifted(jump)) for jump in (0, size))
-        if self._height(new, reach) < _JUMP_ADVANTAGE * self._height(old, reach):
-            return 0
-        if abs(size) < _LONGEST_MOVE_SECONDS and not self._all_moved(old, new):
+        after = []
+        for time in ahead:
+            old, new = (self._sum([time], line.shifted(jump)) for jump in (0, size))
+            still_fits = find_shift(old, self._template, reach).score > _JUMP_SCORE
+            if after and still_fits and self._height(old, reach) > self._height(new, reach):
+                return 0
+            after.append(new)
+        if abs(size) < REACH_SECONDS and not _is_same_scene(np.sum(after, axis=0), self._template):
             return 0
         # A loop would have matched there before.
         behind = self._fixes[-_SECTIONS_BEHIND:]
@@ -126,17 +132,6 @@ class _Follower:
             for jump in (0, size)
         )
         return size if self._height(old, reach) > _JUMP_ADVANTAGE * self._height(new, reach) else 0
-
-    def _all_moved(self, old: np.ndarray, new: np.ndarray) -> bool:
-        """Whether both sources jumped, as they do not if a player or a microphone moves."""
-        for before, after, known in zip(old, new, self._template, strict=True):
-            if find_shift(before, known).score > _JUMP_SCORE:
-                moved = find_shift(after, known, SMALLEST_JUMP_SECONDS / 2).score
-                if moved < max(
-                    _MATCH_SCORE, find_shift(before, known, SMALLEST_JUMP_SECONDS / 2).score
-                ):
-                    return False
-        return True
 
     def _sum(self, times: Iterable[float], line: TimeMap) -> np.ndarray:
         return np.sum([self._pair.section(time, _SECTION_SECONDS, line) for time in times], axis=0)
@@ -184,3 +179,25 @@ class _Follower:
         skipped = min(round(max(-size, 0) / hop), len(times) - 1)
         best = np.argmax(old[: len(times) - skipped] - new[skipped:])
         return max(float(times[best]) + hop / 2, 0.0)
+
+
+def _is_same_scene(spectra: np.ndarray, template: np.ndarray) -> bool:
+    """Whether a small jump explains them better than a move, or another player, would.
+
+    Those shift one strong path too. But they change the echoes, and leave the other source be.
+    """
+    reach = SMALLEST_JUMP_SECONDS / 2
+    pairs = list(zip(spectra, template, strict=True))
+    fits = [find_shift(new, known, reach).score for new, known in pairs]
+    best = [find_shift(new, known).score for new, known in pairs]
+    if any(
+        most > max(_JUMP_SCORE, _JUMP_ADVANTAGE * fit) for fit, most in zip(fits, best, strict=True)
+    ):
+        return False
+    paths = scipy.fft.irfft(template)
+    echoes = paths.copy()
+    for row in echoes:
+        row.put(abs(row).argmax() + np.arange(-_DIRECT_LAGS, _DIRECT_LAGS + 1), 0, mode="wrap")
+    if np.sum(echoes**2) < (1 - _DRY_SHARE) * np.sum(paths**2) and min(fits) > _JUMP_SCORE:
+        return True
+    return find_shift(spectra, scipy.fft.rfft(echoes), reach).score > _JUMP_SCORE
