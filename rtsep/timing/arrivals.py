@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from rtsep.timing.cross_spectra import frame_times
 from rtsep.timing.expectation import Entry
@@ -25,6 +25,7 @@ _LEAST_AGREEMENT = 0.25  # between two halves of the recording
 _ONE_SOURCE_AGREEMENT = 0.7  # between the two directions
 _TAIL_SECONDS, _TAIL_RATIO, _LEAST_TAIL_SHARE = 0.025, 2.5, 0.01
 _SHARP_SHARE = 0.08  # of the power, in the strongest path
+_TONE_BINS, _TONE_RATIO = 41, 2.0
 _PEAK_LAGS = 4
 _STRONG_SHARE = 0.15  # Below it are the skirts that the phase transform puts before a path.
 _COMPRESSION = 0.25  # A quiet source bounds the timing as well as a loud one does.
@@ -72,30 +73,41 @@ def measure_arrivals(
         sums[index % 2] += (phases * shares**2) @ phases.conj().transpose(0, 2, 1)
     found = {}
     for a, b in combinations(range(len(entries)), 2):
-        halves = scipy.fft.irfft([sums[..., a, b], sums[..., b, a].conj()]).astype(float)
-        arrivals = _arrivals(*np.fft.fftshift(halves, axes=-1))
+        halves = _without_tones(np.array([sums[..., a, b], sums[..., b, a].conj()], complex))
+        arrivals = _arrivals(*np.fft.fftshift(scipy.fft.irfft(halves), axes=-1))
         if arrivals.weight:
             found[a, b] = arrivals
     return found
 
 
+def _without_tones(spectra: np.ndarray) -> np.ndarray:
+    """Hum and held notes would correlate at every period. Caps the bins that stand out."""
+    sizes = abs(spectra) + 1e-12
+    usual = np.apply_along_axis(median_filter, -1, sizes, _TONE_BINS)
+    return np.asarray(spectra * np.minimum(1, _TONE_RATIO * usual / sizes))
+
+
 def _arrivals(from_a: np.ndarray, from_b: np.ndarray) -> Arrivals:
     """From correlations over two halves of the recording."""
-    nothing = np.zeros(FRAME)
+    # A microphone that has only bleed seems to own some of it. The echoes tell whose it is.
+    side_a, side_b = _echo_side(_power(from_a)), _echo_side(_power(from_b))
     if _agreement(from_a.sum(axis=0), from_b.sum(axis=0)) > _ONE_SOURCE_AGREEMENT:
-        # Levels say nothing of whose it is then. But echoes trail in the other track.
         power = _power(from_a + from_b)
-        paths, sharp = _strong_paths(power, nothing), _is_sharp(power)
-        apart = LAGS - LAGS[np.argmax(power.cumsum() > power.sum() / 2)]
-        before, after = power[apart < -_TAIL_SECONDS].sum(), power[apart > _TAIL_SECONDS].sum()
-        if max(before, after) <= _TAIL_RATIO * min(before, after) + _LEAST_TAIL_SHARE * power.sum():
-            return Arrivals(paths, nothing, has_owner=False)
-        if after > before:
-            return Arrivals(nothing, paths, (False, sharp))
-        return Arrivals(paths, nothing, (sharp, False))
-    first, second = _power(from_a), _power(from_b)
+        side_a = side_b = _echo_side(power)
+        if not side_a:
+            return Arrivals(_strong_paths(power, 0 * power), 0 * power, has_owner=False)
+    first = _power(from_a * (side_a <= 0) + from_b * (side_b < 0))
+    second = _power(from_b * (side_b >= 0) + from_a * (side_a > 0))
     are_sharp = _is_sharp(first), _is_sharp(second)
     return Arrivals(_strong_paths(first, second), _strong_paths(second, first), are_sharp)
+
+
+def _echo_side(power: np.ndarray) -> int:
+    """1 if echoes trail in track a, so that the source is b's. -1 if in b, and 0 if in neither."""
+    apart = LAGS - LAGS[np.argmax(power.cumsum() > power.sum() / 2)]
+    before, after = power[apart < -_TAIL_SECONDS].sum(), power[apart > _TAIL_SECONDS].sum()
+    least = _TAIL_RATIO * abs(min(before, after)) + _LEAST_TAIL_SHARE * power.sum()
+    return int(after > least) - int(before > least)
 
 
 def _power(halves: np.ndarray) -> np.ndarray:

@@ -49,7 +49,9 @@ def causal_shifts(arrivals: AllArrivals, misplaced: np.ndarray) -> np.ndarray:
             shifts[track] += verdict.best
 
     in_place, errors = tracks.copy(), misplaced + shifts
-    for a, b in sorted(combinations(tracks, 2), key=lambda p: abs(errors[p[0]] - errors[p[1]])):
+    for a, b in sorted(
+        combinations(range(len(tracks)), 2), key=lambda p: abs(errors[p[0]] - errors[p[1]])
+    ):
         staying, moving = sorted((in_place == in_place[t] for t in (a, b)), key=sum, reverse=True)
         if in_place[a] != in_place[b] and (verdict := _judge(arrivals, shifts, staying, moving)):
             delay = (misplaced + shifts)[staying][0] - (misplaced + shifts)[moving][0]

@@ -16,6 +16,7 @@ from rtsep.timing.time_map import TimeMap
 HOP_SECONDS = FRAME / 2 / RATE
 REACH_SECONDS = 0.1  # Frames overlap too little at longer lags.
 
+_PATH_LAGS = 12  # to either side of its peak
 _OVERSAMPLING = 4
 _LAGS = np.fft.fftfreq(FRAME * _OVERSAMPLING) * FRAME / RATE
 
@@ -72,3 +73,10 @@ def find_shift(spectra: np.ndarray, template: np.ndarray, reach: float = REACH_S
     """The lag by which cross-spectra lie after a template of them, echoes and all."""
     product = np.atleast_2d(spectra * template.conj()).sum(axis=0)
     return find_peak(product, -reach, reach, signed=True)
+
+
+def echoes(paths: np.ndarray) -> np.ndarray:
+    """A correlation without its strongest path."""
+    rest = paths.copy()
+    rest.put(abs(paths).argmax() + np.arange(-_PATH_LAGS, _PATH_LAGS + 1), 0, mode="wrap")
+    return rest

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.fft
 
-from rtsep.timing.cross_spectra import Pair, advanced, find_shift
+from rtsep.timing.cross_spectra import Pair, advanced, echoes, find_shift
 from rtsep.timing.time_map import SMALLEST_JUMP_SECONDS, Jump, TimeMap
 
 _MOST_DRIFT = 300e-6
@@ -14,12 +15,14 @@ _SLIP_STEP_SECONDS = 1e-4  # between trials, from one end of the sections to the
 _LEAST_SLIP_SECONDS = 1e-5
 _LEAST_SCORE = 6.0
 _STANDARD_ERRORS = 5.0
+_COPY_ECHOES = 0.25  # of the power
 
 
 @dataclass(frozen=True)
 class Fit:
     time_map: TimeMap
     coverage: float  # the share of the tracks' common time that bears it out
+    is_copy: bool  # One signal is in both with no echo, as a sample or a loop would be.
 
 
 def rough_drift(pair: Pair, line: TimeMap, time: float) -> TimeMap:
@@ -53,7 +56,8 @@ def fit_exactly(pair: Pair, time_map: TimeMap) -> Fit:
     coverage, error = _agreement(spectra, times, runs)
     if abs(time_map.scale - 1) < max(_STANDARD_ERRORS * error, _LEAST_SLIP_SECONDS / span):
         time_map = replace(time_map.steepened(1 - time_map.scale, middle), scale=1.0)
-    return Fit(time_map, coverage)
+    paths = scipy.fft.irfft(spectra.sum(axis=(0, 1)))
+    return Fit(time_map, coverage, bool(np.sum(echoes(paths) ** 2) < _COPY_ECHOES * paths @ paths))
 
 
 def _best_change(

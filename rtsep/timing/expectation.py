@@ -25,6 +25,13 @@ class Entry:
     def seconds(self) -> float:
         return self.track.frames / self.track.samplerate
 
+    def expected_offset(self, other: Entry) -> float:
+        return self.expected_start - other.expected_start
+
+    def looks_in_place_by(self, other: Entry) -> bool:
+        """Whether the files themselves suggest that the expected offset is right."""
+        return self.is_as_long_as(other) or self.is_stamped_like(other)
+
     def is_as_long_as(self, other: Entry) -> bool:
         return abs(self.seconds - other.seconds) < _SAME_LENGTH_SECONDS
 

@@ -8,6 +8,7 @@ from math import ceil
 import numpy as np
 
 from rtsep.timing.cross_spectra import Pair
+from rtsep.timing.drift import Fit
 from rtsep.timing.expectation import Entry
 from rtsep.timing.search import EXCERPT_SECONDS, Match, search
 from rtsep.timing.time_map import TimeMap
@@ -19,9 +20,10 @@ _REACH_SECONDS = 62.0  # a minute, and an hour's drift
 _DRIFTS = (0.0, 90e-6, -90e-6, 180e-6, -180e-6)
 _MOST_DRIFT = 220e-6
 _ACOUSTIC_SECONDS = 0.05  # The strongest path, which may be a reflection, is no longer.
-_MOST_EXCERPTS, _LEAST_EXCERPTS = 16, 3
-_MOST_SEARCHES = 600  # bounds the work for many tracks that share nothing
-_LOOP_SHARE = 0.85  # of the best match's height
+_MOST_EXCERPTS, _LEAST_EXCERPTS = 16, 2
+_MOST_SEARCHES = 300  # bounds the work for many tracks that share nothing
+# Of the best match's height: to be its equal, and to keep a track where its file says it is.
+_LOOP_SHARE, _IN_PLACE_SHARE = 0.85, 0.6
 _LONGEST_LOOP_SECONDS = 8.0
 _LEAST_COVERAGE = 0.35  # to move a track that its file says is in place
 
@@ -46,7 +48,7 @@ class Groups:
         self.confidences = [0.0] * len(entries)
         self.guessed: set[int] = set()
         self.looping: set[int] = set()  # These match others, but only as a click or a loop does.
-        self._guesses: list[_Lead] = []
+        self._last_resorts: list[_Lead] = []
         self._searches = 0
         # The shorter of two is looked for in the longer.
         by_length = sorted(range(len(entries)), key=lambda index: -round(entries[index].seconds))
@@ -57,7 +59,6 @@ class Groups:
             if self._labels[a] != self._labels[b]:
                 self._join(a, b, TimeMap(), 0.0)
         self._join_by_sound(pairs)
-        self._follow_leads(self._guesses)
 
     def members(self) -> list[list[int]]:
         """Of each group, the largest first."""
@@ -70,12 +71,13 @@ class Groups:
         return [(a, b) for a, b in pairs if self._labels[a] != self._labels[b]]
 
     def _join_by_sound(self, pairs: Sequence[tuple[int, int]]) -> None:
-        self._searches = 0
+        self._searches, self._last_resorts = 0, []
         for excerpt in range(_MOST_EXCERPTS):
             if excerpt >= _LEAST_EXCERPTS and self._searches > _MOST_SEARCHES:
-                return
+                break
             leads = [self._find_lead(a, b, excerpt) for a, b in self._apart(pairs)]
             self._follow_leads([lead for lead in leads if lead])
+        self._follow_leads(self._last_resorts)
 
     def _find_lead(self, a: int, b: int, excerpt: int) -> _Lead | None:
         reference, entry = self._entries[a], self._entries[b]
@@ -83,7 +85,6 @@ class Groups:
         if excerpt >= len(starts) or reference.proxy.is_silent or entry.proxy.is_silent:
             return None
         self._report()
-        expected = entry.expected_start - reference.expected_start
         for offset in _search_centres(reference, entry):
             self._searches += 1
             drifts = _DRIFTS[:1] if entry.shares_recorder_with(reference) else _DRIFTS
@@ -95,20 +96,35 @@ class Groups:
         else:
             return None
 
-        def distance(match: Match, offset: float = expected) -> float:
+        return self._choose_match(a, b, matches)
+
+    def _choose_match(self, a: int, b: int, matches: Sequence[Match]) -> _Lead | None:
+        """Nothing if the sound repeats. A lead may then be kept as a last resort."""
+        reference, entry = self._entries[a], self._entries[b]
+
+        def distance(match: Match, offset: float = entry.expected_offset(reference)) -> float:
             return abs(float(match.line(match.time)) - match.time - offset)
 
-        best, nearest = matches[0], min(matches, key=distance)
-        if distance(nearest) < _ACOUSTIC_SECONDS + min(_MOST_DRIFT * nearest.time, 0.05):
-            return _Lead(a, b, nearest)
-        equals = [m for m in matches if m.height > _LOOP_SHARE * best.height and m.repeats(best)]
-        if len(equals) <= 1:
+        best = matches[0]
+        repeats = [match for match in matches[1:] if match.repeats(best)]
+        if repeats:
+            self.looping |= {a, b}
+        share = _IN_PLACE_SHARE if entry.looks_in_place_by(reference) else _LOOP_SHARE
+        equals = [best, *(match for match in repeats if match.height > _LOOP_SHARE * best.height)]
+        nearest = min((m for m in matches if m.height >= share * best.height), key=distance)
+        if distance(nearest) < _ACOUSTIC_SECONDS + min(
+            _MOST_DRIFT * nearest.time, _ACOUSTIC_SECONDS
+        ):
+            if len(equals) == 1:
+                return _Lead(a, b, nearest)
+            self._last_resorts.append(_Lead(a, b, nearest))
+        elif len(equals) == 1:
             return _Lead(a, b, best)
-        self.looping |= {a, b}
-        if np.diff(np.sort([m.line.offset for m in equals])).min() > _LONGEST_LOOP_SECONDS:
+        elif np.diff(np.sort([m.line.offset for m in equals])).min() > _LONGEST_LOOP_SECONDS:
             # Any repeat of so long a passage lines the bleed up. One armed late ends with the rest.
             ending = [m for m in equals if distance(m, reference.seconds - entry.seconds) < 1]
-            self._guesses.append(_Lead(a, b, min(ending or equals, key=distance), is_guess=True))
+            likeliest = min(ending or equals, key=distance)
+            self._last_resorts.append(_Lead(a, b, likeliest, is_guess=True))
         return None
 
     def _follow_leads(self, leads: Sequence[_Lead]) -> None:
@@ -141,22 +157,23 @@ class Groups:
         """The map, and the confidence in it, which is 0 if it is not to be used."""
         self._report()
         reference, entry = self._entries[lead.reference], self._entries[lead.track]
-        expected = entry.expected_start - reference.expected_start
+        expected = entry.expected_offset(reference)
         if entry.shares_recorder_with(reference):
-            time_map, coverage = lead.match.line, 1.0
-            if abs(time_map.offset) > LONGEST_LAG_SECONDS:
-                return time_map, 0.0
+            fit = Fit(lead.match.line, coverage=1.0, is_copy=False)
+            if abs(fit.time_map.offset) > LONGEST_LAG_SECONDS:
+                return fit.time_map, 0.0
         else:
             fit = follow(Pair(reference.proxy, entry.proxy), lead.match)
-            time_map, coverage = fit.time_map, fit.coverage
-        error = abs(time_map.offset - expected)
+        time_map, error = fit.time_map, abs(fit.time_map.offset - expected)
         if error < _ACOUSTIC_SECONDS:
             time_map = replace(time_map, offset=expected)
-        is_in_place = entry.is_as_long_as(reference) or entry.is_stamped_like(reference)
-        if is_in_place and error > LONGEST_LAG_SECONDS and coverage < _LEAST_COVERAGE:
-            return time_map, 0.0  # One sample, pasted into both tracks.
+        elif entry.looks_in_place_by(reference):
+            is_loop = fit.is_copy and {lead.reference, lead.track} <= self.looping
+            is_pasted = error > LONGEST_LAG_SECONDS and fit.coverage < _LEAST_COVERAGE
+            if is_loop or is_pasted:
+                return time_map, 0.0
         clarity = (1 - 1 / max(lead.match.score, 1)) / (2 if lead.is_guess else 1)
-        return time_map, clarity * min(1.0, coverage / _LEAST_COVERAGE)
+        return time_map, clarity * min(1.0, fit.coverage / _LEAST_COVERAGE)
 
     def _accept(self, lead: _Lead, time_map: TimeMap, confidence: float) -> None:
         if self._labels[lead.reference] != self._labels[lead.track]:
@@ -188,7 +205,7 @@ def _excerpt_starts(seconds: float) -> list[float]:
 
 def _search_centres(reference: Entry, entry: Entry) -> list[float]:
     """Where it is expected, then, as it may have been armed late, all along the reference."""
-    expected = entry.expected_start - reference.expected_start
+    expected = entry.expected_offset(reference)
     spare = 0 if entry.is_stamped_like(reference) else reference.seconds - entry.seconds
     step = 2 * _REACH_SECONDS - EXCERPT_SECONDS
     along = np.arange(0, max(spare, 0) + step / 2, step).tolist()

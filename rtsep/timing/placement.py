@@ -65,7 +65,7 @@ def _lags(
     in_place = np.zeros((len(entries),) * 2, bool)
     for a, b in combinations(range(len(entries)), 2):
         first, second, apart = entries[a], entries[b], misplaced[b] - misplaced[a]
-        is_tidy = first.is_as_long_as(second) or first.is_stamped_like(second)
+        is_tidy = first.looks_in_place_by(second) and not first.expected_offset(second)
         end_together = abs(first.seconds - second.seconds - apart) < _RADIO_LAG_SECONDS
         is_one_way = (a, b) in arrivals and not arrivals[a, b].is_two_way
         in_place[a, b] = (

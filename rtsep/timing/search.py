@@ -17,8 +17,8 @@ _CELL = WHITE_RATE // 40  # lags
 _CLOUD_CELLS, _APART_CELLS, _NOISE_CELLS = 3, 11, 81
 # Over the noise, tracks that share only a tempo and a key reach 2.5, and close microphones 9 to 40.
 _LEAST_SCORE, _SURE_SCORE = 3.3, 8.0
-_PEAK_DEVIATIONS_PER_SCORE = 3.0
-_RIVAL_SHARE = 0.6
+_NOISE_PEAK_DEVIATIONS = 3.0
+_RIVAL_SHARE, _CLEAR_RIVAL_SHARE = 0.6, 0.3
 _PART = WHITE_RATE // 2
 _STRONGEST_PARTS = 8
 
@@ -59,7 +59,7 @@ def search(
 ) -> list[Match]:
     """Where `track` from `start` is in `reference`, within `reach` of `start + offset`.
 
-    The best match comes first, and then any that are nearly as good. `drifts` are tried in turn.
+    The best match comes first, and then its rivals. `drifts` are tried in turn.
     """
     first, count = round(start * WHITE_RATE), round(seconds * WHITE_RATE) // _PART * _PART
     expected, margin = first + round(offset * WHITE_RATE), round(reach * WHITE_RATE)
@@ -82,8 +82,9 @@ def search(
     if not highest:
         return []
 
+    shares = np.where(best.scores > _LEAST_SCORE, _CLEAR_RIVAL_SHARE, _RIVAL_SHARE)
     is_peak = heights == maximum_filter1d(heights, _APART_CELLS)
-    peaks = np.flatnonzero(is_peak & (heights > _RIVAL_SHARE * highest))
+    peaks = np.flatnonzero(is_peak & (heights > shares * highest))
     matches = []
     for cell in peaks[np.argsort(-heights[peaks])]:
         around = max(cell - _CLOUD_CELLS // 2, 0)
@@ -115,10 +116,12 @@ def _correlate(
     sums = scipy.fft.irfft(spectrum * scipy.fft.rfft(excerpt, size).conj(), size)
     sums = sums[: cells * _CELL].reshape(cells, _CELL)
     power = np.einsum("cl,cl->c", sums, sums) / _CELL
-    cloud = uniform_filter1d(power, _CLOUD_CELLS)
+    cloud = uniform_filter1d(power, _CLOUD_CELLS, mode="constant")
     noise = median_filter(power, _NOISE_CELLS)
     # Held notes raise the noise. The floor keeps two lone clicks in silence from matching.
     floor = np.maximum(noise, len(excerpt) / 2)
-    peaks = abs(sums).max(axis=1) / floor**0.5 / _PEAK_DEVIATIONS_PER_SCORE
+    # With no room there is no cloud, and only a peak. Hum has one in every cell.
+    peaks = abs(sums).max(axis=1)
+    peaks /= np.maximum(_NOISE_PEAK_DEVIATIONS * floor**0.5, median_filter(peaks, _NOISE_CELLS))
     heights = np.sqrt(np.maximum(cloud - noise, 0))
     return _Correlation(drift, excerpt, sums, np.maximum(cloud / floor, peaks), heights)

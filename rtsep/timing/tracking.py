@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from rtsep.timing.cross_spectra import HOP_SECONDS, REACH_SECONDS, Pair, advanced, find_shift
+from rtsep.timing.cross_spectra import (
+    HOP_SECONDS,
+    REACH_SECONDS,
+    Pair,
+    advanced,
+    echoes,
+    find_shift,
+)
 from rtsep.timing.drift import Fit, fit_exactly, rough_drift
 from rtsep.timing.search import Match, search
 from rtsep.timing.time_map import SMALLEST_JUMP_SECONDS, Jump, TimeMap
@@ -17,8 +24,7 @@ _JUMP_ADVANTAGE = 1.4
 _SECTIONS_AHEAD, _SECTIONS_BEHIND = 12, 3
 _LONGEST_JUMP_SECONDS, _USUAL_JUMP_SECONDS = 62.0, 6.0
 _SEARCH_SECONDS = 8.0
-_DIRECT_LAGS = 12  # to either side of the strongest path
-_DRY_SHARE = 0.6  # of the power, in that path
+_DRY_ECHOES = 0.4  # of the power
 # Standard deviations, for the Kalman filter that keeps the line on the matches.
 _LAG_NOISE_SECONDS, _FIRST_DRIFT_ERROR, _DRIFT_WANDER = 1e-4, 1e-5, 1e-9
 
@@ -108,21 +114,27 @@ class _Follower:
         matches = search(
             pair.reference, pair.track, start, offset, reach, [line.scale - 1], _SEARCH_SECONDS
         )
-        return sorted((float(match.line(time) - line(time)) for match in matches), key=abs)[:2]
+        return sorted((float(match.line(time) - line(time)) for match in matches), key=abs)[:3]
 
     def _jump(self, trial: float, ahead: np.ndarray, line: TimeMap, reach: float) -> float:
         """The size of a jump near `trial`, or 0 unless it fits what is ahead, and only that."""
-        shift = find_shift(self._sum(ahead[:3], line.shifted(trial)), self._template)
+        shift = find_shift(self._sum(ahead[:2], line.shifted(trial)), self._template)
         size = trial + shift.lag
         if shift.score < _JUMP_SCORE or abs(size) < reach:
             return 0
-        after = []
+        after: list[np.ndarray] = []
+        has_jumped_again = False
         for time in ahead:
             old, new = (self._sum([time], line.shifted(jump)) for jump in (0, size))
             still_fits = find_shift(old, self._template, reach).score > _JUMP_SCORE
             if after and still_fits and self._height(old, reach) > self._height(new, reach):
                 return 0
-            after.append(new)
+            elsewhere, here = (find_shift(new, self._template, r) for r in (REACH_SECONDS, reach))
+            has_jumped_again |= bool(after) and elsewhere.score > max(
+                _JUMP_SCORE, _JUMP_ADVANTAGE * here.score
+            )
+            if not has_jumped_again:
+                after.append(new)
         if abs(size) < REACH_SECONDS and not _is_same_scene(np.sum(after, axis=0), self._template):
             return 0
         # A loop would have matched there before.
@@ -195,9 +207,7 @@ def _is_same_scene(spectra: np.ndarray, template: np.ndarray) -> bool:
     ):
         return False
     paths = scipy.fft.irfft(template)
-    echoes = paths.copy()
-    for row in echoes:
-        row.put(abs(row).argmax() + np.arange(-_DIRECT_LAGS, _DIRECT_LAGS + 1), 0, mode="wrap")
-    if np.sum(echoes**2) < (1 - _DRY_SHARE) * np.sum(paths**2) and min(fits) > _JUMP_SCORE:
+    rest = np.array([echoes(row) for row in paths])
+    if np.sum(rest**2) < _DRY_ECHOES * np.sum(paths**2) and min(fits) > _JUMP_SCORE:
         return True
-    return find_shift(spectra, scipy.fft.rfft(echoes), reach).score > _JUMP_SCORE
+    return find_shift(spectra, scipy.fft.rfft(rest), reach).score > _JUMP_SCORE
