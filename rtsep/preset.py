@@ -79,6 +79,7 @@ class PresetData:
     training: dict[str, Any]
     learns_rest: bool = False
     spatial: SpatialModel | None = None
+    microphones: tuple[str, ...] = ()  # the names of its channels, if each came from a file
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sources", check_source_names(self.sources))
@@ -140,7 +141,7 @@ class PresetData:
             "analysis": dataclasses.asdict(self.analysis),
             "learns_rest": self.learns_rest,
             "training": self.training,
-        }
+        } | ({"microphones": self.microphones} if self.microphones else {})
 
     @classmethod
     def _unpack(cls, data: bytes, path: str | os.PathLike[str]) -> Self:
@@ -170,7 +171,10 @@ class PresetData:
             raise DamagedError(str(error).split(". ")[0].rstrip(".")) from error
         training = _field(manifest, "training", dict)
         learns_rest = _field(manifest, "learns_rest", bool)
-        return cls(sources, analysis, model, training, learns_rest, spatial)
+        microphones = _field(manifest, "microphones", list) if "microphones" in manifest else []
+        if not all(isinstance(name, str) for name in microphones):
+            raise DamagedError("a microphone's name is not text")
+        return cls(sources, analysis, model, training, learns_rest, spatial, tuple(microphones))
 
 
 def check_source_names(names: Iterable[str]) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -181,6 +181,19 @@ def rereadable(path: str | os.PathLike[str]) -> Iterator[Path]:
         except OSError as error:
             raise _inaccessible(input_name(path), error) from error
         yield reusable
+
+
+def file_with_channels(selection: Selection, channels: Sequence[int]) -> Selection:
+    """Of files side by side, the one that holds the first of these channels, with its share."""
+    for path in selection.files:
+        alone = replace(selection, path=path, beside=(), channels=())
+        with open_audio(alone) as reader:
+            count = reader.channels
+        if channels[0] <= count:
+            break
+        channels = [channel - count for channel in channels]
+    own = tuple(channel for channel in channels if 0 < channel <= count)
+    return alone if len(own) == count else replace(alone, channels=own)
 
 
 def input_name(path: str | os.PathLike[str]) -> str:

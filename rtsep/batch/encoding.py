@@ -4,7 +4,9 @@ import math
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
+from copy import copy
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
@@ -45,7 +47,8 @@ class OutputFiles:
     """
 
     def __init__(self, encoding: Encoding, reader: AudioReader, song: str, channels: int) -> None:
-        self._headroom, self._reader, self._song = encoding.headroom, reader, as_text(song)
+        self._encoding, self._song = encoding, as_text(song)
+        self._samplerate = reader.samplerate
         self._format = _format_for(encoding, reader, channels)
         self.lowered_db = 0.0  # by automatic headroom
         if encoding.format == STEM_FILE and channels > 2:
@@ -60,11 +63,28 @@ class OutputFiles:
         if channels != reader.channels:
             self._metadata = replace(self._metadata, speakers=Metadata().speakers)
 
+    @property
+    def extension(self) -> str:
+        return self._format.extension
+
+    def with_tags_of(self, reader: AudioReader) -> OutputFiles:
+        """The same format, for one track of the input."""
+        files = copy(self)
+        if self._encoding.keeps_tags:
+            files._metadata = read_metadata(reader)
+        return files
+
+    def put_on_clock(self, lead: Fraction, stamp: Fraction | None, samplerate: int) -> None:
+        """For the input at another rate, in files of that `stamp` that begin `lead` earlier."""
+        if self._encoding.keeps_tags:
+            self._metadata = self._metadata.on_clock(lead, stamp, self._samplerate, samplerate)
+        self._samplerate = samplerate
+
     def create(
         self, target: Path | str, stem: str, channels: int
     ) -> AbstractContextManager[AudioWriter]:
-        like, metadata = self._reader, self._metadata.for_stem(self._song, stem)
-        return create_audio(target, like.samplerate, channels, self._format, metadata=metadata)
+        metadata = self._metadata.for_stem(self._song, stem)
+        return create_audio(target, self._samplerate, channels, self._format, metadata=metadata)
 
     def create_stem_file(
         self, target: Path, stems: Sequence[str]
@@ -72,19 +92,19 @@ class OutputFiles:
         metadata = replace(
             self._metadata, stems=[*stems, *[EMPTY_STEM] * (STEMS_IN_FILE - len(stems))]
         )
-        rate, channels = self._reader.samplerate, STEM_FILE.max_channels
+        rate, channels = self._samplerate, STEM_FILE.max_channels
         return create_audio(target, rate, channels, self._format, metadata=metadata)
 
     def with_headroom(
         self, blocks: Iterable[Tracks], folder: Path | None, stack: ExitStack
     ) -> Iterator[Tracks]:
         """Lower all tracks alike. To find out how far, they are first stored in `folder`."""
-        if self._headroom == "auto":
+        if self._encoding.headroom == "auto":
             peak, blocks = _stored(blocks, folder, stack)
             excess = 20 * math.log10(peak or 1e-9) + _LOSSY_MARGIN_DB * self._format.is_lossy
             decibels = self.lowered_db = max(math.ceil(10 * excess) / 10, 0.0)
         else:
-            decibels = self._headroom
+            decibels = self._encoding.headroom
         gain = np.float32(10 ** (-decibels / 20))
         for tracks in blocks:
             yield [track * gain for track in tracks] if decibels else tracks

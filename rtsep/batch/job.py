@@ -1,6 +1,6 @@
 """One input, streamed through a separation into its result."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,11 +8,17 @@ from typing import NamedTuple
 
 from rtsep.audiofile.decoder import Audio
 from rtsep.audiofile.formats import STEM_FILE
-from rtsep.audiofile.reader import AudioReader, input_name, open_audio, rereadable
+from rtsep.audiofile.reader import (
+    AudioReader,
+    file_with_channels,
+    input_name,
+    open_audio,
+    rereadable,
+)
 from rtsep.audiofile.selection import Selection
 from rtsep.batch.background_io import reading_ahead, writing_behind
 from rtsep.batch.encoding import Encoding, OutputFiles, Tracks, as_stem_file
-from rtsep.batch.naming import STEM, Naming, Place, song_name
+from rtsep.batch.naming import STEM, Place, song_name
 from rtsep.batch.plan import Job
 from rtsep.batch.pool import Progress
 from rtsep.batch.record import origin_of
@@ -29,17 +35,13 @@ _FIRST_PASS_SHARE = 0.7
 RenderFunction = Callable[[Iterator[Audio]], Iterator[tuple[Audio, Audio]]]
 
 
-# Each stem's name and number of channels.
-Layout = Mapping[str, int]
-
-
 @dataclass(frozen=True)
 class Recipe:
     """What to make of every input.
 
     `prepare` gets each input before it is rendered, and may read it through if `two_pass`.
     `stems` is empty if only the remix is wanted. `selection` has no path of its own.
-    `layout` is for own-channel stems, whose names may depend on the input too.
+    `own_channels` has, for own-channel stems, each one's among the channels that are read.
     Recipes that give different audio differ in `fingerprint`.
     """
 
@@ -50,7 +52,7 @@ class Recipe:
     encoding: Encoding
     fingerprint: str
     two_pass: bool = False
-    layout: Callable[[AudioReader], Layout] | None = None
+    own_channels: Sequence[Sequence[int]] = ()
 
     @property
     def file_names(self) -> list[str]:
@@ -65,32 +67,20 @@ class Outcome(NamedTuple):
 
 def run_job(job: Job, recipe: Recipe, rules: Overwriting, progress: Progress) -> Outcome:
     with ExitStack() as stack:
-        run = _Run(job.input, recipe, progress, stack)
+        run = _Run(job, recipe, progress, stack)
         return run.to_files(job.place, rules) if job.place else run.to_standard_output()
-
-
-def as_one_job(paths: Sequence[str], naming: Naming | None, recipe: Recipe) -> tuple[Job, Recipe]:
-    """For files that are the tracks of one recording, which is named after their folder."""
-    first, *others = paths
-    folder = Path(first).absolute().parent
-    place = naming.place(folder.parent / f"{folder.name or 'tracks'}.wav", ()) if naming else None
-    origins = "".join(str(origin_of(path, "")) for path in others)
-    selection = replace(recipe.selection, beside=tuple(others))
-    return Job(first, place), replace(
-        recipe, selection=selection, fingerprint=recipe.fingerprint + origins
-    )
 
 
 class _Run:
     """An open input on its way through a recipe. What it opens is closed with `stack`."""
 
-    def __init__(self, input: str, recipe: Recipe, progress: Progress, stack: ExitStack) -> None:
-        self._input = input
+    def __init__(self, job: Job, recipe: Recipe, progress: Progress, stack: ExitStack) -> None:
+        self._input = input = job.input
         self._recipe = recipe
         self._progress = progress
         self._done = 0.0
         self._stack = stack
-        self._origin = origin_of(input, recipe.fingerprint)
+        self._origin = origin_of(input, recipe.fingerprint, job.beside)
         self._is_file = self._origin is not None
         path = stack.enter_context(rereadable(input)) if recipe.two_pass else input
         selection = replace(recipe.selection, path=path)
@@ -98,10 +88,7 @@ class _Run:
         self._reader = self._open()
         _check_limits(self._reader)
         widths = [self._reader.channels] * max(len(recipe.stems), 1)
-        if recipe.layout:
-            layout = recipe.layout(self._reader)
-            widths = list(layout.values())
-            self._recipe = replace(recipe, stems=list(layout) if recipe.stems else ())
+        widths = list(map(len, recipe.own_channels)) or widths
         self._widths = [max(widths)] * recipe.remix + widths[: len(self._recipe.stems)]
         self._song = "stdin" if input == "-" else song_name(Path(input))
 
@@ -110,11 +97,12 @@ class _Run:
         format, names = self._recipe.encoding.format or self._reader.format, self._recipe.file_names
         if is_stem_file := format == STEM_FILE:
             names = [self._song if place.template == STEM else "stems"]
-        result = Result(place, format.extension, names, self._input, self._origin)
-        targets = result.pending(rules)
+        result = Result(place, format.extension, self._input, self._origin)
+        everything = place.targets(names, format.extension)
+        targets = result.pending(everything, rules)
         if not targets:
             return Outcome([])
-        wanted = [result.targets.index(target) for target in targets]
+        wanted = [everything.index(target) for target in targets]
         output = OutputFiles(self._recipe.encoding, self._reader, self._song, max(self._widths))
         with ExitStack() as files:
             for folder in dict.fromkeys([place.folder, *(target.parent for target in targets)]):
@@ -122,7 +110,9 @@ class _Run:
             drafts = (
                 output.create_stem_file(target, self._recipe.stems)
                 if is_stem_file
-                else output.create(target, names[index], self._widths[index])
+                else self._output_for(index, output).create(
+                    target, names[index], self._widths[index]
+                )
                 for index, target in zip(wanted, targets, strict=True)
             )
             with writing_behind(list(map(files.enter_context, drafts))) as write:
@@ -132,7 +122,7 @@ class _Run:
                     self._progress(self._done)  # which is where a job can be stopped
             self._progress(1)
             result.remove_record()
-        result.record(targets, rules)
+        result.record(everything, targets, rules)
         written = [target.relative_to(place.folder).as_posix() for target in targets]
         return Outcome(written, output.lowered_db)
 
@@ -144,6 +134,17 @@ class _Run:
                 pipe.write(remix)
                 pipe.flush()
         return Outcome(["remix"], output.lowered_db)
+
+    def _output_for(self, index: int, usual: OutputFiles) -> OutputFiles:
+        """An own-channel stem has the tags of its microphone's file and channel."""
+        source, selection = index - self._recipe.remix, self._reader.selection
+        if source < 0 or not self._recipe.own_channels or not self._is_file:
+            return usual
+        picked = selection.channels or range(1, self._reader.channels + 1)
+        own = self._recipe.own_channels[source]
+        numbers = [picked[min(channel, len(picked) - 1)] for channel in own]
+        with open_audio(file_with_channels(selection, numbers)) as reader:
+            return usual.with_tags_of(reader)
 
     def _tracks(self, size: int, is_stem_file: bool) -> Iterator[Tracks]:
         for stems, remix in self._render(size):

@@ -15,6 +15,7 @@ from rtsep.audiofile.finder import (
     is_audio,
     paths_named,
 )
+from rtsep.audiofile.reader import input_name
 from rtsep.batch.naming import Naming, Place
 from rtsep.batch.record import EarlierResults, Record, origin_of, records_at
 from rtsep.errors import RtsepError, UsageError, warn
@@ -26,15 +27,30 @@ _LONGEST_GAP = 4
 
 @dataclass(frozen=True)
 class Job:
-    """`input` is a path or "-". Without a `place`, the remix goes to standard output."""
+    """`input` is a path or "-". Without a `place`, the remix goes to standard output.
+
+    A recording of several files has the others `beside` the first, and a `label` for them all.
+    """
 
     input: str
     place: Place | None
+    beside: tuple[str, ...] = ()
+    label: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.label or input_name(self.input)
 
 
 class Input(NamedTuple):
     path: str
     below: tuple[str, ...] = ()  # the folders between a searched one and the file
+    beside: tuple[str, ...] = ()
+    song: str = ""  # what to call the result, if not after the file
+    label: str = ""
+
+    def job(self, place: Place | None) -> Job:
+        return Job(self.path, place, self.beside, self.label)
 
 
 def find_inputs(words: Sequence[str], output: str, passed_over: PassedOver) -> list[Input]:
@@ -68,7 +84,7 @@ def plan_jobs(
     if naming is None:
         if len(inputs) > 1:
             raise UsageError("standard output carries one remix. Give one input, or -o FOLDER.")
-        return [Job(inputs[0].path, None)]
+        return [inputs[0].job(None)]
     if not naming.output.is_dir() and is_audio(naming.output):
         raise UsageError(
             f"-o takes a folder, and {naming.output} looks like a file. "
@@ -77,7 +93,7 @@ def plan_jobs(
     if not naming.has("song"):
         if len(inputs) > 1:
             raise UsageError("--name needs {song} to tell several inputs apart. Add that.")
-        return [Job(inputs[0].path, _place(inputs[0], naming))]
+        return [inputs[0].job(_place(inputs[0], naming))]
 
     namesakes: dict[str, list[Input]] = {}
     for one in inputs:
@@ -102,7 +118,7 @@ def plan_jobs(
         for one in [one for one in group if one not in places]:
             places[one] = _place(one, naming, next(n for n in numbers if is_free(one, n)))
             taken.add(_key(places[one]))
-    return [Job(one.path, places[one]) for one in inputs]
+    return [one.job(places[one]) for one in inputs]
 
 
 def _expand(word: str, earlier: EarlierResults, passed_over: PassedOver) -> list[Input]:
@@ -130,7 +146,7 @@ def _earlier_places(group: Sequence[Input], naming: Naming, fingerprint: str) ->
     """Where results are of these inputs, which all want the same name."""
     by_path = {os.path.realpath(one.path): one for one in group}
     # Early records lack the input's path, and the path of one that has moved is wrong.
-    by_origin = {origin_of(one.path, fingerprint): one for one in reversed(group)}
+    by_origin = {origin_of(one.path, fingerprint, one.beside): one for one in reversed(group)}
     places: dict[Input, Place] = {}
     last_found = len(group)
     for number in itertools.count(1):
@@ -155,7 +171,11 @@ def _is_anothers(record: Record, one: Input) -> bool:
 
 
 def _place(one: Input, naming: Naming, number: int = 1) -> Place:
-    return naming.place(Path("stdin" if one.path == "-" else one.path), one.below, number)
+    path = Path("stdin" if one.path == "-" else one.path)
+    if one.song:
+        folder = path.absolute().parent
+        path = (folder.parent if folder.name == one.song else folder) / f"{one.song}.wav"
+    return naming.place(path, one.below, number)
 
 
 def _key(place: Place) -> str:

@@ -64,5 +64,5 @@ def run_jobs(
 
 def _weight(job: Job) -> int:
     with suppress(OSError):
-        return max(os.path.getsize(job.input), 1)  # noqa: PTH202
+        return max(sum(map(os.path.getsize, (job.input, *job.beside))), 1)
     return 1

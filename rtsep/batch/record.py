@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PureWindowsPath
@@ -79,11 +79,12 @@ def records_at(place: Place) -> Iterator[Record]:
     return filter(None, (Record.read(record_path(place, extension)) for extension in extensions))
 
 
-def origin_of(input: str, fingerprint: str) -> str | None:
+def origin_of(input: str, fingerprint: str, beside: Sequence[str] = ()) -> str | None:
     """Like make and rsync, take a file with the same size and time to be the same."""
     if input == "-" or not os.path.isfile(input):  # noqa: PTH113 - never raises
         return None
     path, status = Path(input), Path(input).stat()
+    fingerprint += "".join(str(origin_of(other, "")) for other in beside)
     facts = f"{path.name}\0{status.st_size}\0{status.st_mtime_ns}\0{fingerprint}"
     return hashlib.sha256(os.fsencode(facts)).hexdigest()
 

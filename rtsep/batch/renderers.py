@@ -9,23 +9,18 @@ from typing import Protocol, runtime_checkable
 
 from rtsep.audiofile.decoder import Audio
 from rtsep.audiofile.reader import AudioReader
-from rtsep.batch.job import Layout, RenderFunction
-from rtsep.batch.multitrack import CloseMicRequest, channel_numbers, learn_from_recording
+from rtsep.batch.job import RenderFunction
 from rtsep.batch.pool import Progress
 from rtsep.blind.separation import Groups, learn, numbered_sources
 from rtsep.blind.settings import Settings
-from rtsep.dsp.analysis import Analysis
 from rtsep.engine.contract import Separator, close_separator, positions_of
 from rtsep.engine.controls import Controls
 from rtsep.engine.core import EngineCore
 from rtsep.engine.mix_graph import MixGraph, StemMixer
 from rtsep.engine.offline import Change, render_aligned
 from rtsep.engine.own_channels import OwnChannelRequest
-from rtsep.errors import UsageError, warn
-from rtsep.learning.close_mics import LearntCloseMics, microphone_names
+from rtsep.errors import UsageError
 from rtsep.preset import Preset
-from rtsep.spatial.model import SpatialModel
-from rtsep.training.from_mixture import preset_from_bleed
 
 _FIRST_PASS_BLOCK_FRAMES = 1 << 16
 
@@ -80,9 +75,7 @@ class StreamingRenderer:
             )
             mix.set_controls(trial.controls)
         self.sources = trial.sources
-        own = zip(self.sources, trial.own_channels or (), strict=False)
-        widths = {source: len(channels) for source, channels in own}
-        self.layout = (lambda _reader: widths) if widths else None
+        self.own_channels = trial.own_channels or ()
 
     def prepare(self, reader: AudioReader, _progress: Progress) -> RenderFunction:
         def render(blocks: Iterator[Audio]) -> Iterator[tuple[Audio, Audio]]:
@@ -115,7 +108,7 @@ class BlindRenderer:
     `preset` directs the grouping, and `groups` replaces it.
     """
 
-    layout = None
+    own_channels = ()
 
     def __init__(
         self,
@@ -153,40 +146,5 @@ class BlindRenderer:
             yield from render_aligned(mixer, separation.stems(blocks), changes)
             if self._save_preset:
                 separation.preset().save(self._save_preset)
-
-        return render
-
-
-class CloseMicsRenderer:
-    """One pass to learn the bleed, and one to take it out."""
-
-    def __init__(self, request: CloseMicRequest, mix: Mix, save_preset: Path | None) -> None:
-        self._request, self._mix, self._save_preset = request, mix, save_preset
-        # Until an input is opened, only the least of its channels is known.
-        self.sources = tuple(request.names) or microphone_names(2)
-
-    def layout(self, reader: AudioReader) -> Layout:
-        return dict.fromkeys(self._request.names_for(channel_numbers(reader)), 1)
-
-    def prepare(self, reader: AudioReader, progress: Progress) -> RenderFunction:
-        names, analysis = list(self.layout(reader)), Analysis()
-
-        def new_engine(model: SpatialModel | None) -> EngineCore:
-            separator = LearntCloseMics(model, names, analysis)
-            return EngineCore(separator, reader.samplerate, reader.channels)
-
-        # A trial engine finds wrong usage before the input is read.
-        self._mix.set_controls(new_engine(None).controls)
-        bleed = learn_from_recording(reader, self._request, analysis, progress)
-        for notice in bleed.notices:
-            warn(notice)
-        preset = self._save_preset and preset_from_bleed(bleed, names, analysis, quick=False)
-        engine = new_engine(bleed.model)
-        changes = self._mix.apply(engine, reader.start_frame)
-
-        def render(blocks: Iterator[Audio]) -> Iterator[tuple[Audio, Audio]]:
-            yield from render_aligned(engine, blocks, changes)
-            if preset and self._save_preset:
-                preset.save(self._save_preset)
 
         return render

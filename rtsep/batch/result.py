@@ -37,21 +37,35 @@ class Result:
     `origin` stands for the input and the settings; None, for a pipe, matches nothing.
     """
 
-    def __init__(
-        self, place: Place, extension: str, stems: Sequence[str], input: str, origin: str | None
-    ) -> None:
-        self.targets = place.targets(stems, extension)
+    def __init__(self, place: Place, extension: str, input: str, origin: str | None) -> None:
         self._folder = place.folder
         self._input = os.path.realpath(input) if origin else None
         self._origin = origin
         self._record = record_path(place, extension)
         self._earlier = Record.read(self._record) or Record(None, None, {})
-        self._name = place.folder if place.template == STEM else self.targets[0]
+        first = "" if place.template == STEM else next(iter(self._earlier.files), "")
+        self._name = place.folder / first
 
-    def pending(self, rules: Overwriting) -> list[Path]:
+    def is_done(self, rules: Overwriting) -> bool:
+        """Whether to pass over it, as far as its record tells. Refuses one that is in the way."""
+        if self._is_resumed(rules):
+            return all((self._folder / name).exists() for name in self._earlier.files)
+        self._check_earlier(rules)
+        return False
+
+    def pending(self, targets: Sequence[Path], rules: Overwriting) -> list[Path]:
         """Return the targets that are to be written, or refuse if something is in the way."""
-        if rules.skip_existing and self._origin and self._origin == self._earlier.origin:
-            return [target for target in self.targets if not target.exists()]
+        if self._is_resumed(rules):
+            return [target for target in targets if not target.exists()]
+        self._check_earlier(rules)
+        for target in targets:
+            rules.check(target)
+        return list(targets)
+
+    def _is_resumed(self, rules: Overwriting) -> bool:
+        return bool(rules.skip_existing and self._origin and self._origin == self._earlier.origin)
+
+    def _check_earlier(self, rules: Overwriting) -> None:
         if not rules.force and any((self._folder / name).exists() for name in self._earlier.files):
             if self._origin == self._earlier.origin and self._origin:
                 raise RtsepError(
@@ -62,24 +76,21 @@ class Result:
                 f"{self._name} exists, with the result of another input or other settings. "
                 "Add --force to replace it, or write elsewhere."
             )
-        for target in self.targets:
-            rules.check(target)
-        return self.targets
 
     def remove_record(self) -> None:
         """Call before files are replaced, so that a half-replaced result never counts as done."""
         self._record.unlink(missing_ok=True)
 
-    def record(self, written: Sequence[Path], rules: Overwriting) -> None:
+    def record(self, targets: Sequence[Path], written: Sequence[Path], rules: Overwriting) -> None:
         """Note the finished files, and remove what the earlier result left beside them."""
-        names = {target.relative_to(self._folder).as_posix(): target for target in self.targets}
+        names = {target.relative_to(self._folder).as_posix(): target for target in targets}
         files = {
             name: _state(target) if target in written else self._earlier.files[name]
             for name, target in names.items()
             if target in written or name in self._earlier.files
         }
         Record(self._input, self._origin, files).write(self._record)
-        kept = rules.inputs | {identity(target) for target in self.targets}
+        kept = rules.inputs | {identity(target) for target in targets}
         for name, state in self._earlier.files.items():
             with suppress(OSError, ValueError):
                 # A stem that has been edited since is the user's own work.

@@ -34,7 +34,7 @@ CONFLICTS = (
     Conflict((_ANY_BLIND, "--close-mics"), unless="train"),
     Conflict((_OWN_CHANNEL, "--sources --online --method --rest --no-spatial")),
     Conflict(
-        ("--names --untouched",),
+        ("--names --untouched --causal",),
         "{0} is for --close-mics. Add that, or leave it out.",
         unless="--close-mics",
     ),
@@ -103,6 +103,11 @@ CONFLICTS = (
     ),
     # Files, control and the other commands
     Conflict(("--name", "--output=-", "process"), "--name does not go with -o -. Leave one out."),
+    Conflict(("debleed",), "say where the tracks should go: -o DIR.", unless="--output --dry-run"),
+    Conflict(
+        ("--output=-", "debleed"),
+        "each track needs a file: give -o DIR. rtsep process --close-mics -o - pipes their remix.",
+    ),
     Conflict(("--save-preset", "--skip-existing")),
     Conflict(
         ("--midi-profile --midi-map",),

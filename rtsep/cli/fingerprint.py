@@ -19,12 +19,13 @@ SOUND_REVISIONS = {
     "preset": 0,
     "positions": 0,  # a preset that has them
     "blind": 0,
-    "close_mics": 0,
+    "close_mics": 1,
     "installed": 0,
 }
 
 # These say where and how fast results are made, not what is in them. A preset counts by content.
 _IGNORED = {"inputs", "output", "name", "force", "skip_existing", "jobs", "preset", "save_preset"}
+_IGNORED |= {"json", "dry_run"}
 _SAME_AT_ZERO = {"start", "headroom", "depth"}
 
 # The rest repeats what the first release hashed: its version, some flags even when they were not

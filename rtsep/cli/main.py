@@ -21,6 +21,7 @@ lazy from rtsep.cli.flags import Flags
 _COMMANDS = {
     "demo": "synthesise a band, train on it and separate it",
     "train": "make a preset from recordings of each source alone",
+    "debleed": "take the bleed out of a multitrack recording",
     "process": "separate files into stems",
     "live": "separate and mix a live stream",
     "studio": "see, hear and regroup a recording's sources in a browser",

@@ -1,9 +1,10 @@
 """--own-channel and --close-mics, with the flags that go with them."""
 
 import argparse
+import re
 
 from rtsep.cli.flags import flag_type
-from rtsep.util.typed import parse_number, parse_numbers
+from rtsep.util.typed import MINUS_SIGNS, parse_number, parse_numbers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -13,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         "--debleed",
         action="append",
         default=[],
-        type=flag_type(_amount),
+        type=flag_type(parse_amount),
         metavar="[SOURCE=]AMOUNT",
         help="how much of the bleed to take out, from 0 to 1 (default: 1)",
     )
@@ -27,21 +28,34 @@ def add_close_mic_arguments(parser: argparse.ArgumentParser) -> argparse._Argume
         action="store_true",
         help="each channel or mono file is one source's microphone; learn the bleed with no solos",
     )
+    add_track_arguments(group)
+    return group
+
+
+def add_track_arguments(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--names",
         type=lambda text: [name.strip() for name in text.split(",")],
         default=[],
         metavar="A,B,...",
-        help="of those channels (default: the files' names, or mic-1 and so on)",
+        help="of the channels (default: the files' names, or mic-1 and so on)",
     )
     group.add_argument(
         "--untouched",
-        type=flag_type(parse_numbers),
-        default=(),
-        metavar="LIST",
-        help="channels that pass as they are, such as overheads",
+        action="extend",
+        type=flag_type(parse_tracks),
+        default=[],
+        metavar="TRACK,...",
+        help="tracks that pass as they are, such as overheads, by name or by channel",
     )
-    return group
+
+
+def add_causal_argument(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--causal",
+        action="store_true",
+        help="give just what rtsep live --close-mics would: no looking ahead, and no guesses",
+    )
 
 
 def add_own_channel_arguments(group: argparse._ActionsContainer) -> None:
@@ -59,7 +73,16 @@ def add_own_channel_arguments(group: argparse._ActionsContainer) -> None:
     )
 
 
-def _amount(word: str) -> tuple[str, float]:
+def parse_tracks(text: str) -> tuple[int | str, ...]:
+    """Names and numbers, as in overheads,7-8."""
+    keys: list[int | str] = []
+    for part in map(str.strip, text.split(",")):
+        is_numbers = re.fullmatch(rf"[\d\s{MINUS_SIGNS}-]*", part)
+        keys += parse_numbers(part) if is_numbers else [part]
+    return tuple(keys)
+
+
+def parse_amount(word: str) -> tuple[str, float]:
     source, _, text = word.rpartition("=")
     amount = parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     if not 0 <= amount <= 1:

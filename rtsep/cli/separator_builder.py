@@ -7,7 +7,7 @@ from typing import Any
 
 from rtsep.cli.learning_options import DEFAULT_TAKES_FOLDER
 from rtsep.cli.separator_request import Kind, SeparatorRequest
-lazy from rtsep.batch.renderers import BlindRenderer, CloseMicsRenderer, Mix, StreamingRenderer
+lazy from rtsep.batch.renderers import BlindRenderer, Mix, StreamingRenderer
 lazy from rtsep.blind.separation import check_request
 lazy from rtsep.blind.settings import settings_for
 lazy from rtsep.engine import registry
@@ -18,7 +18,7 @@ lazy from rtsep.learning.close_mics import CloseMics
 lazy from rtsep.learning.sound_check import SoundCheck
 lazy from rtsep.learning.takes import PRESET_NAME
 
-type Renderer = BlindRenderer | CloseMicsRenderer | StreamingRenderer
+type Renderer = BlindRenderer | StreamingRenderer
 
 
 def new_separator(
@@ -34,10 +34,9 @@ def new_separator(
             assert request.separator is not None
             return registry.load(request.separator, **installed_options(request))
         case Kind.CLOSE_MICS:
-            microphones = request.microphones()
             return CloseMics(
-                microphones.names_for(inputs),
-                untouched=[place + 1 for place in microphones.untouched_among(inputs)],
+                request.microphone_names(inputs),
+                untouched=request.untouched_among(inputs),
                 latency_ms=request.latency_ms,
                 background=live,
                 save_to=save_to,
@@ -69,17 +68,13 @@ def new_separator(
             )
 
 
-def new_renderer(
-    request: SeparatorRequest, mix: Mix, picked: Sequence[int], tracks: Sequence[str]
-) -> Renderer:
-    """For files. Two kinds read one through first, and the others take it as a stream.
+def new_renderer(request: SeparatorRequest, mix: Mix, picked: Sequence[int]) -> Renderer:
+    """For files, but for close microphones. Blind separation reads one through first.
 
-    `picked` are the channels that were chosen, if any. `tracks` is as for `request.microphones`.
+    `picked` are the channels that were chosen, if any.
     """
     preset, save_to = request.loaded_preset, request.save_preset
     match request.kind:
-        case Kind.CLOSE_MICS:
-            return CloseMicsRenderer(request.microphones(tracks), mix, save_to)
         case Kind.BLIND if not request.online:
             sources = request.sources
             if sources is None:

@@ -9,12 +9,12 @@ from typing import Any
 
 from rtsep.blind.settings import Settings
 from rtsep.cli.flags import Flags
-from rtsep.errors import UsageError
-from rtsep.util.limits import DEFAULT_LATENCY_MS
+from rtsep.errors import RtsepError, UsageError
+from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_CHANNELS
 from rtsep.util.typed import parse_numbers
-lazy from rtsep.batch.multitrack import CloseMicRequest, place_among
 lazy from rtsep.engine.own_channels import OwnChannelRequest
-lazy from rtsep.preset import Preset
+lazy from rtsep.multitrack.choices import ChannelFinder, place_among
+lazy from rtsep.preset import Preset, check_source_names
 
 BLIND_SETTINGS = tuple(setting.name for setting in fields(Settings))
 
@@ -47,7 +47,8 @@ class SeparatorRequest(Flags):
 
     close_mics: bool = False
     names: tuple[str, ...] = ()
-    untouched: tuple[int, ...] = ()
+    untouched: tuple[int | str, ...] = ()
+    causal: bool = False
 
     separator: str | None = None
 
@@ -89,6 +90,20 @@ class SeparatorRequest(Flags):
             named[source] = [place_among(n, picked) + 1 if picked else n for n in numbers]
         return named or self.own_channel
 
-    def microphones(self, tracks: Sequence[str] = ()) -> CloseMicRequest:
-        """`tracks` names the channels of an input that is made of several files."""
-        return CloseMicRequest(self.names, tracks, self.untouched)
+    def microphone_names(self, numbers: Sequence[int]) -> tuple[str, ...]:
+        """For close microphones in a stream whose channels in use have these numbers."""
+        if not 2 <= len(numbers) <= MAX_CHANNELS:
+            raise RtsepError(
+                f"--close-mics takes 2 to {MAX_CHANNELS} channels, not {len(numbers)}. Give one "
+                "microphone for each source, and choose among more with --input-channels."
+            )
+        if self.names and len(self.names) != len(numbers):
+            raise RtsepError(
+                f"there are {len(self.names)} names for {len(numbers)} channels. Give one for each."
+            )
+        return check_source_names(self.names or [f"mic-{number}" for number in numbers])
+
+    def untouched_among(self, numbers: Sequence[int]) -> list[int]:
+        """Counted from one among those."""
+        find = ChannelFinder(numbers, [[name] for name in self.microphone_names(numbers)])
+        return [place + 1 for key in self.untouched for place in find(key)]

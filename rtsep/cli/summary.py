@@ -1,4 +1,4 @@
-"""What `rtsep process` says while it works through its inputs, and at the end."""
+"""What a command says while it works through its inputs, and at the end."""
 
 import threading
 import warnings
@@ -7,40 +7,43 @@ from contextlib import contextmanager
 from typing import Any
 
 from rtsep.audiofile.finder import PassedOver
-from rtsep.audiofile.reader import input_name
 from rtsep.batch.job import Outcome
 from rtsep.batch.plan import Job
-from rtsep.batch.pool import Progress
 from rtsep.cli.terminal import notify, say
 from rtsep.errors import UsageError, explain
 
 
 class Summary:
-    """Keeps the outcome of each job. With several, a failure is told at once and then counted."""
+    """Keeps the outcome of each job. With several, a failure is told at once and then counted.
+
+    It speaks through `tell`, and lets `describe` say more of each job that is done.
+    """
 
     def __init__(
-        self, jobs: Sequence[Job], passed_over: PassedOver, work: Callable[[Job, Progress], Outcome]
+        self,
+        jobs: Sequence[Job],
+        passed_over: PassedOver,
+        tell: Callable[[str], None] = say,
+        describe: Callable[[Job], None] = lambda _job: None,
+        *,
+        dry_run: bool = False,
     ) -> None:
-        self._jobs = jobs
+        self.jobs = jobs
+        self.failures: dict[Job, str] = {}
         self._passed_over = passed_over
-        self._work = work
+        self._tell, self._describe, self._dry_run = tell, describe, dry_run
         self._done: dict[Job, Outcome] = {}
-        self._failed: set[Job] = set()
         self._warned: set[str] = set()
         self._thread = threading.local()
 
-    @property
-    def has_failures(self) -> bool:
-        return bool(self._failed)
-
-    def attempt(self, job: Job, progress: Progress) -> None:
+    def attempt(self, job: Job, work: Callable[[], Outcome]) -> None:
         self._thread.job = job
         try:
-            self._done[job] = self._work(job, progress)
+            self._done[job] = work()
         except Exception as error:
-            if len(self._jobs) == 1 or isinstance(error, UsageError):
+            if len(self.jobs) == 1 or isinstance(error, UsageError):
                 raise
-            self._failed.add(job)
+            self.failures[job] = explain(error)
             notify(f"rtsep: {self._with_input_name(explain(error))}")
 
     @contextmanager
@@ -63,30 +66,35 @@ class Summary:
     def _with_input_name(self, message: str) -> str:
         """Among many inputs, a message must say which one it is about."""
         job = getattr(self._thread, "job", None)
-        if job is None or len(self._jobs) == 1 or input_name(job.input) in message:
+        if job is None or len(self.jobs) == 1 or job.name in message:
             return message
-        return f"{input_name(job.input)}: {message}"
+        return f"{job.name}: {message}"
 
     def _conclude(self) -> None:
-        for job in self._jobs:
+        for job in self.jobs:
             if job not in self._done:
+                continue
+            self._describe(job)
+            if self._dry_run:
                 continue
             files, lowered_db = self._done[job]
             lowered = f", lowered by {lowered_db:g} dB" if lowered_db else ""
             if job.place:
                 listed = ", ".join(files) or "skipped, as it is done"
-                say(f"{input_name(job.input)} -> {job.place.folder}: {listed}{lowered}")
+                self._tell(f"{job.name} -> {job.place.folder}: {listed}{lowered}")
             elif lowered:
-                notify(f"{input_name(job.input)} -> standard output{lowered}")
+                notify(f"{job.name} -> standard output{lowered}")
         for sentence in self._passed_over.sentences():
-            (say if self._jobs[0].place else notify)(sentence)
-        if len(self._jobs) > 1:
+            (self._tell if self.jobs[0].place else notify)(sentence)
+        if self._dry_run:
+            self._tell("Nothing was written.")
+        elif len(self.jobs) > 1:
             separated = sum(bool(outcome.files) for outcome in self._done.values())
             counts = {
                 "separated": separated,
                 "skipped": len(self._done) - separated,
-                "failed": len(self._failed),
-                "not finished": len(self._jobs) - len(self._done) - len(self._failed),
+                "failed": len(self.failures),
+                "not finished": len(self.jobs) - len(self._done) - len(self.failures),
             }
             totals = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
-            say(f"{len(self._jobs)} inputs: {totals}.")
+            self._tell(f"{len(self.jobs)} inputs: {totals}.")

@@ -1,9 +1,11 @@
 """`rtsep train`: make a preset from each source alone, or from close microphones."""
 
 import argparse
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+from rtsep.audiofile.selection import Selection
 from rtsep.cli import microphone_options
 from rtsep.cli.conflicts import check_conflicts
 from rtsep.cli.flags import Flags, flag_type
@@ -16,6 +18,14 @@ from rtsep.cli.terminal import progress, say
 from rtsep.errors import UsageError
 from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_LATENCY_MS, MAX_SOURCES, MIN_LATENCY_MS
 from rtsep.util.typed import parse_numbers
+lazy from rtsep.dsp.analysis import analysis_for
+lazy from rtsep.multitrack.choices import Choices
+lazy from rtsep.multitrack.job import plan_take
+lazy from rtsep.multitrack.microphones import as_takes_in_all_microphones
+lazy from rtsep.multitrack.opening import open_take
+lazy from rtsep.multitrack.presets import preset_from_plan
+lazy from rtsep.multitrack.progress import part_of
+lazy from rtsep.multitrack.takes import find_takes
 lazy from rtsep.preset import PresetData
 
 _LATENCIES = f"{MIN_LATENCY_MS:g} to {MAX_LATENCY_MS:g}"
@@ -90,8 +100,13 @@ def _from_solos(request: Request) -> PresetData:
     files = [Path(file) for audio in chain(*recordings.values()) for file in audio.files]
     check_target(request.output, force=request.force, inputs=files)
 
+    microphones: tuple[str, ...] = ()
+    if not request.separation.no_spatial:
+        recordings, microphones = as_takes_in_all_microphones(recordings)
+    if microphones:
+        say(f"Each take is in {len(microphones)} microphones, named as {', '.join(microphones)}.")
+
     from rtsep import train
-    from rtsep.preset import PresetData
 
     with progress("Training") as report:
         preset = train(
@@ -102,34 +117,25 @@ def _from_solos(request: Request) -> PresetData:
             seed=request.seed,
             progress=report,
         )
-    return PresetData.of(preset)
+    return replace(PresetData.of(preset), microphones=microphones)
 
 
 def _from_close_mics(request: Request) -> PresetData:
-    from rtsep.audiofile.finder import PassedOver
-    from rtsep.audiofile.reader import open_audio
-    from rtsep.audiofile.selection import Selection
-    from rtsep.batch.multitrack import channel_numbers, learn_from_recording, track_names
-    from rtsep.batch.plan import find_inputs
-    from rtsep.dsp.analysis import analysis_for
-    from rtsep.training.from_mixture import preset_from_bleed
-
-    first, *others = paths = [
-        one.path for one in find_inputs(request.recordings, "-", PassedOver())
-    ]
-    microphones = request.separation.microphones(track_names(paths))
-    if others and not microphones.track_names:
-        raise UsageError("--close-mics learns from one recording. Give one file, or mono files.")
-    check_target(request.output, force=request.force, inputs=map(Path, paths))
-    analysis = analysis_for(request.separation.latency_ms)
-    selection = Selection(first, tuple(others), request.track, request.input_channels)
-    with progress("Training") as report, open_audio(selection) as reader:
-        bleed = learn_from_recording(reader, microphones, analysis, lambda done: report(done / 3))
-        return preset_from_bleed(
-            bleed,
-            microphones.names_for(channel_numbers(reader)),
-            analysis,
-            quick=request.separation.quick,
+    take, *others = find_takes(request.recordings)
+    if others:
+        raise UsageError(
+            f"--close-mics learns from one recording, and {take.label} and {others[0].label} "
+            "are two. Give one."
+        )
+    check_target(request.output, force=request.force, inputs=map(Path, take.paths))
+    separation = request.separation
+    selection = Selection("", (), request.track, request.input_channels)
+    with progress("Training") as report, open_take(take, selection) as inputs:
+        choices = Choices(separation.names, separation.untouched)
+        return preset_from_plan(
+            plan_take(take, inputs, choices, part_of(report, 0, 0.2)),
+            analysis_for(separation.latency_ms),
+            quick=separation.quick,
             seed=request.seed,
-            progress=lambda done: report((1 + 2 * done) / 3),
+            progress=part_of(report, 0.2, 0.8),
         )

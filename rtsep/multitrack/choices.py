@@ -28,6 +28,13 @@ class Choices:
     amounts: Mapping[TrackKey, float] = field(default_factory=dict)
 
 
+def place_among(number: int, numbers: Sequence[int]) -> int:
+    if number not in numbers:
+        listed = ", ".join(map(str, numbers))
+        raise RtsepError(f"channel {number} is not among those in use. Choose from {listed}.")
+    return numbers.index(number)
+
+
 class ChannelFinder:
     """Finds the channels that a key stands for. Each has a number, and one or more names."""
 
@@ -41,12 +48,7 @@ class ChannelFinder:
                 return found
             if not re.fullmatch(r"\s*\d{1,4}\s*", key):
                 return self._by_words(key, source)
-        if (number := int(key)) not in self._numbers:
-            raise RtsepError(
-                f"channel {number} is not among those in use. "
-                f"Choose from {', '.join(map(str, self._numbers))}."
-            )
-        return [self._numbers.index(number)]
+        return [place_among(int(key), self._numbers)]
 
     def _by_words(self, key: str, source: str) -> list[int]:
         """A name may be given without its extension or number, or by some of its words."""

@@ -10,10 +10,11 @@ import soxr
 
 from rtsep.audiofile.reader import open_audio
 from rtsep.audiofile.selection import Selection
-from rtsep.multitrack.evidence import RATE, gather_evidence, spectra_of
+from rtsep.multitrack.evidence import CERTAIN, RATE, gather_evidence, spectra_of
 from rtsep.multitrack.signals import mono_gains
 
-_PAIR_SECONDS = 60
+_PAIR_SECONDS, _ROOM_SECONDS = 60, 20
+_COPY_CONTRAST = 1e-3
 _OFFSET_SECONDS, _OFFSET_RATE = 90, 2000
 _SHARED_PEAK = 9.0  # in standard deviations
 
@@ -28,6 +29,13 @@ def has_two_microphones(stereo: Selection) -> bool:
             products = np.sum([block.T.astype(float) @ block for block in blocks], axis=0)
         return not mono_gains(products)
     return not gather_evidence(spectra_of(audio), np.ones(2, bool)).have_one_source()[0, 1]
+
+
+def were_in_one_room(files: Selection) -> bool:
+    """Whether some of these files' channels heard the same thing at once, and are no copies."""
+    audio = _opening(files, _ROOM_SECONDS, RATE)
+    evidence = gather_evidence(spectra_of(audio), np.ones(audio.shape[1], bool))
+    return bool((evidence.share_sound(CERTAIN) & (evidence.contrast > _COPY_CONTRAST)).any())
 
 
 def share_sound(takes: Iterable[Sequence[Selection]]) -> bool:

@@ -9,18 +9,18 @@
 that is done, and cancels the work by raising.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from rtsep.audiofile.reader import open_audio
 from rtsep.audiofile.selection import Selection
 from rtsep.batch.naming import Place
 from rtsep.batch.pool import Progress
-from rtsep.batch.record import Record, origin_of, record_path
-from rtsep.batch.result import Overwriting
+from rtsep.batch.record import origin_of
+from rtsep.batch.result import Overwriting, Result
 from rtsep.errors import RtsepError
 from rtsep.multitrack.choices import Choices
+from rtsep.multitrack.inputs import Input
 from rtsep.multitrack.opening import WHOLE, open_take
 from rtsep.multitrack.plan import Plan, make_plan
 from rtsep.multitrack.progress import EXAMINING_SHARE, ignore, part_of
@@ -54,18 +54,13 @@ def run_take(
     progress: Progress = ignore,
 ) -> Report | None:
     """Returns None if it was done before. With no `place`, the remix goes to standard output."""
-    origin = origin_of_take(take, settings.fingerprint)
+    origin = origin_of(take.paths[0], settings.fingerprint, take.paths[1:])
     if place and not settings.dry_run and _is_done(take, settings, place, rules, origin):
         return None
     share = 1 if settings.dry_run else EXAMINING_SHARE
     with open_take(take, settings.selection) as inputs:
-        try:
-            recording = examine(
-                take.name, inputs, part_of(progress, 0, share), causal=settings.causal
-            )
-            plan = make_plan(recording, settings.choices)
-        except TooManyChannelsError as error:
-            raise RtsepError(f"{error} Choose some with --input-channels.") from None
+        examining = part_of(progress, 0, share)
+        plan = plan_take(take, inputs, settings.choices, examining, causal=settings.causal)
         if settings.dry_run:
             return make_report(plan, sync=settings.output.sync)
         afterwards = settings.before_cleaning(plan) if settings.before_cleaning else None
@@ -79,20 +74,27 @@ def run_take(
         return report
 
 
-def origin_of_take(take: Take, fingerprint: str) -> str | None:
-    first, *others = take.paths
-    return origin_of(first, fingerprint + "".join(str(origin_of(path, "")) for path in others))
+def plan_take(
+    take: Take,
+    inputs: Sequence[Input],
+    choices: Choices,
+    progress: Progress,
+    *,
+    causal: bool = False,
+) -> Plan:
+    """Examine and plan for a command, whose flags an error may name."""
+    try:
+        return make_plan(examine(take.name, inputs, progress, causal=causal), choices)
+    except TooManyChannelsError as error:
+        raise RtsepError(f"{error} Choose some with --input-channels.") from None
 
 
 def _is_done(
     take: Take, settings: Settings, place: Place, rules: Overwriting, origin: str | None
 ) -> bool:
     """Known before the recording is examined, which takes long."""
-    if not (rules.skip_existing and origin):
+    if not origin:
         return False
-    with suppress(RtsepError), open_audio(take.paths[0]) as reader:
+    with open_audio(take.paths[0]) as reader:
         extension = (settings.output.encoding.format or reader.format).extension
-        record = Record.read(record_path(place, extension))
-        if record and record.origin == origin:
-            return all((place.folder / name).exists() for name in record.files)
-    return False
+    return Result(place, extension, take.paths[0], origin).is_done(rules)

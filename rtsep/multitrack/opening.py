@@ -43,7 +43,8 @@ def open_take(take: Take, selection: Selection = WHOLE) -> Iterator[list[Input]]
                 count += len(own)
         if (last := max(selection.channels, default=0)) > count:
             raise RtsepError(f"{take.label} has no channel {last}. Choose from 1 to {count}.")
-        yield inputs
+        order = list(selection.channels or range(1, count + 1))
+        yield sorted(inputs, key=lambda one: order.index(one.numbers[0]))
 
 
 def _audio_tracks(file: AudioFile, whole: Selection, is_alone: bool) -> list[tuple[str, Selection]]:

@@ -6,7 +6,7 @@ from xml.sax.saxutils import escape
 from rtsep.multitrack.report import Report, TrackReport, clock_time
 from rtsep.util.text import printable
 
-_WIDTH, _LEFT, _RIGHT = 1280, 270, 24
+_WIDTH, _LEFT, _RIGHT = 1320, 310, 24
 _TOP, _LANE, _GAP, _LINE = 76, 76, 10, 20
 _RANGE_DB = 48
 _PAPER, _PANEL, _INK, _FAINT, _REMOVED = "#12151d", "#1b202c", "#e8eaf0", "#98a0b3", "#566079"
@@ -53,7 +53,7 @@ def _lane(report: Report, track: TrackReport, top: int, colour: str) -> Iterator
     if track.reduction_db is not None:
         outcome = f"bleed down {track.reduction_db:.0f} dB"
     for row, line in enumerate((track.description, track.timing.summary, outcome)):
-        yield _text(20, top + 35 + 17 * row, _shortened(line, 36), _INK if row == 2 else _FAINT)
+        yield _text(20, top + 35 + 17 * row, _shortened(line, 40), _INK if row == 2 else _FAINT)
     if curves := track.curves:
         loudest = max(*curves.original, -50)
         for levels, fill in ((curves.original, _REMOVED), (curves.stem, colour)):

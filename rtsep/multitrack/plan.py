@@ -75,7 +75,7 @@ class _Planner:
         self._recording, self._choices = recording, choices
         self._whole = list(_whole_tracks(recording))
         self._count = sum(len(track.channels) for track in self._whole)
-        self._side_names = [name for track in self._whole for name in _side_names(track)]
+        self._side_names = [name for track in self._whole for name in side_names(track)]
         self._rename(choices.names)
         self._find = self._finder()
         self._untouched = {channel for key in choices.untouched for channel in self._find(key)}
@@ -127,7 +127,7 @@ class _Planner:
             replace(track, name=name) for track, name in zip(self._whole, names, strict=True)
         ]
         if len(self._choices.names) != self._count:
-            self._side_names = [name for track in self._whole for name in _side_names(track)]
+            self._side_names = [name for track in self._whole for name in side_names(track)]
 
     def _finder(self) -> ChannelFinder:
         numbers: list[int] = []
@@ -253,9 +253,10 @@ class _Planner:
         for group in dict.fromkeys(track.group for track in tracks if track.group):
             if group not in self._choices.groups:
                 *others, last = (track.name for track in tracks if track.group == group)
+                also = ", as the sides of a stereo mix would" * (len(tracks) == 2)
                 yield (
-                    f"{', '.join(others)} and {last} hear one source, as two microphones on it or "
-                    "the sides of a stereo mix would, so none is taken out of another."
+                    f"{', '.join(others)} and {last} hear one source{also}, "
+                    "so none is taken out of another."
                 )
         if any(track.is_cleaned for track in tracks):
             return
@@ -275,7 +276,7 @@ def _whole_tracks(recording: Recording) -> Iterator[Track]:
         yield Track(strand.name, index, channels, numbers, timing, recording.mono.get(index))
 
 
-def _side_names(track: Track) -> list[str]:
+def side_names(track: Track) -> list[str]:
     return [f"{track.name}-1", f"{track.name}-2"] if len(track.channels) == 2 else [track.name]
 
 

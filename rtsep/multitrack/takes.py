@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 
 from rtsep.audiofile.finder import PassedOver
 from rtsep.audiofile.selection import Selection
-from rtsep.batch.plan import find_inputs
+from rtsep.batch.plan import Input, find_inputs
 from rtsep.errors import RtsepError
 from rtsep.multitrack.files import DAY_SECONDS, AudioFile, describe_file, join_parts
 from rtsep.multitrack.glance import has_two_microphones, share_sound
@@ -29,6 +29,21 @@ class Take:
     @property
     def paths(self) -> list[str]:
         return [part for file in self.files for part in file.parts]
+
+    def as_input(self) -> Input:
+        first, *others = self.paths
+        return Input(first, self.below, tuple(others), self.name * bool(others), self.label)
+
+    def parts(self) -> list[Take]:
+        """A take for each stretch that the recorder's files hold, for what cannot join them."""
+        if len(self.files) == len(self.paths):
+            return [self]
+        takes = []
+        for index in range(max(len(file.parts) for file in self.files)):
+            files = [replace(file, parts=file.parts[index : index + 1]) for file in self.files]
+            own = tuple(file for file in files if file.parts)
+            takes.append(Take(f"{self.name}-part-{index + 1}", own, self.below))
+        return takes
 
     @property
     def label(self) -> str:
@@ -77,9 +92,8 @@ def find_takes(
 
 
 def _take(name: str, files: _Files, below: tuple[str, ...], is_alone: bool) -> Take:
-    if len(files) == 1 and not files[0].name.isdecimal():
-        return Take(files[0].name, tuple(files), below)
-    if len(files) == 1 and len(files[0].parts) == 1:
+    # Parts that are only numbered are named after their folder.
+    if len(files) == 1 and (len(files[0].parts) == 1 or not files[0].name.isdecimal()):
         return Take(files[0].name, tuple(files), below)
     folder = _folder_name(files)
     if not name:

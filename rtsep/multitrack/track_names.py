@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from rtsep.multitrack.inputs import Input
 from rtsep.util.files import numbered_names
 from rtsep.util.text import as_text, folded, printable
+lazy from rtsep.multitrack.inputs import Input
 
 _LONGEST = 150
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from rtsep.audiofile.formats import STEM_FILE, STEMS_IN_FILE
 from rtsep.audiofile.reader import open_audio
-from rtsep.audiofile.tags.metadata import Metadata
 from rtsep.audiofile.writer import AudioWriter
 from rtsep.batch.background_io import writing_behind
 from rtsep.batch.encoding import Encoding, OutputFiles, Tracks, as_stem_file
@@ -71,14 +70,14 @@ def write_result(
             extensions + ["svg"] * output.picture,
         )
         first = str(plan.recording.strands[0].input.parts[0].path)
-        result = Result(place, extensions[0], names, first, origin)
-        result.targets = [
+        result = Result(place, extensions[0], first, origin)
+        everything = [
             place.targets(names, extension)[index] for index, extension in enumerate(extensions)
         ]
-        targets = result.pending(rules)
+        targets = result.pending(everything, rules)
         sounds = [
             (index, target)
-            for index, target in enumerate(result.targets[: len(names) - output.picture])
+            for index, target in enumerate(everything[: len(names) - output.picture])
             if target in targets
         ]
         with ExitStack() as files:
@@ -88,12 +87,12 @@ def write_result(
             with writing_behind(drafts) as write:
                 for blocks in writer.blocks(progress, place.folder, files):
                     write([blocks[index] for index, _ in sounds])
-            report = writer.report(result.targets)
-            if output.picture and result.targets[-1] in targets:
-                files.enter_context(replacing(result.targets[-1])).write_text(draw(report), "utf-8")
+            report = writer.report(everything)
+            if output.picture and everything[-1] in targets:
+                files.enter_context(replacing(everything[-1])).write_text(draw(report), "utf-8")
             progress(1)
             result.remove_record()
-        result.record(targets, rules)
+        result.record(everything, targets, rules)
     return replace(report, files=tuple(map(str, targets)))
 
 
@@ -172,18 +171,17 @@ class _Writer:
             removed = (file.track for file in self.files[len(stems) :])
             yield [*stems, *(own[index].original - stems[index] for index in removed)]
 
-    def _encoder(self, index: int, stack: ExitStack, channels: int = 0) -> _TrackFiles:
+    def _encoder(self, index: int, stack: ExitStack, channels: int = 0) -> OutputFiles:
         """With `channels`, it is for the remix, which is none of the recorder's tracks."""
         recording, track = self._plan.recording, self._plan.tracks[index]
         strand, clock = recording.strands[track.strand], self._cleaning.clock
         columns = [strand.input.numbers.index(number) for number in track.numbers]
         song = recording.name
         with open_audio(strand.input.selection_of(columns)) as reader:
-            files = _TrackFiles(self._output.encoding, reader, song, channels or len(columns))
+            files = OutputFiles(self._output.encoding, reader, song, channels or len(columns))
         if self._cleaning.sync:
             lead = Fraction(clock.extent(track.strand).start, clock.samplerate)
-            stamp = self._stamp() if self._output.encoding.keeps_tags else None
-            files.put_on_clock(lead, stamp, clock.samplerate)
+            files.put_on_clock(lead, self._stamp(), clock.samplerate)
         return files
 
     def _stamp(self) -> Fraction | None:
@@ -194,15 +192,3 @@ class _Writer:
                 first = round(strand.stamp * clock.samplerate) - clock.extent(index).start
                 return Fraction(first, clock.samplerate)
         return None
-
-
-class _TrackFiles(OutputFiles):
-    _metadata: Metadata
-
-    @property
-    def extension(self) -> str:
-        return self._format.extension
-
-    def put_on_clock(self, lead: Fraction, stamp: Fraction | None, samplerate: int) -> None:
-        self._metadata = self._metadata.on_clock(lead, stamp, self._reader.samplerate, samplerate)
-        self._reader.samplerate = samplerate
