@@ -246,6 +246,9 @@ class _Planner:
         return track
 
     def _notices(self, tracks: Sequence[Track]) -> Iterator[str]:
+        if self._evidence and self._recording.seconds < _SHORTEST_SECONDS:
+            yield f"nothing was taken out: finding bleed needs {_SHORTEST_SECONDS:g} s of sound."
+            return
         yield from dict.fromkeys(one.timing.warning for one in tracks if one.timing.warning)
         for track in tracks:
             if track.role is Role.MIX:
@@ -258,11 +261,7 @@ class _Planner:
                     f"{', '.join(others)} and {last} hear one source{also}, "
                     "so none is taken out of another."
                 )
-        if any(track.is_cleaned for track in tracks):
-            return
-        if self._recording.seconds < _SHORTEST_SECONDS:
-            yield f"nothing was taken out: finding bleed needs {_SHORTEST_SECONDS:g} s of sound."
-        else:
+        if not any(track.is_cleaned for track in tracks):
             yield "no bleed was found between the tracks, so they are left as they are."
 
 

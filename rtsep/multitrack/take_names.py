@@ -9,8 +9,8 @@ from rtsep.util.text import folded
 
 SAME_SECONDS = 0.1
 
-_TOKEN = re.compile(r"\d+|[^\W\d_]+")
-_TRACK_WORDS = {"tr", "trk", "track", "ch", "chan", "channel", "trlr", "trmix", "trms", "trl"}
+_TRACK = r"(?:tr|trk|track|ch|chan|channel)[ _-]?(?:\d+|lr|l|r|ms|mix)(?![a-z])"
+_TOKEN = re.compile(rf"{_TRACK}|\d+|[^\W\d_]+", re.IGNORECASE)
 _TAKE_WORDS = {"t", "tk", "take", "ep", "episode", "scene", "session", "song", "zoom", "tascam"}
 _RECORDER = re.compile(r"(rec|recorder|cam|camera|unit|deck) ?([a-z]|\d)|[a-d]")
 _MOST_TOKENS = 8
@@ -53,7 +53,7 @@ def _is_table(
 ) -> bool:
     if len(keys) < 2 or not all(keys) or all(map(_RECORDER.fullmatch, keys)):
         return False
-    if any(_TRACK_WORDS.intersection(key.split()) for key in keys):
+    if any(re.search(rf"\b{_TRACK}", key) for key in keys):
         return False
     repeated = sum(count for count in tracks.values() if count > 1)
     return 2 * repeated >= tracks.total() and max(map(len, takes)) > 1
@@ -61,12 +61,12 @@ def _is_table(
 
 def _is_worded_so(keys: Sequence[str], tracks: Sequence[Sequence[str]]) -> bool:
     """Takes are counted in many digits, or called takes. Or the rest is called a track."""
-    if not all(re.search(r"\d", key) for key in keys):
+    if len({re.sub(r"\d+", "0", key) for key in keys}) > 1:
         return False
     return (
         all(_TAKE_WORDS.intersection(key.split()) for key in keys)
         or all(re.search(r"\d{3}", key) for key in keys)
-        or all(_TRACK_WORDS.intersection(track) for track in tracks)
+        or all(re.search(rf"\b{_TRACK}", " ".join(track)) for track in tracks)
     )
 
 

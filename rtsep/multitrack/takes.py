@@ -203,7 +203,7 @@ def _by_length(files: _Files) -> list[_Files]:
         if (own := next((take for take in takes if _are_as_long([*take, file])), None)) is None:
             takes.append(own := [])
         own.append(file)
-    if len(takes) < 2 or any(len(take) < 2 for take in takes):
+    if len(takes) < 2 or any(len(take) < 2 for take in takes) or _overlap(takes):
         return [files]
     with suppress(RtsepError):
         if not share_sound([Selection(file.path) for file in take] for take in takes):

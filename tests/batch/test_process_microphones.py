@@ -52,12 +52,23 @@ def test_mono_files_name_their_stems_and_a_change_to_any_is_noticed(command):
     soundfile.write("gig/cello.wav", MIXTURE[: -RATE // 2, 2], RATE, "FLOAT")
     words = ["process", "gig", "-o", "out", "--close-mics", "--skip-existing"]
     done = command(*words)
-    assert done.status == 0 and "cello.wav is 0.5 s shorter" in done.err
-    stems = np.array(read("out/gig", NAMES[:3]))
-    assert (scores(own(SOURCES)[:, :-RATE], stems[:, :-RATE]) > RAW + 5).all()
+    stems = read("out/gig", NAMES[:3])
+    assert done.status == 0 and [len(stem) / RATE for stem in stems] == [12, 12, 11.5]
+    kept = [stem[: 11 * RATE] for stem in stems]
+    assert (scores(own(SOURCES)[:, :-RATE], kept) > RAW + 5).all()
     assert "alto.wav" not in command(*words).out.partition("->")[2]
     soundfile.write("gig/cello.wav", MIXTURE[:, 2], RATE, "FLOAT")
     assert "cello.wav" in command(*words, "--force").out.partition("->")[2]
+
+
+def test_close_mics_are_remixed_on_one_clock(command):
+    soundfile.write("gig/cello.wav", MIXTURE[: -RATE // 2, 2], RATE, "FLOAT")
+    words = ["--close-mics", "--mute", "bass", "--debleed", "alto=0"]
+    assert command("process", "gig", "-o", "out", *words).status == 0
+    alto, bass, cello, remix = read("out/gig", [*NAMES[:3], "remix"])
+    np.testing.assert_allclose(alto, MIXTURE[:, :1], atol=1e-6)
+    np.testing.assert_allclose(remix, alto + cello, atol=1e-6)
+    assert scores(own(SOURCES)[1:2], [bass]) > RAW[1] + 5
 
 
 @pytest.mark.parametrize(
@@ -86,7 +97,8 @@ def test_a_preset_is_made_from_one_recording(command, words, monkeypatch):
         (["stage.wav", "--close-mics", "--names", "a,b"], 1, "2 names for 3 channels"),
         (["stage.wav", "--close-mics", "--untouched", "4"], 1, "channel 4 is not among"),
         (["gig/alto.wav", "--close-mics"], 1, "2 to 16 channels, not 1"),
-        (["gig", "fast.wav", "--close-mics"], 1, "fast.wav has a sample rate of 16000 Hz"),
+        (["stage.wav", "--preset", "band.rtsep", "--causal"], 2, "is for --close-mics"),
+        (["gig", "fast.wav", "--preset", "band.rtsep", "--own-channel"], 1, "rate of 16000 Hz"),
     ],
 )
 def test_what_cannot_work_is_named_and_writes_nothing(command, folder, words, status, message):
