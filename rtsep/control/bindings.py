@@ -9,6 +9,7 @@ Mode = Literal[
     "toggle",
     "momentary",
     "inverted",
+    "long-press",
     "jump",
     "relative",
     "relative-offset",

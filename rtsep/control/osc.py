@@ -39,7 +39,11 @@ def parse_address(text: str) -> Address:
 
 
 class OscServer:
-    """A context manager. `meters` gives the peak amplitudes of the sources, then the master's."""
+    """A context manager.
+
+    `meters` gives the peak amplitudes of the sources, then the master's, and `conditions` a few
+    words on each of those strips.
+    """
 
     def __init__(
         self,
@@ -48,9 +52,11 @@ class OscServer:
         meters: Callable[[], Sequence[float]],
         listen: Address | None,
         send: Sequence[Address] = (),
+        conditions: Callable[[], Sequence[str]] = tuple,
     ) -> None:
         self._controls, self._notify, self._meters = controls, notify, meters
         self._listen, self._send = listen, send
+        self._conditions = conditions
         self._peers: list[tuple[socket.socket, Any]] = []
         self._sent: dict[str, float | str] = {}
         self._warnings: set[str] = set()
@@ -150,6 +156,10 @@ class OscServer:
             for control in self._controls:
                 if control.kind in ("fader", "knob") and control.name in values:
                     state[f"{control.name}/position"] = control.position_of(values[control.name])
+            conditions = self._conditions()
+            strips = [*range(1, len(conditions)), "master"]
+            for strip, text in zip(strips, conditions, strict=False):
+                state[f"{strip}/status"] = text
             sent, self._sent = {} if resend_all else self._sent, state
             for name, value in state.items():
                 if sent.get(name) != value:
@@ -160,6 +170,7 @@ class OscServer:
             *sources, master = self._meters()
             for strip, peak in [*enumerate(sources, 1), ("master", master)]:
                 self._emit(f"{strip}/meter", float(peak))
+            self._send_state()  # A condition changes though no control does.
 
     def _emit(self, name: str, value: float | str) -> None:
         builder = OscMessageBuilder(_ROOT + name)

@@ -1,5 +1,6 @@
 """One controller: what its messages do to the controls, and what its lights should show."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -16,6 +17,7 @@ _PICK_UP_TOLERANCE = 0.03
 _ENCODER_STEP = 0.01
 # However fast an encoder says that it turned: 2 dB, for a fader at 0 dB.
 _MOST_STEPS = 5
+_LONG_PRESS_SECONDS = 1.5
 
 
 class _Fader(NamedTuple):
@@ -28,7 +30,7 @@ class ControlSurface:
 
     With `soft_takeover` a fader does nothing until it reaches the control's value. That is for
     hardware. Messages from a program act at once. `notify` hears of a binding that does not
-    suit its encoder.
+    suit its encoder, and of a press that did nothing.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class ControlSurface:
         self._bound: dict[Element, list[Binding]] = {}
         self._latest: dict[Element, int] = {}
         self._faders: dict[tuple[Element, str], _Fader] = {}
+        self._pressed_at: dict[tuple[Element, str], float] = {}
         self._shown: dict[Element, int] = {}
         self._strip_offset = 0
         self.bind(bindings)
@@ -120,6 +123,14 @@ class ControlSurface:
         self, binding: Binding, control: Control, element: Element, value: int, before: int
     ) -> None:
         pressed = is_press(element, value)
+        if self._controls.is_locked(control.name):
+            self._unlock(binding, control, element, pressed)
+            return
+        if binding.mode == "long-press":
+            if self._ends_long_press(element, control, pressed):
+                self._controls.toggle(control.name)
+            return
+        self._pressed_at.pop((element, control.name), None)
         if binding.mode in ("momentary", "inverted"):
             self._controls.set(control.name, pressed != (binding.mode == "inverted"))
             return
@@ -127,6 +138,23 @@ class ControlSurface:
         travelling = element.kind != "note" and is_press(element, before) and before != value
         if pressed and not travelling:
             self._controls.toggle(control.name)
+
+    def _unlock(self, binding: Binding, control: Control, element: Element, pressed: bool) -> None:
+        """A long press of a locked button switches on what it needs, so no spare one is needed."""
+        # A pedal that works while it is held is always pressed for long.
+        can_unlock = binding.mode in (None, "toggle")
+        if pressed and (element, control.name) not in self._pressed_at:
+            cure = f" Hold the button for {_LONG_PRESS_SECONDS:g} s to switch that on."
+            self._notify(f"{control.name} needs {control.needs}.{cure if can_unlock else ''}")
+        if self._ends_long_press(element, control, pressed) and can_unlock:
+            self._controls.set(control.needs, 1)
+
+    def _ends_long_press(self, element: Element, control: Control, pressed: bool) -> bool:
+        now, key = time.monotonic(), (element, control.name)
+        if pressed:
+            self._pressed_at[key] = now
+            return False
+        return now - self._pressed_at.pop(key, now) >= _LONG_PRESS_SECONDS
 
     def _turn(self, mode: Mode, control: Control, element: Element, value: int) -> None:
         count = clicks(mode, value)
@@ -174,7 +202,8 @@ def _with_profile_defaults(binding: Binding, default: Binding | None) -> Binding
         return binding
     return replace(
         binding,
-        mode=binding.mode or default.mode,
+        # A long press guards the profile's control, not the button.
+        mode=binding.mode or (None if default.mode == "long-press" else default.mode),
         light=binding.light or default.light,
         motor=binding.motor or default.motor,
     )

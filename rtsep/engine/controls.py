@@ -32,6 +32,7 @@ class Control:
     logarithmic: bool = False  # for knobs with a positive range
     label: str = ""  # for display, where the name is not enough
     group: str = ""  # Of the toggles in a group, at most one is on.
+    needs: str = ""  # a toggle without which this one cannot be on
 
     def value_at(self, position: float) -> float:
         """The value at a position from 0 to 1 along the control's travel."""
@@ -106,7 +107,8 @@ class Controls:
             for name, value in list(self._values.items()):
                 head, slash, tail = name.partition("/")
                 was = earlier.get(head, head) + slash + tail
-                self._change(self._controls[name], kept.get(was, value))
+                if self._controls[name].kind != "trigger":
+                    self._change(self._controls[name], kept.get(was, value))
 
     def get(self, name: str) -> float:
         with self._lock:
@@ -121,12 +123,18 @@ class Controls:
             value = min(max(float(value), control.minimum), control.maximum)
             if control.kind in ("toggle", "trigger"):
                 value = float(value >= 0.5)
-            if value and control.group:
-                for rival in self:
-                    if rival.group == control.group and rival is not control:
-                        self.set(rival.name, 0)
+            if value and self.is_locked(name):
+                raise RtsepError(f"{control.name} works only while {control.needs} is on.")
+            if control.kind == "toggle":
+                self._release_others(control, value)
             if value != self._values[control.name]:
                 self._change(control, value)
+
+    def is_locked(self, name: str) -> bool:
+        """Whether the toggle that a control needs is off."""
+        with self._lock:
+            needed = self[name].needs
+            return bool(needed) and not self._values[needed]
 
     def toggle(self, name: str) -> None:
         with self._lock:
@@ -160,6 +168,13 @@ class Controls:
                 f"there is no source {source!r}. The sources are {', '.join(self.sources)}."
             )
         return number
+
+    def _release_others(self, control: Control, is_on: float) -> None:
+        """Switch off the rest of a toggle's group, or else whatever needs it."""
+        for other in self:
+            is_rival = control.group and other.group == control.group and other is not control
+            if is_rival if is_on else other.needs == control.name:
+                self.set(other.name, 0)
 
     def _change(self, control: Control, value: float) -> None:
         if control.kind != "trigger":

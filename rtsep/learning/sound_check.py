@@ -1,9 +1,11 @@
 """Trains a preset from players who take turns, while the audio runs."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from rtsep.learning.base import PathLike
 from rtsep.learning.public import PublicLearner
 from rtsep.learning.status import LearningStatus, TakeStatus
 from rtsep.learning.take_recorder import OpenTake, TakeRecorder
+from rtsep.learning.take_screening import objection
 from rtsep.learning.takes import RecordedTake, TakeStore
 from rtsep.learning.task_runner import ProcessRunner, Runner, Task
 from rtsep.learning.training_tasks import PresetTask, RetrainingTask
@@ -25,6 +28,7 @@ from rtsep.preset import Preset, PresetData, check_source_names
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
 MIN_SECONDS = 2.0
+_MOST_UNDO_STEPS = 16
 
 
 class SoundCheck(Adaptive):
@@ -33,7 +37,8 @@ class SoundCheck(Adaptive):
     Start from names, and the sources share the input equally until each has a take; or from a
     preset, in which each take then replaces its source. One name alone gets a `rest`. Arm a strip
     again to replace its take. `folder` keeps the takes and `preset.rtsep`, and a sound check
-    there is resumed.
+    there is resumed. `learning/undo` goes back to the preset before the last take, and
+    `learning/redo` forward again.
 
     Training happens inside `Engine.process`, so that results repeat. With `background` it happens
     in another process, and a quick preset serves until the tuned one is ready. `quick` leaves
@@ -68,7 +73,23 @@ class SoundCheck(Adaptive):
         PublicLearner.__init__(self, learner)
 
 
+class _Checkpoint(NamedTuple):
+    preset: PresetData
+    trained_on: dict[str, RecordedTake]
+    takes: dict[str, RecordedTake]
+    is_unfinished: bool  # Training was still to come.
+
+
+class _RefusedTake(NamedTuple):
+    source: str
+    audio: np.ndarray
+    samplerate: int
+    reason: str
+
+
 class SoundCheckLearner(AdaptiveLearner):
+    """With `screens_takes`, a take that is not of one player waits for `learning/keep`."""
+
     def __init__(
         self,
         preset: PresetData,
@@ -83,6 +104,11 @@ class SoundCheckLearner(AdaptiveLearner):
         save_to: PathLike | None,
     ) -> None:
         super().__init__(preset, adapt, rest, background, save_to)
+        self.screens_takes = False
+        self._refused: _RefusedTake | None = None
+        self._requests: deque[Callable[[], None]] = deque()
+        self._earlier: deque[_Checkpoint] = deque(maxlen=_MOST_UNDO_STEPS)
+        self._later: deque[_Checkpoint] = deque()
         self._trained = is_trained
         self._armable = self.sources[: self._known]
         self._quick, self._spatial = quick, spatial
@@ -106,13 +132,18 @@ class SoundCheckLearner(AdaptiveLearner):
         return super().prepare(grid, channels)
 
     def controls(self) -> list[Control]:
-        """`N/arm` for each source but a rest, and the controls of `Adaptive`."""
+        """`N/arm` for each source but a rest, three triggers, and the controls of `Adaptive`."""
         arm = self._recorder.arm
         arms = [
             Control(f"{strip}/arm", "toggle", partial(arm, source), label="Arm", group="arm")
             for strip, source in enumerate(self._armable, 1)
         ]
-        return [*arms, *super().controls()]
+        triggers = [
+            self._trigger("learning/undo", "Previous preset", self._undo),
+            self._trigger("learning/redo", "Newer preset", self._redo),
+            self._trigger("learning/keep", "Use the refused take", self._keep_refused),
+        ]
+        return [*arms, *triggers, *super().controls()]
 
     def snapshot(self) -> PresetData:
         """The preset as it sounds now. Raises `RtsepError` until there is one."""
@@ -151,14 +182,31 @@ class SoundCheckLearner(AdaptiveLearner):
             summary = f"sound check: {len(self._takes.newest)} of {len(self._armable)} takes"
         else:
             summary = super().status().summary
-        return LearningStatus(summary, tuple(takes))
+        refused = None if recording else self._refused
+        return LearningStatus(
+            summary,
+            tuple(takes),
+            lacks_preset=not self._trained,
+            is_training=bool(training) or self._training_due,
+            refusal=_refusal(refused) if refused else "",
+            can_undo=bool(self._earlier),
+            can_redo=bool(self._later),
+        )
+
+    def _trigger(self, name: str, label: str, request: Callable[[], None]) -> Control:
+        return Control(name, "trigger", lambda _: self._requests.append(request), label=label)
 
     def _handle_requests(self, audio: np.ndarray) -> bool:
+        before = self._preset
         if take := self._recorder.record(audio):
             self._store_take(take)
+        # Presses within one interval are one request: the first had not been answered yet.
+        for request in dict.fromkeys(self._requests.popleft() for _ in range(len(self._requests))):
+            request()
         if self._training_due:
             self._train()
-        return self._collect() | super()._handle_requests(audio)
+        self._collect()
+        return super()._handle_requests(audio) or self._preset is not before
 
     def _learn(self, audio: np.ndarray) -> bool:
         return self._trained and not self._recorder.recording and super()._learn(audio)
@@ -181,11 +229,53 @@ class SoundCheckLearner(AdaptiveLearner):
                 f"Arm it again and play for {MIN_SECONDS:g} s at least, and 20 s if you can."
             )
             return
+        audio, samplerate = np.concatenate(take.blocks), self._grid.samplerate
+        preset = self.snapshot() if self._trained else None
+        if self.screens_takes and (reason := objection(audio, samplerate, take.source, preset)):
+            self._refused = _RefusedTake(take.source, audio, samplerate, reason)
+            self._notify(f"{_refusal(self._refused)} Record that player alone, or use it anyway.")
+        else:
+            self._accept(take.source, audio, samplerate)
+
+    def _accept(self, source: str, audio: np.ndarray, samplerate: int) -> None:
+        if self._trained and self._trained_on == self._takes.newest:
+            self._earlier.append(self._checkpoint())
+        self._later.clear()
+        self._refused = None
         # Training may be reading the file that this take replaces.
         self._stop_training()
-        self._takes.add(take.source, np.concatenate(take.blocks), self._grid.samplerate)
+        self._takes.add(source, audio, samplerate)
         self._training_due = self._trained or not self._takes.missing
-        self._notify(f"Recorded {take.seconds:g} s of {take.source}. {self._next_step()}")
+        self._notify(f"Recorded {len(audio) / samplerate:.3g} s of {source}. {self._next_step()}")
+
+    def _keep_refused(self) -> None:
+        if refused := self._refused:
+            self._accept(refused.source, refused.audio, refused.samplerate)
+        else:
+            self._notify("No take has been refused.")
+
+    def _undo(self) -> None:
+        self._step(self._earlier, self._later, "previous")
+
+    def _redo(self) -> None:
+        self._step(self._later, self._earlier, "newer")
+
+    def _step(self, ahead: deque[_Checkpoint], behind: deque[_Checkpoint], which: str) -> None:
+        if not ahead:
+            self._notify(f"There is no {which} preset.")
+            return
+        behind.append(self._checkpoint())
+        self._stop_training()
+        self._preset, self._trained_on, takes, self._training_due = ahead.pop()
+        self._takes.restore(takes)
+        if self._trained_on == takes:
+            self._takes.keep_preset(self._preset, supersedes_last=False)
+        self._reset_model()
+        self._notify(f"The {which} preset is in use again, with its takes.")
+
+    def _checkpoint(self) -> _Checkpoint:
+        is_unfinished = self._training_due or bool(self._pending_presets)
+        return _Checkpoint(self._preset, self._trained_on, self._takes.newest, is_unfinished)
 
     def _next_step(self) -> str:
         if self._takes.missing and self._trained:
@@ -199,9 +289,7 @@ class SoundCheckLearner(AdaptiveLearner):
         if kept and (kept.sources, kept.analysis) == (wanted.sources, wanted.analysis):
             self._preset, self._trained, self._trained_on = kept, True, self._takes.newest
             self._training_due = not self._quick and not kept.training.get("tuned")
-        self._notify(
-            f"Resuming the sound check in {self._takes.folder}. Arm a source to learn it again."
-        )
+        self._notify(f"Resuming the sound check in {self._takes.folder}: every source has a take.")
 
     def _train(self) -> None:
         self._training_due, self._training_on = False, self._takes.newest
@@ -220,9 +308,8 @@ class SoundCheckLearner(AdaptiveLearner):
         new = {name: take.audio for name, take in takes if self._trained_on.get(name) is not take}
         return RetrainingTask(self._preset, new)
 
-    def _collect(self) -> bool:
-        """Adopt the presets that training has finished, and return whether there were any."""
-        before = self._preset
+    def _collect(self) -> None:
+        """Adopt the presets that training has finished."""
         while self._training and self._training.results:
             result = self._training.results.popleft()
             if isinstance(result, PresetData):
@@ -232,7 +319,6 @@ class SoundCheckLearner(AdaptiveLearner):
                 self._notify(f"Training failed: {result} The audio goes on; arm a source to retry.")
             if not self._pending_presets:
                 self._stop_training()
-        return self._preset is not before
 
     def _adopt(self, preset: PresetData, *, quick: bool) -> None:
         path = self._takes.keep_preset(
@@ -257,11 +343,17 @@ class SoundCheckLearner(AdaptiveLearner):
         recording, take = self._recorder.recording, self._takes.newest.get(source)
         if recording and recording.source == source:
             return TakeStatus("recording", recording.seconds)
+        if (refused := self._refused) and refused.source == source:
+            return TakeStatus("refused")
         if take is None:
             return TakeStatus("learnt" if self._trained else "missing")
         return TakeStatus(
             "learnt" if self._trained_on.get(source) is take else "recorded", take.seconds
         )
+
+
+def _refusal(take: _RefusedTake) -> str:
+    return f"The take of {take.source} was refused: {take.reason}."
 
 
 def _untrained(names: Sequence[str], latency_ms: float) -> PresetData:

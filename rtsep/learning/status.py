@@ -12,7 +12,7 @@ lazy from rtsep.engine.core import EngineCore
 class TakeStatus:
     """The state of one source's take. It is `recorded` until a preset has `learnt` it."""
 
-    state: Literal["missing", "recording", "recorded", "learnt"]
+    state: Literal["missing", "recording", "refused", "recorded", "learnt"]
     seconds: float = 0.0
 
 
@@ -20,6 +20,11 @@ class TakeStatus:
 class LearningStatus:
     summary: str = ""
     takes: tuple[TakeStatus, ...] = ()  # one for each strip, if there is a sound check
+    lacks_preset: bool = False  # A sound check separates nothing until each source has a take.
+    is_training: bool = False
+    refusal: str = ""  # why the last take was not used
+    can_undo: bool = False
+    can_redo: bool = False
 
 
 class HasStatus(ABC):

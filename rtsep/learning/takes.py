@@ -21,9 +21,9 @@ PRESET_NAME = f"preset{SUFFIX}"
 _REPLACED = ".replaced"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class RecordedTake:
-    """One source alone: a file, or else audio with its sample rate."""
+    """One source alone: a file, wherever that has been moved, or audio with its sample rate."""
 
     audio: Path | tuple[np.ndarray, int]
     seconds: float
@@ -48,15 +48,25 @@ class TakeStore:
         return [source for source in self._file_stems if source not in self.newest]
 
     def add(self, source: str, audio: np.ndarray, samplerate: int) -> None:
-        seconds = len(audio) / samplerate
+        seconds, last = len(audio) / samplerate, self.newest.get(source)
         self.newest = self.newest | {source: RecordedTake((audio, samplerate), seconds)}
         if self.folder:
             path = self.folder / f"{self._file_stems[source]}.wav"
             with self._saving(f"the take of {source}"):
-                for last in self._files_of(source):
-                    _set_aside(last)
+                self._set_aside_files_of(source, last)
                 write_audio(path, audio, samplerate)
                 self.newest = self.newest | {source: RecordedTake(path, seconds)}
+
+    def restore(self, takes: dict[str, RecordedTake]) -> None:
+        """Make `takes`, an earlier value of `newest`, the newest again."""
+        current, self.newest = self.newest, takes
+        for source, stem in self._file_stems.items():
+            take = takes.get(source)
+            if self.folder and take is not current.get(source):
+                with self._saving(f"the take of {source}"):
+                    self._set_aside_files_of(source, current.get(source))
+                    if take and isinstance(take.audio, Path):
+                        take.audio = _bring_back(take.audio, self.folder, stem)
 
     def keep_preset(self, preset: PresetData, *, supersedes_last: bool) -> Path | None:
         """Return where the preset now is. `supersedes_last` if the same takes made the last."""
@@ -82,6 +92,12 @@ class TakeStore:
         except OSError, RtsepError:
             return None
 
+    def _set_aside_files_of(self, source: str, take: RecordedTake | None) -> None:
+        for path in self._files_of(source):
+            moved = _set_aside(path)
+            if take and take.audio == path:
+                take.audio = moved
+
     def _files_of(self, source: str) -> list[Path]:
         if self.folder is None or not self.folder.is_dir():
             return []
@@ -106,11 +122,22 @@ class TakeStore:
             self._notify(f"Could not save {what}, which lasts until the end of this run: {error}")
 
 
-def _set_aside(path: Path) -> None:
-    target = path.parent / _REPLACED / path.name
+def _set_aside(path: Path) -> Path:
+    target = unused_path(path.parent / _REPLACED, path.stem, path.suffix)
     try:
         if path.is_file():
             target.parent.mkdir(exist_ok=True)
-            path.rename(unused_path(target.parent, target.stem, target.suffix))
+            path.rename(target)
     except OSError as error:
         raise cannot_write(target, error) from error
+    return target
+
+
+def _bring_back(path: Path, folder: Path, stem: str) -> Path:
+    target = folder / f"{stem}{path.suffix}"
+    try:
+        path.rename(target)
+        target.touch()  # The folder's preset is not of this take until it is saved again.
+    except OSError as error:
+        raise cannot_write(target, error) from error
+    return target

@@ -28,6 +28,8 @@ from rtsep.live.polarity import PolarityCheck
 from rtsep.live.portaudio_driver import PortAudioDriver
 from rtsep.live.recorder import Recorder
 from rtsep.live.routing import Routing
+from rtsep.live.save_watch import SaveWatch
+from rtsep.live.sound_check_mode import SoundCheckMode
 from rtsep.live.worker import ErrorHandler, PeriodicWorker
 from rtsep.native.state import Pinned
 from rtsep.util.cores import SHOW_NOTE_SECONDS, note_running_show
@@ -56,6 +58,7 @@ class Status:
     effort: float  # the share of the separator's usual work, below 1 under overload
     connected: bool
     recorded_seconds: float | None  # None when not recording
+    is_saving: bool = False  # a preset of what has been learnt
 
 
 class _EngineRouting(Pinned[OutputRouting]):
@@ -87,7 +90,9 @@ class LiveSession:
         self._cleanup = ExitStack()
         self._workers: list[PeriodicWorker] = []  # those that must keep up with the audio
         self._governor = LoadGovernor(self.notify)
-        self._recorder = Recorder(record_to or DEFAULT_RECORDINGS, self.notify)
+        self._recorder = Recorder((record_to or DEFAULT_RECORDINGS).absolute(), self.notify)
+        self._sound_check = SoundCheckMode(self.notify)
+        self._save_watch = SaveWatch(lambda: self._callback.counters().audio_seconds)
 
         self.hardware, self._inputs, self._mix_channels = resolve_routing(routing)
         self.engine = self._build(separator, inserts, self.hardware.samplerate)
@@ -95,6 +100,7 @@ class LiveSession:
         self._learning = self.engine  # which the learner's thread last served
         self.controls = self.engine.controls
         self.controls.set("master/limiter", 1)
+        self.controls.watch(self._save_watch.on_change)
         sends = {self.controls.strip(source): sent for source, sent in routing.sends.items()}
         self._sends = {self.sources[strip - 1]: sent for strip, sent in sends.items()}
         self._looper = routing.looped and FileLooper(
@@ -177,6 +183,7 @@ class LiveSession:
             effort=self._governor.effort,
             connected=connected,
             recorded_seconds=self._recorder.seconds,
+            is_saving=self._save_watch.is_saving,
         )
 
     def statistics(self) -> dict[str, float]:
@@ -220,6 +227,7 @@ class LiveSession:
         # The recorder's thread reads this toggle, since opening files is too slow for a control.
         engine.controls.add([Control("record", "toggle", lambda _on: None)])
         engine.controls.add(bank_controls(len(engine.sources), self.notify))
+        self._sound_check.install(engine)
         return engine
 
     def _output_routing(self, engine: EngineCore) -> Pinned[OutputRouting]:
@@ -264,6 +272,7 @@ class LiveSession:
             self._governor.restore()
         engine.set_effort(self._governor.effort)
         self._callback.free_old_routings()
+        self._sound_check.follow(engine, self.controls)
         self._notices += engine.notices() + self._polarity.notices()
 
     def _refill_file(self) -> None:
@@ -284,7 +293,7 @@ class LiveSession:
             self._recording_failed(error)
 
     def _learn(self) -> None:
-        with self._learning_lock:
+        with self._learning_lock, self._save_watch.learning():
             self._close_replaced_engine()
             self._learning.learn()
 

@@ -34,8 +34,10 @@ def osc():
             return True
 
         back = [Address(*peer.getsockname())]
-        with OscServer(controls, notices.append, lambda: [0.5, 0, 0, 0.25], listen, back):
+        peaks, conditions = [0.5, 0, 0, 0.25], [""] * 4
+        with OscServer(controls, notices.append, peaks.copy, listen, back, conditions.copy):
             yield SimpleNamespace(
+                conditions=conditions,
                 controls=controls,
                 notices=notices,
                 listen=listen,
@@ -97,3 +99,13 @@ def test_a_bare_port_is_on_loopback():
 def test_a_bad_address_is_wrong_usage(text):
     with pytest.raises(UsageError):
         parse_address(text)
+
+
+def test_a_strip_s_condition_is_sent_and_a_stray_arm_is_refused(osc):
+    osc.conditions[1::2] = "no signal", "bypass on"
+    assert osc.receives("/rtsep/2/status", "no signal")
+    osc.send("/rtsep/sync")
+    assert osc.receives("/rtsep/master/status", "bypass on")
+    osc.send("/rtsep/1/arm", 1)
+    wait_until(lambda: "only while sound-check is on" in osc.notices[-1])
+    assert not osc.controls.get("1/arm")

@@ -110,7 +110,7 @@ def test_a_knob_has_an_exact_centre_and_an_encoder_turns_both_ways():
 
 def test_only_changed_lights_are_sent_and_motors_follow():
     rig = Rig("mackie")
-    assert len(rig.surface.feedback()) == 34
+    assert len(rig.surface.feedback()) == 35
     rig.controls.set("2/mute", 1)
     rig.controls.set("master/gain", 12)
     assert sorted(rig.surface.feedback()) == [[NOTE, 17, 127], [BEND + 8, 127, 127]]
