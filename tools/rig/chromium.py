@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 DESKTOP = {"viewport": {"width": 1360, "height": 900}}
 PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
+PHONE_ON_ITS_SIDE = PHONE | {"viewport": {"width": 844, "height": 390}}
+TABLET = PHONE | {"viewport": {"width": 1024, "height": 768}}
 
 _FLAGS = [
     "--disable-background-networking",

@@ -101,8 +101,10 @@ class ControlsDialog(Dialog):
 
     def action_press(self) -> None:
         if self._chosen.kind in ("toggle", "trigger"):
-            with suppress(RtsepError):
+            try:
                 self._session.controls.toggle(self._chosen.name)
+            except RtsepError as error:
+                self._session.notify(str(error))
 
     def action_reset(self) -> None:
         with suppress(RtsepError):

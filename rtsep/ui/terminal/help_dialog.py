@@ -20,15 +20,15 @@ _KEYS = {
     "- +": "depth: make mutes deeper, at a cost to the other sources",
     "m s": "mute it, or solo it",
     "1-8": "mute sources 1 to 8, or 9 to 16 once one of those is chosen",
-    "a": "arm it: let that player play alone, then press a again to learn",
+    "k u": "start or end a sound check; go back to the previous preset",
+    "a y": "arm it while its player plays alone; use a refused take anyway",
     "b r": "bypass (hear the input as it is), or record input, stems and remix",
     "d f": "adapt to the room, or freeze what is being learnt",
     "l": "MIDI learn, starting at this strip's fader",
     "c": "all controls: sharpness, limiter, effects, save or reset learning",
-    "p": "cross-fade to another preset",
-    "w": "save preset, devices, routing and levels as a set-up file",
+    "p w": "cross-fade to another preset; save the show as a set-up file",
     "q": "fade out and quit",
-    "mouse": "click a button, ◂ ▸ or a number; drag or scroll a fader",
+    "mouse": "click a button, ◂ ▸ or a number; drag a fader, or scroll it down",
 }
 
 

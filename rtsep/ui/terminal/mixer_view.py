@@ -1,5 +1,6 @@
 """The mixer's main page: one widget that draws it all, and takes the keys and the mouse."""
 
+import math
 from contextlib import suppress
 from typing import TYPE_CHECKING, ClassVar
 
@@ -10,7 +11,10 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from rtsep.errors import RtsepError
+from rtsep.live.sound_check_mode import SOUND_CHECK
+from rtsep.ui.conditions import Conditions
 from rtsep.ui.terminal import overview, view_state
+from rtsep.ui.terminal.confirm_dialog import ConfirmDialog
 from rtsep.ui.terminal.paging import NUMBER_KEYS, Paging
 from rtsep.ui.terminal.paint import Line, filled, span
 from rtsep.ui.terminal.strip import StripLayout, StripState
@@ -26,12 +30,19 @@ _LOWEST_STEP_DB = -60.0
 _DEBLEED_STEP = _DEPTH_STEP = 0.1
 _WHY_UNAVAILABLE = {
     "arm": "Only a source of a preset or of a sound check can be armed.",
+    SOUND_CHECK: "Only a preset can have a sound check.",
+    "undo": "Only a preset can have a sound check, and go back from one.",
     "solo": "The master has no solo. Choose a source with the arrow keys.",
     "pan": "The master has no pan. Choose a source with the arrow keys.",
     "debleed": "Only a source has a de-bleed control, and only with --own-channel or --close-mics.",
     "adapt": "Only a preset can adapt.",
     "freeze": "Nothing is being learnt, so there is nothing to freeze.",
 }
+_START_QUESTION = (
+    "Start a sound check? Arm a strip while its player plays alone for about 20 s, then disarm it. "
+    "The take changes the preset, and with it every strip. Do not do this while the band plays."
+)
+_UNDO_QUESTION = "Go back to the preset from before the last take? That changes every strip."
 
 
 class MixerView(Widget, can_focus=True):
@@ -55,6 +66,9 @@ class MixerView(Widget, can_focus=True):
         Binding("m,M,space", "switch('{}/mute')"),
         Binding("s,S", "switch('{}/solo')"),
         Binding("a,A", "switch('{}/arm')"),
+        Binding("k,K", "sound_check"),
+        Binding("u,U", "undo"),
+        Binding("y,Y", "switch('learning/keep')"),
         Binding("b,B", "switch('master/bypass')"),
         Binding("r,R", "switch('record')"),
         Binding("d,D", "switch('learning/adapt')"),
@@ -80,6 +94,8 @@ class MixerView(Widget, can_focus=True):
         self._columns: list[str | None] = []  # None fills up a short last page.
         self._strip_layout = StripLayout(1, 1)
         self._margin = 0
+        # Of the fader last scrolled: its name, the level that it had, and where the wheel left it.
+        self._scrolled = ("", 0.0, 0.0)
         self._drag_start: tuple[int, float] | None = (
             None  # the row and the position where a drag began
         )
@@ -92,17 +108,17 @@ class MixerView(Widget, can_focus=True):
             self.refresh()  # Trouble may have made a library print over the screen.
         if self.selected not in self._strips():
             self._select("1")
-        paging = self._paging()
+        paging, conditions = self._paging(), Conditions(self._session, status)
         self._states = view_state.strip_states(
-            self._session, self._midi, status, self.selected, paging.keyed
+            self._session, self._midi, status, conditions, self.selected, paging.keyed
         )
         has_debleed = any(state.debleed for state in self._states.values())
         above = view_state.header(self._session, self._midi, status, self.title, width)
         if paging.is_needed:
             above[_OVERVIEW_ROW] = overview.draw(self._states, paging)
         below = view_state.notices(
-            tuple(self.notices[-view_state.NOTICE_ROWS :]), width
-        ) + view_state.keys(width, has_debleed)
+            tuple(self.notices[-view_state.NOTICE_ROWS :]), tuple(conditions.alerts()), width
+        ) + view_state.keys(width, has_debleed, conditions.is_checking)
 
         shown = [strip if strip in self._states else None for strip in map(str, paging.shown)]
         self._columns = [*shown, "master"]
@@ -130,12 +146,12 @@ class MixerView(Widget, can_focus=True):
         if (paging := self._paging()).is_needed:
             self._select(str(paging.turned(step)))
 
-    def action_gain(self, step: float) -> None:
+    def action_gain(self, step: float, ceiling: float = math.inf) -> None:
         with suppress(RtsepError):  # The strip has just gone with a preset.
             fader = self._session.controls[f"{self.selected}/gain"]
             gain = round(max(self._session.controls.get(fader.name), _LOWEST_STEP_DB - 1)) + step
             self._session.controls.set(
-                fader.name, fader.minimum if gain < _LOWEST_STEP_DB else gain
+                fader.name, fader.minimum if gain < _LOWEST_STEP_DB else min(gain, ceiling)
             )
 
     def action_pan(self, step: float) -> None:
@@ -153,8 +169,19 @@ class MixerView(Widget, can_focus=True):
                 self._session.controls.set(f"{self.selected}/{key}", 0)
 
     def action_switch(self, pattern: str) -> None:
-        if self._has(name := pattern.format(self.selected)):
-            self._session.controls.toggle(name)
+        if not self._has(name := pattern.format(self.selected)):
+            return
+        if self._session.controls.is_locked(name):
+            self._session.notify("That key works only in a sound check. Press k to start one.")
+        else:
+            with suppress(RtsepError):  # The sound check has just ended.
+                self._session.controls.toggle(name)
+
+    def action_sound_check(self) -> None:
+        self._switch_on_purpose(SOUND_CHECK, _START_QUESTION)
+
+    def action_undo(self) -> None:
+        self._switch_on_purpose("learning/undo", _UNDO_QUESTION)
 
     def action_mute(self, key: int) -> None:
         if (strip := str(self._paging().keyed[key - 1])) in self._strips():
@@ -210,7 +237,32 @@ class MixerView(Widget, can_focus=True):
         if self._strip_layout.is_debleed_row(event.y - view_state.HEADER_ROWS):
             self.action_debleed(direction)
         else:
-            self.action_gain(direction)
+            with suppress(RtsepError):
+                self._scroll_fader(f"{self.selected}/gain", direction)
+
+    def _scroll_fader(self, name: str, direction: int) -> None:
+        """The wheel gives back no more than it took, since one flick of a touchpad is 30 steps."""
+        controls = self._session.controls
+        last, ceiling, left_at = self._scrolled
+        if (last, left_at) != (name, gain := controls.get(name)):
+            ceiling = gain
+        self.action_gain(direction, ceiling)
+        self._scrolled = name, ceiling, controls.get(name)
+
+    def _switch_on_purpose(self, name: str, question: str) -> None:
+        """In a show, ask first."""
+        if not self._has(name):
+            return
+        if self._session.controls.get(SOUND_CHECK):
+            self.action_switch(name)
+        else:
+
+            def answered(yes: str | None) -> None:
+                with suppress(RtsepError):
+                    if yes:
+                        self._session.controls.set(name, 1)
+
+            self.app.push_screen(ConfirmDialog(question), answered)
 
     def _select_under(self, event: events.MouseEvent) -> int | None:
         """Select the strip under the mouse, if there is one, and return the column within it."""

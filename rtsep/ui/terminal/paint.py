@@ -52,6 +52,17 @@ def clipped(text: str, width: int) -> str:
     return text if cell_len(text) <= width else set_cell_size(text, max(width - 1, 0)) + "…"
 
 
+def shortened(name: str, width: int) -> str:
+    """Like `clipped`, but it keeps the end, which is where names tend to differ."""
+    name = printable(name)
+    if cell_len(name) <= width:
+        return name
+    end = ""
+    while cell_len(longer := name[-len(end) - 1 :]) <= (width - 1) // 2:
+        end = longer
+    return clipped(name, width - cell_len(end)) + end
+
+
 def width_of(line: Iterable[Segment]) -> int:
     return sum(segment.cell_length for segment in line)
 

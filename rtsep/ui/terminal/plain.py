@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
-from rtsep.learning.status import status_of
+from rtsep.ui.conditions import Condition, Conditions
 from rtsep.ui.terminal.formatting import clock, decibels
 from rtsep.util.text import printable
 
@@ -47,29 +47,37 @@ def run_plain(session: LiveSession, shown: int = 0) -> int:
 
 
 def status_line(session: LiveSession) -> str:
-    status, values = session.status(), session.controls.values()
+    status = session.status()
+    conditions = Conditions(session, status)
+    values = conditions.values
     reductions = {str(strip): db for strip, db in enumerate(status.levels.bleed_reductions, 1)}
     positions = session.engine.spatial.summary
 
-    def meter(name: str, strip: str, peak: float) -> str:
+    def meter(name: str, strip: str, peak: float, condition: Condition) -> str:
         marks = [key for key in ("mute", "solo", "arm", "bypass") if values.get(f"{strip}/{key}")]
+        if strip != "master" and condition.tone in ("warning", "bad"):
+            marks.append(condition.text)
         if (amount := values.get(f"{strip}/debleed", 1)) < 1:
             marks.append(f"de-bleed {amount:.0%}")
         if strip in reductions:
             marks.append(f"reduction {reductions[strip]:.0f} dB")
         return f"{name} {decibels(peak):z3.0f} dB" + (f" ({', '.join(marks)})" if marks else "")
 
-    sources = enumerate(zip(session.sources, status.levels.sources, strict=False), 1)
-    parts = [meter(name, str(strip), peak) for strip, (name, peak) in sources]
+    sources = enumerate(
+        zip(session.sources, status.levels.sources, conditions.strips, strict=False), 1
+    )
+    parts = [meter(name, str(strip), peak, state) for strip, (name, peak, state) in sources]
     parts += [
-        meter("master", "master", status.levels.master),
+        meter("master", "master", status.levels.master, conditions.master),
         f"depth {values['depth']:.0%}" if values["depth"] else "",
         f"latency {status.latency_ms:.0f} ms",
         f"load {status.load:.0%}",
         f"xruns {status.xruns}",
         f"effort {status.effort:.0%}" if status.effort < 1 else "",
         "" if status.recorded_seconds is None else f"recording {clock(status.recorded_seconds)}",
-        status_of(session.engine).summary,
+        "SOUND CHECK" if conditions.is_checking else "",
+        "saving a preset" if status.is_saving else "",
+        conditions.learning.summary,
         positions and f"positions {positions}",
         "" if status.connected else "NO AUDIO DEVICE",
     ]

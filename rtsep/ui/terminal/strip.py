@@ -10,7 +10,7 @@ from rtsep.ui.terminal import paint
 from rtsep.ui.terminal.formatting import METER_FLOOR_DB, reduction_share
 from rtsep.ui.terminal.paint import Line, centred, clipped, lit, span
 
-_ROWS_ABOVE = 2  # the name and the label
+_ROWS_ABOVE = 3  # the name, the label and the condition
 _ROWS_BELOW = 3  # the gain, the pan and the buttons
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _HANGING_HALVES = " ▀█"
@@ -34,7 +34,9 @@ class StripState:
 
     name: str
     colour: str
-    label: tuple[str, str]  # a few letters and their colour
+    label: str
+    condition: tuple[str, ...]  # ways to say it, the longest first
+    condition_colour: str
     level_db: float
     is_audible: bool
     gain: str
@@ -66,7 +68,8 @@ class StripLayout:
         unit = " dB" if self._is_wide else ""
         rows = [
             [self._title(state, background)],
-            [span(clipped(state.label[0], self.width), state.label[1], background)],
+            [span(clipped(state.label, self.width), paint.DIM, background)],
+            [self._condition(state, background)],
             *(
                 [
                     *self._reduction(state.debleed, row, background),
@@ -106,11 +109,16 @@ class StripLayout:
         return -1 if x <= 1 else 1 if x >= cells - 2 else 0
 
     def _title(self, state: StripState, background: str) -> Segment:
-        name = clipped(state.name, self.width)
+        name = paint.shortened(state.name, self.width)
         if not state.is_selected:
             return span(name, state.colour, background, bold=True)
         spare = self.width - cell_len(name)
         return lit(" " * (spare // 2) + name + " " * (spare - spare // 2), state.colour)
+
+    def _condition(self, state: StripState, background: str) -> Segment:
+        fitting = (text for text in state.condition if cell_len(text) <= self.width)
+        text = next(fitting, clipped(state.condition[-1], self.width))
+        return span(text, state.condition_colour, background, bold=True)
 
     def _meter(self, state: StripState, row: int) -> Segment:
         rows_lit = (1 - state.level_db / METER_FLOOR_DB) * self.travel

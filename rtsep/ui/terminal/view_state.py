@@ -1,12 +1,12 @@
 """Turns the state of a session into what the mixer draws: strips, and the bars above and below."""
 
 import textwrap
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from rtsep.learning.status import TakeStatus, status_of
+from rtsep.learning.status import status_of
 from rtsep.spatial.model import Fit
+from rtsep.ui.conditions import REMOVING, Condition, Conditions
 from rtsep.ui.terminal import paint
 from rtsep.ui.terminal.formatting import METER_FLOOR_DB, clock, decibels, reading
 from rtsep.ui.terminal.paint import Line, clipped, filled, key_hints, lit, span, spread
@@ -27,6 +27,7 @@ _BUTTONS = {
     "bypass": paint.AMBER,
     "limiter": paint.GREEN,
 }
+_TONES = {"": paint.DIM, "good": paint.GREEN, "warning": paint.AMBER, "bad": paint.RED}
 _INPUT_CELLS = 12
 _KEYS = (
     (
@@ -35,10 +36,10 @@ _KEYS = (
         (",.", "pan"),
         ("m", "mute"),
         ("s", "solo"),
-        ("a", "arm"),
+        ("k", "check"),
         ("1-8", "mute"),
         ("b", "bypass"),
-        ("r", "record"),
+        ("r", "rec"),
     ),
     (
         ("-+", "depth"),
@@ -62,49 +63,58 @@ _KEYS_WITH_DEBLEED = (
     ("?", "help"),
     ("q", "quit"),
 )
+_KEYS_IN_SOUND_CHECK = (
+    ("←→", "strip"),
+    ("a", "arm"),
+    ("y", "use a refused take"),
+    ("u", "previous preset"),
+    ("k", "end the check"),
+)
 
 
 def strip_states(
-    session: LiveSession, midi: MidiControllers, status: Status, selected: str, keyed: range
+    session: LiveSession,
+    midi: MidiControllers,
+    status: Status,
+    conditions: Conditions,
+    selected: str,
+    keyed: range,
 ) -> dict[str, StripState]:
     """By the strips' names in the table of controls: "1", "2" and so on, then "master"."""
-    values, waiting = session.controls.values(), midi.waiting()
+    values, waiting = conditions.values, midi.waiting()
     fader = session.controls["master/gain"]  # Every strip's has this range.
-    takes = status_of(session.engine).takes
     # While a preset changes, these may be of different engines for a moment.
+    sources = zip(session.sources, status.levels.sources, conditions.strips, strict=False)
     rows = [
-        (str(index + 1), name, paint.SOURCES[index], peak, _label(index, takes, keyed))
-        for index, (name, peak) in enumerate(
-            zip(session.sources, status.levels.sources, strict=False)
-        )
+        (str(number), name, paint.SOURCES[number - 1], peak, _label(number, keyed), condition)
+        for number, (name, peak, condition) in enumerate(sources, 1)
     ]
-    label = ("limit", paint.RED) if status.levels.limiting else ("", paint.DIM)
-    label = ("bypass", paint.AMBER) if values["master/bypass"] else label
-    rows.append(("master", "master", paint.TEXT, status.levels.master, label))
-    soloed = {strip for strip, *_ in rows if values.get(f"{strip}/solo")}
+    rows.append(("master", "master", paint.TEXT, status.levels.master, "", conditions.master))
     reductions = {str(strip): db for strip, db in enumerate(status.levels.bleed_reductions, 1)}
 
     states = {}
-    for strip, name, colour, peak, label in rows:
-        gain = values.get(f"{strip}/gain", 0.0)
+    for strip, name, colour, peak, label, condition in rows:
+        gain, reduction = values.get(f"{strip}/gain", 0.0), reductions.get(strip, 0.0)
         amount = values.get(f"{strip}/debleed")
-        is_solo_muted = bool(soloed) and strip not in {*soloed, "master"}
+        is_ignored = conditions.is_bypassed and strip != "master"
         states[strip] = StripState(
             name=name,
             colour=colour,
             label=label,
+            condition=_wordings(condition, reduction),
+            condition_colour=_TONES[condition.tone],
             level_db=decibels(peak if status.connected else 0),
-            is_audible=not (values.get(f"{strip}/mute") or is_solo_muted),
+            is_audible=conditions.is_heard(strip),
             gain=reading(fader, gain),
             fader=fader.position_of(gain),
             unity=fader.position_of(0),
             hardware_fader=waiting.get(f"{strip}/gain"),
             pan=values.get(f"{strip}/pan"),
-            debleed=None if amount is None else DebleedState(amount, reductions.get(strip, 0.0)),
+            debleed=None if amount is None else DebleedState(amount, reduction),
             buttons=tuple(
-                Button(key, shade, bool(values[f"{strip}/{key}"]))
+                Button(key, paint.RULE if is_ignored else shade, bool(values[f"{strip}/{key}"]))
                 for key, shade in _BUTTONS.items()
-                if f"{strip}/{key}" in values
+                if f"{strip}/{key}" in values and (key != "arm" or conditions.is_checking)
             ),
             is_selected=strip == selected,
         )
@@ -148,23 +158,32 @@ def header(
 
 
 @lru_cache(maxsize=1)
-def notices(latest: tuple[str, ...], width: int) -> list[Line]:
-    """The newest notice from its start, under as many earlier ones as fit whole."""
+def notices(latest: tuple[str, ...], alerts: tuple[Condition, ...], width: int) -> list[Line]:
+    """The newest notice from its start, under as many earlier ones as fit whole.
+
+    What is amiss takes the first row for as long as it lasts.
+    """
+    room = NOTICE_ROWS - bool(alerts)
     lines: list[Line] = []
     for age, notice in enumerate(reversed(latest)):
         rows = textwrap.wrap(
-            printable(notice), max(width - 2, 20), max_lines=NOTICE_ROWS, placeholder=" … (?)"
+            printable(notice), max(width - 2, 20), max_lines=room, placeholder=" … (?)"
         )
-        if len(lines) + len(rows) > NOTICE_ROWS:
+        if len(lines) + len(rows) > room:
             break
         lines[:0] = [[span(f" {row}", paint.DIM if age else paint.TEXT)] for row in rows]
-    return [filled([], width)] * (NOTICE_ROWS - len(lines)) + [filled(row, width) for row in lines]
+    lines[:0] = [[]] * (room - len(lines))
+    if alerts:
+        text = clipped(" ".join(alert.text for alert in alerts), width - 2)
+        lines.insert(0, [lit(f" {text} ", _TONES[alerts[0].tone])])
+    return [filled(row, width) for row in lines]
 
 
 @lru_cache(maxsize=1)
-def keys(width: int, has_debleed: bool) -> list[Line]:
-    rows = (_KEYS[0], _KEYS_WITH_DEBLEED) if has_debleed else _KEYS
-    return [filled(key_hints(row), width, paint.PANEL) for row in rows]
+def keys(width: int, has_debleed: bool, is_checking: bool) -> list[Line]:
+    first = _KEYS_IN_SOUND_CHECK if is_checking else _KEYS[0]
+    second = _KEYS_WITH_DEBLEED if has_debleed else _KEYS[1]
+    return [filled(key_hints(row), width, paint.PANEL) for row in (first, second)]
 
 
 def _positions(session: LiveSession) -> Line:
@@ -186,14 +205,13 @@ def _indicators(session: LiveSession, status: Status) -> Line:
     return [part for indicator in indicators for part in (indicator, span(" "))]
 
 
-def _label(index: int, takes: Sequence[TakeStatus], keyed: range) -> tuple[str, str]:
-    """How far a source's sound check has come, or else its number, and its key if that differs."""
-    take = takes[index] if index < len(takes) else None
-    if take is None or take.state == "learnt":
-        number = index + 1
-        has_other_key = number in keyed and keyed.start > 1
-        return f"{number} ({keyed.index(number) + 1})" if has_other_key else str(number), paint.DIM
-    if take.state == "missing":
-        return "no take", paint.AMBER
-    mark, colour = ("●", paint.RED) if take.state == "recording" else ("✓", paint.GREEN)
-    return f"{mark} {take.seconds:.0f} s", colour
+def _label(number: int, keyed: range) -> str:
+    """A strip's number, and its key if that differs."""
+    has_other_key = number in keyed and keyed.start > 1
+    return f"{number} ({keyed.index(number) + 1})" if has_other_key else str(number)
+
+
+def _wordings(condition: Condition, reduction_db: float) -> tuple[str, ...]:
+    if condition == REMOVING:
+        return f"reduction {reduction_db:2.0f} dB", f"GR {reduction_db:2.0f} dB"
+    return condition.text, condition.short or condition.text

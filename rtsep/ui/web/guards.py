@@ -26,18 +26,22 @@ _HEADERS = {
 }
 
 
+def new_token() -> str:
+    return secrets.token_urlsafe(18)
+
+
 class Guard:
     """Lets a request through if its host, its origin and its token are all right."""
 
-    def __init__(self, host: str) -> None:
-        self.token = secrets.token_urlsafe(18)
+    def __init__(self, host: str, token: str | None = None) -> None:
+        self.token = token or new_token()
         machine = socket.gethostname().lower()
         self._names = {"localhost", host.lower(), machine, f"{machine}.local"}
         self._tickets: set[str] = set()
 
     def ticket(self) -> str:
         """A stand-in for the token that works once, for where other users could read it."""
-        ticket = secrets.token_urlsafe(18)
+        ticket = new_token()
         self._tickets.add(ticket)
         return ticket
 

@@ -40,6 +40,10 @@ class Site:
     guard: Guard
 
     @property
+    def port(self) -> int:
+        return int(self.origin.rpartition(":")[2])
+
+    @property
     def link(self) -> str:
         return f"{self.origin}/{self.guard.token}/"
 
@@ -48,10 +52,15 @@ class Site:
 
 
 @contextmanager
-def serve(page: str, app: web.Application, host: str, port: int) -> Iterator[Site]:
-    """Serve `app`, with the assets of `page` at its root. Port 0 takes any that is free."""
+def serve(
+    page: str, app: web.Application, host: str, port: int, token: str | None = None
+) -> Iterator[Site]:
+    """Serve `app`, with the assets of `page` at its root. Port 0 takes any that is free.
+
+    Without a `token` the link gets a new one.
+    """
     with _listen(host, port) as listener:
-        site = _site(listener, Guard(host))
+        site = _site(listener, Guard(host, token))
         _add_assets(app, page)
         app.router.add_get("/link.svg", _qr_code(site))
         root = web.Application()

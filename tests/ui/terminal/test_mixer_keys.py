@@ -26,9 +26,8 @@ class SilentSession:
 
     def __init__(self, sources=("vocals", "drums", "bass")):
         self.controls = control_table(sources)
-        self.engine = SimpleNamespace(
-            separator=None, spatial=SimpleNamespace(summary="", fit=Fit.LOST)
-        )
+        spatial = SimpleNamespace(summary="", fit=Fit.LOST, stage=None)
+        self.engine = SimpleNamespace(separator=None, own_channels=None, spatial=spatial)
         self.reductions = ()
         self.finished = threading.Event()
         self.connected = True
@@ -65,6 +64,10 @@ def close_mics(*reductions):
         for strip in range(1, len(reductions) + 1)
     )
     return session
+
+
+def positions(summary, fit):
+    return SimpleNamespace(summary=summary, fit=fit, stage=SimpleNamespace(dead_channel=0))
 
 
 def switched_on(session):
@@ -110,7 +113,7 @@ def test_keys_work_the_strips_and_the_master(drive):
     before = session.controls.values()
 
     async def script(user):
-        await user.press("m", "right", "s", "down", "pagedown", "comma", "3", "a", "full_stop", "0")
+        await user.press("m", "right", "s", "down", "pagedown", "comma", "3", "full_stop", "0")
         await user.press("right", "up", "s", "b", "r")
         text = "\n".join(await user.screen())
         assert "REC 1:02:05" in text
@@ -118,7 +121,7 @@ def test_keys_work_the_strips_and_the_master(drive):
         assert "The master has no solo" in text
 
     drive(session, script)
-    switched = ["1/mute", "2/solo", "3/mute", "3/arm", "master/bypass", "record"]
+    switched = ["1/mute", "2/solo", "3/mute", "master/bypass", "record"]
     moved = {"2/gain": -7, "2/pan": -0.25, "master/gain": 1}
     assert session.controls.values() == before | dict.fromkeys(switched, 1) | moved
 
@@ -129,12 +132,12 @@ def test_everything_fits_eighty_by_twenty_four_and_the_mouse_hits_what_it_sees(d
 
     async def script(user):
         lines = await user.screen()
-        for text in (*session.sources, "master", "29 ms", "12%", "xruns 7", "r record", "q quit"):
+        for text in (*session.sources, "master", "29 ms", "12%", "xruns 7", "r rec", "q quit"):
             assert text in "\n".join(lines)
         y = next(y for y, line in enumerate(lines) if line.count("S") == count)
         await user.pilot.click(offset=(lines[y].rindex("S"), y))
         await user.pilot.click(offset=(lines[y].index("M"), y))
-        await user.pilot.mouse_down(offset=(lines[y].index("M"), 5))
+        await user.pilot.mouse_down(offset=(lines[y].index("M"), 6))
         assert session.controls.get("1/gain") == 0
         await user.pilot.hover(offset=(lines[y].index("M"), 22))
 
@@ -189,7 +192,7 @@ def test_debleed_is_set_by_keys_and_the_mouse_and_metered(drive, count):
         await user.press("]", "[", "[", "[", "]")
         lines = await user.screen()
         y = next(y for y, line in enumerate(lines) if " 80%▸" in line)
-        assert lines[5].count("█") == 1 + (3 if count == 2 else 2)  # and the master's level
+        assert lines[6].count("█") == 1 + (3 if count == 2 else 2)  # and the master's level
         assert "[] de-bleed" in lines[-1]
         await user.pilot.click(offset=(lines[y].index("▸"), y))
         await user.pilot.click(offset=(lines[y].rindex("◂"), y))
@@ -203,6 +206,62 @@ def test_debleed_is_set_by_keys_and_the_mouse_and_metered(drive, count):
     assert [session.controls.get(name) for name in names] == [0.9, 0.8, 0, 1]
 
 
+def test_a_sound_check_is_asked_about_first_and_only_then_can_a_strip_be_armed(drive):
+    session = SilentSession()
+    session.controls.add([Control("learning/undo", "trigger", lambda _: session.notify("undone"))])
+
+    async def script(user):
+        await user.press("a", "k", "enter", "a", "escape", "u", "escape")
+        lines = await user.screen()
+        assert "Press k to start one" in "".join(lines)
+        assert not any(" A " in line for line in lines)
+        assert not switched_on(session)
+        assert "undone" not in session.notices()
+        await user.press("k", "y", "a", "u")
+        assert "Sound check: arm a strip" in "".join(await user.screen())
+        assert switched_on(session) == {"sound-check", "1/arm"}
+        assert "undone" in session.notices()
+        await user.press("k")
+
+    drive(session, script)
+    assert not switched_on(session)
+
+
+def test_the_wheel_gives_back_only_what_it_took(drive):
+    session = SilentSession()
+    session.controls.set("1/gain", -21)
+
+    async def script(user):
+        up, down = events.MouseScrollUp, events.MouseScrollDown
+        for turns, level in (([up] * 3, -21), ([down] * 2, -23), ([up] * 4, -21)):
+            await user.pilot._post_mouse_events(turns, offset=(10, 8))
+            assert session.controls.get("1/gain") == level
+
+    drive(session, script)
+
+
+def test_each_strip_keeps_the_end_of_its_name_and_says_what_is_wrong(drive):
+    session = close_mics(*[9.0] * 8)
+    session.controls.sources = tuple(f"backing vocal {number}" for number in range(1, 9))
+    session.engine.own_channels = tuple((channel,) for channel in range(8))
+
+    async def script(user):
+        session.engine.spatial = positions("in use", Fit.EXACT)
+        lines = await user.screen()
+        assert "back…l 1" in lines[3]
+        assert lines[5].count("GR  9 dB") == 8
+        session.engine.spatial = positions("not in use", Fit.LOST)
+        for number in range(5):
+            session.notify(f"notice {number}")
+        lines = await user.screen()
+        assert lines[5].split() == ["leads?"] * 8
+        assert "No bleed is removed" in "".join(lines)
+        await user.press("b")
+        assert (await user.screen())[5].split() == [*["bypassed"] * 8, "bypass"]
+
+    drive(session, script)
+
+
 def test_positions_leave_room_for_the_other_indicators(drive):
     session = SilentSession()
     session.connected = False
@@ -210,7 +269,7 @@ def test_positions_leave_room_for_the_other_indicators(drive):
     async def script(user):
         await user.press("r")
         assert "positions" not in "".join(await user.screen())
-        session.engine.spatial = SimpleNamespace(summary="partly in use", fit=Fit.ROUGH)
+        session.engine.spatial = positions("partly in use", Fit.ROUGH)
         top = "".join((await user.screen())[:2])
         for text in ("band", "positions partly in use", "xruns 7", "REC", "NO AUDIO DEVICE"):
             assert text in top
@@ -306,7 +365,7 @@ def test_the_plain_line_has_levels_switches_and_health():
 def test_the_plain_line_has_positions_and_reductions():
     session = close_mics(6.2, 0.0)
     session.controls.set("2/debleed", 0)
-    session.engine.spatial = SimpleNamespace(summary="in use", fit=Fit.EXACT)
+    session.engine.spatial = positions("in use", Fit.EXACT)
     line = status_line(session)
     assert line.startswith(
         "part 1 -20 dB (reduction 6 dB)  part 2 -20 dB (de-bleed 0%, reduction 0 dB)  master"

@@ -7,13 +7,16 @@ import pytest
 
 from rtsep.audiofile.writer import write_audio
 from tests.support.duet import RATE, duet
+from tests.support.offline_session import OfflineSession
 from tools.rig.chromium import DESKTOP, chromium, find_chromium
+from tools.rig.fixed_masks import Crossover
 
 if not (find_spec("aiohttp") and find_spec("segno")):
     pytest.skip("the extra 'studio' is not installed", allow_module_level=True)
 
 from rtsep.studio.library import Library
 from rtsep.studio.sorting import SortOptions
+from rtsep.ui.web.mixer import app
 from rtsep.ui.web.server import serve
 from rtsep.ui.web.studio.app import studio_app
 from rtsep.ui.web.studio.studio import Studio
@@ -55,6 +58,15 @@ def studio(library):
             folder=library.folder,
             stop=stack.close,
         )
+
+
+@pytest.fixture
+def mixer(monkeypatch):
+    """The live mixer's server around an engine with no device. A busy machine is no stall here."""
+    monkeypatch.setattr(app, "_PATIENCE", 60)
+    session = OfflineSession(Crossover())
+    with serve("mixer", app.mixer_app(session), "127.0.0.1", 0) as site:
+        yield SimpleNamespace(session=session, controls=session.controls, link=site.link)
 
 
 # No wider than a module: while Playwright runs, no other test could start an event loop.

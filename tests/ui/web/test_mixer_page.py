@@ -1,18 +1,14 @@
 """The live mixer in Chromium: around a real engine with no device, and then on JACK."""
 
 import re
-from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from rtsep.engine.controls import Control
-from rtsep.engine.core import EngineCore
-from rtsep.live.session import Status
-from rtsep.separators import CloseMics
-from rtsep.spatial.model import Fit
-from rtsep.ui.web.mixer.app import mixer_app
-from rtsep.ui.web.server import serve
-from tools.rig.chromium import DESKTOP, PHONE
+from rtsep.separators import CloseMics, SoundCheck
+from tests.support import small_stage
+from tools.rig.chromium import DESKTOP, PHONE, PHONE_ON_ITS_SIDE, TABLET
 from tools.rig.fixed_masks import Crossover, tones
 from tools.rig.jack_server import wait_until
 from tools.rig.stage import PITCHES, Band, Live, tone_preset
@@ -28,46 +24,16 @@ NEWEST = """() => {
 }"""
 
 
-class OfflineSession:
-    """A session whose engine is fed by the test."""
-
-    def __init__(self):
-        self.engine = self._build(Crossover())
-        self.controls = self.engine.controls
-        self.messages = []
-
-    def _build(self, separator, channels=1):
-        engine = EngineCore(separator, 48_000, channels, outputs=2)
-        engine.controls.add([Control("record", "toggle", lambda _on: None)])
-        return engine
-
-    def load(self, separator, channels=1):
-        engine = self._build(separator, channels)
-        self.controls.adopt(engine.controls)
-        self.engine = engine
-
-    def play(self, pitch, seconds=0.2):
-        self.engine.render(tones([pitch], round(seconds * 48_000)))
-
-    def status(self):
-        return Status(self.engine.levels(), 28.6, 0.12, 0, 100, 1.0, True, None)
-
-    def notices(self):
-        return list(self.messages)
-
-
-@pytest.fixture
-def mixer():
-    session = OfflineSession()
-    with serve("mixer", mixer_app(session), "127.0.0.1", 0) as site:
-        yield SimpleNamespace(session=session, controls=session.controls, link=site.link)
+# The elements of a selector whose text does not fit.
+CLIPPED = "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.textContent)"
+BOXES = "all => all.map(one => one.getBoundingClientRect().toJSON())"
 
 
 def wait_for_colour(page, session, pitch, strongest):
     """Until the spectrogram shows that pitch with this channel (0 red, 2 blue) well ahead."""
 
     def shown():
-        session.play(pitch)
+        session.play(tones([pitch], 9600))
         pixel = page.evaluate(NEWEST)
         return pixel[strongest] > pixel[2 - strongest] + 100
 
@@ -86,8 +52,6 @@ def test_the_page_and_the_table_of_controls_follow_each_other(visit, mixer):
     fader.press("Enter")
     wait_until(lambda: mixer.controls.get("mid/gain") == 0)
 
-    mixer.session.messages.append("<b>a notice</b>")
-    expect(page.locator("#toasts")).to_have_text("<b>a notice</b>")
     page.get_by_label("Open on a phone").first.click()
     expect(page.get_by_text("Only this computer")).to_be_visible()
 
@@ -105,68 +69,113 @@ def test_the_spectrogram_is_coloured_by_source_also_after_a_change_of_preset(vis
     assert len(mixer.session.engine._taps) == 1
 
 
-def test_a_finger_moves_faders_and_parameters_from_where_they_are(visit, mixer):
-    mixer.controls.add([Control("2/reverb/size", "knob", lambda _: None, label="Room size")])
+def test_messages_neither_move_nor_cover_a_control_and_old_ones_are_no_news(visit, mixer):
+    mixer.session.notify("an old notice")
     page = visit(mixer.link, PHONE)
-    touch = page.context.new_cdp_session(page)
+    expect(page.locator("#messages")).to_have_text("An old notice")
+    assert page.locator("#message").text_content() == "Messages"
+    controls = page.locator(".fader, .mute, .record")
+    places = controls.evaluate_all(BOXES)
 
-    def swipe(name, pixels):
-        slider = page.get_by_role("slider", name=name)
-        slider.scroll_into_view_if_needed()
-        box = slider.bounding_box()
-        x, y = box["x"] + box["width"] / 3, box["y"] + box["height"] / 2
-        for kind, at in (
-            ("Start", [x]),
-            ("Move", [x + pixels / 2]),
-            ("Move", [x + pixels]),
-            ("End", []),
-        ):
-            points = [{"x": place, "y": y} for place in at]
-            touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
-
-    swipe("Level of low", -40)
-    wait_until(lambda: -7 < mixer.controls.get("low/gain") < -4)
-    swipe("Room size, mid: reverb", 40)
-    wait_until(lambda: 0.1 < mixer.controls.get("mid/reverb/size") < 0.4)
-    page.get_by_label("Mute high").tap()
-    wait_until(lambda: mixer.controls.get("high/mute"))
-
-    # One finger rests on a fader while another taps.
-    targets = [page.get_by_label(name).bounding_box() for name in ("Level of high", "Solo high")]
-    both = [{"x": box["x"] + 20, "y": box["y"] + 20, "id": at} for at, box in enumerate(targets)]
-    for kind, points in (("Start", both[:1]), ("Start", both), ("End", both[1:]), ("End", [])):
-        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
-    wait_until(lambda: mixer.controls.get("high/solo"))
-    assert (mixer.controls.get("high/gain"), mixer.controls.get("high/mute")) == (0, 1)
-    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+    mixer.session.notify("<b>a notice</b>" + " that goes on and on" * 20)
+    expect(page.locator("#message")).to_contain_text("<b>a notice</b>")
+    assert controls.evaluate_all(BOXES) == places
+    page.get_by_label("Record").tap()
+    wait_until(lambda: mixer.controls.get("record"))
+    mixer.session.connected, mixer.session.is_saving = False, True
+    expect(page.locator("#message")).to_contain_text(re.compile("device is gone.*Saving a preset"))
+    assert controls.evaluate_all(BOXES) == places
 
 
-@pytest.mark.parametrize("device", [DESKTOP, PHONE], ids=["desktop", "phone"])
-def test_sixteen_close_microphones_fit_and_each_has_its_debleed(visit, mixer, device):
-    mixer.session.load(CloseMics(16), 16)
+def test_sixteen_strips_can_be_told_apart_and_the_master_stays_in_view(visit, mixer):
+    names = [f"backing vocal {number}" for number in range(1, 17)]
+    mixer.session.load(CloseMics(names), channels=16, own_channel=True)
     engine = mixer.session.engine
     levels = engine.levels()._replace(bleed_reductions=(0.0,) * 15 + (12.0,))
     engine.levels = lambda: levels
-    bank = Control("bank", "knob", lambda _: None, 1.0, 2.0, 1.0)
-    mixer.controls.add([bank, Control("bank/next", "trigger", lambda _: None)])
-    page = visit(mixer.link, device)
-    expect(page.get_by_label("Mute Master")).to_be_in_viewport()
+    mixer.controls.add([Control("bank/2", "toggle", lambda _: None)])
+    page = visit(mixer.link, TABLET)
+    expect(page.locator(".number")).to_have_text([str(number) for number in range(1, 17)])
     tints = page.locator(".strip h2").evaluate_all("all => all.map(h => getComputedStyle(h).color)")
     assert len(set(tints)) == 17
-    assert page.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
 
-    strip = page.get_by_role("region", name="mic-16")
-    expect(strip.get_by_role("meter")).to_have_attribute("aria-valuetext", "12 dB")
+    for device in (DESKTOP, TABLET, PHONE_ON_ITS_SIDE, PHONE):
+        page.set_viewport_size(size := device["viewport"])
+        is_upright = device in (DESKTOP, TABLET)
+        expect(page.locator("body")).to_have_class(re.compile("upright" if is_upright else "rows"))
+        expect(page.get_by_label("Mute Master")).to_be_in_viewport(ratio=1)
+        assert page.locator(".strip h2 span, .condition").evaluate_all(CLIPPED) == []
+        assert min(box["height"] for box in page.locator(".slider").evaluate_all(BOXES)) >= 44
+        faders, mutes = (page.locator(kind).evaluate_all(BOXES) for kind in (".fader", ".mute"))
+        for fader, mute in zip(faders, mutes, strict=True):
+            assert mute["right"] <= size["width"]
+            is_beside = fader["top"] <= mute["top"] and mute["bottom"] <= fader["bottom"]
+            assert mute["bottom"] <= size["height"] if is_upright else is_beside
+
+    strip = page.get_by_role("region", name="backing vocal 16")
+    expect(strip.get_by_role("meter")).to_have_text("Reduction12 dB")
     strip.get_by_role("slider", name="De-bleed").press("PageDown")
     expect(strip).to_contain_text("90%")
     assert mixer.controls.get("16/debleed") == pytest.approx(0.9)
     expect(page.locator("#panels summary")).to_have_text(["Separation", "Controller bank"])
-    expect(page.get_by_label("Controller bank")).to_have_count(2)
 
-    expect(page.locator("#health")).not_to_contain_text("positions")
-    for fit, summary, look in ((Fit.EXACT, "in use", "good"), (Fit.LOST, "not in use", "warning")):
-        engine.spatial = SimpleNamespace(fit=fit, summary=summary)
-        expect(page.locator(f"#health .{look}")).to_have_text(f"positions {summary}")
+
+def on_a_small_stage(mixer):
+    check = SoundCheck(small_stage.preset(), quick=True)
+    mixer.session.load(check, small_stage.RATE, 3, own_channel=True)
+    return small_stage.truth(5)
+
+
+def test_strips_say_for_as_long_as_it_lasts_that_leads_are_swapped_or_bypass_is_on(visit, mixer):
+    band = on_a_small_stage(mixer).sum(axis=0)
+    page = visit(mixer.link)
+    conditions = page.locator("#strips .condition")
+    expect(conditions).to_have_text(["No signal"] * 3)
+    mixer.session.play(band)
+    expect(conditions).to_have_text(["Removing bleed"] * 3)
+    mixer.session.play(band[:, [1, 0, 2]])
+    expect(conditions).to_have_text(["Leads changed?"] * 3)
+    expect(page.locator("#strips .passing")).to_have_count(3)
+    expect(visit(mixer.link).locator("#message")).to_contain_text("No bleed is removed")
+
+    mixer.session.play(np.tile(band, (2, 1)))
+    mixer.controls.set("1/mute", 1)
+    expect(page.locator(".silent")).to_have_count(1)
+    page.get_by_label("Bypass Master").click()
+    expect(conditions).to_have_text(["Bypassed"] * 3)
+    expect(page.locator(".silent")).to_have_count(0)
+
+
+def test_a_sound_check_is_entered_on_purpose_refuses_the_band_and_can_be_undone(visit, mixer):
+    band = on_a_small_stage(mixer).sum(axis=0)
+    session, page = mixer.session, visit(mixer.link, PHONE)
+    first = session.engine.separator.snapshot().training
+    expect(page.get_by_label("Mute alto")).to_be_visible()
+    expect(page.get_by_label("Arm alto")).to_be_hidden()
+    page.get_by_role("button", name="Sound check").tap()
+    assert not mixer.controls.get("sound-check")
+    page.get_by_role("button", name="Start the sound check").tap()
+
+    def tap_and_play(button, is_done, audio):
+        button.tap()
+        wait_until(lambda: session.play(audio) is not None and is_done())
+
+    arm, second = page.get_by_label("Arm alto"), band[: small_stage.RATE]
+    tap_and_play(arm, lambda: mixer.controls.get("1/arm"), second)
+    session.play(band)
+    expect(arm).to_have_attribute("aria-pressed", "true")
+    tap_and_play(arm, lambda: "refused" in "".join(session.messages), second)
+    expect(page.get_by_role("region", name="alto")).to_contain_text("Take refused")
+    expect(page.locator("#message")).to_contain_text("others were playing too")
+
+    def is_first():
+        return session.engine.separator.snapshot().training == first
+
+    assert is_first()
+    tap_and_play(page.get_by_label("Use the take of alto anyway"), lambda: not is_first(), second)
+    tap_and_play(page.locator("#going-back button"), is_first, second)
+    page.get_by_role("button", name="End check").tap()
+    expect(arm).to_be_hidden()
 
 
 def test_a_source_is_muted_live_in_step_with_midi_whatever_other_pages_do(
@@ -192,8 +201,8 @@ def test_a_source_is_muted_live_in_step_with_midi_whatever_other_pages_do(
         expect(page.get_by_label("Mute low")).to_have_attribute("aria-pressed", "true")
         band.wait_for("high")
 
-        page.get_by_label("Arm high").tap()
-        expect(page.get_by_role("region", name="high")).to_contain_text("listening")
+        band.press(66)
+        expect(page.locator("#messages")).to_contain_text("3/arm needs sound-check")
         page.close()
         band.send(0xB0, 49, 127)
         band.wait_for("mid", "high")

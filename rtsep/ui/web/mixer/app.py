@@ -4,14 +4,14 @@ Nothing here is ever called by the session: a timer reads it, so no page can hol
 """
 
 import asyncio
+import secrets
 from collections.abc import AsyncIterator
 from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
 
 from rtsep.engine.controls import Control
-from rtsep.learning.status import status_of
-from rtsep.spatial.model import Fit
+from rtsep.ui.conditions import REFUSED, Conditions
 from rtsep.ui.terminal.formatting import METER_FLOOR_DB, decibels, reading, reduction_share
 from rtsep.ui.web.channel import Channel, State, not_understood
 from rtsep.ui.web.mixer.waterfall import COLUMNS_A_SECOND, Waterfall
@@ -19,8 +19,11 @@ from rtsep.ui.web.mixer.waterfall import COLUMNS_A_SECOND, Waterfall
 if TYPE_CHECKING:
     from rtsep.live.session import LiveSession
 
+LINK_NOTICE = "In a browser: "
 _FADER_MARKS_DB = (12, 6, 0, -6, -12, -24, -48)
 _KEPT_NOTICES = 20
+# A page shows a stall after this many seconds, and no older touch reaches the mix.
+_PATIENCE = 1.5
 
 
 def mixer_app(session: LiveSession) -> web.Application:
@@ -33,7 +36,8 @@ def mixer_app(session: LiveSession) -> web.Application:
 
 class _Mixer:
     def __init__(self, session: LiveSession) -> None:
-        self.channel = Channel(self._view, self._act)
+        self.channel = Channel(self._view, self._act, _PATIENCE)
+        self._show = secrets.token_hex(4)  # by which a page knows that rtsep has been restarted
         self._session = session
         self._waterfall = Waterfall(session.engine)
 
@@ -55,17 +59,15 @@ class _Mixer:
             await asyncio.sleep(1 / COLUMNS_A_SECOND)
 
     def _view(self) -> State:
-        session, status, learning = (
-            self._session,
-            self._session.status(),
-            status_of(self._session.engine),
-        )
-        values, notices = session.controls.values(), session.notices()
+        session, status = self._session, self._session.status()
+        conditions = Conditions(session, status)
+        values, learning = conditions.values, conditions.learning
+        # The link to this page is meant for the terminal.
+        notices = [text for text in session.notices() if not text.startswith(LINK_NOTICE)]
         # A change of preset may come between the two readings.
         controls = [control for control in session.controls if control.name in values]
         fader = session.controls["master/gain"]
         peaks = (*status.levels.sources, status.levels.master)
-        spatial = session.engine.spatial
         return {
             "layout": {
                 "sources": session.controls.sources,
@@ -76,22 +78,24 @@ class _Mixer:
             "values": {control.name: _shown(control, values[control.name]) for control in controls},
             "meters": [_meter(fader, peak) for peak in peaks],
             "reductions": [_reduction(db) for db in status.levels.bleed_reductions],
+            "strips": _strips(conditions),
+            "lasting": _lasting(conditions, session.engine.spatial.summary),
             "status": {
                 "latency": round(status.latency_ms),
                 "load": round(100 * status.load),
                 "xruns": status.xruns,
                 "saving": status.effort < 1,
                 "silent": decibels(status.levels.input) <= METER_FLOOR_DB,
-                "limiting": status.levels.limiting,
-                "connected": status.connected,
                 "recorded": status.recorded_seconds and int(status.recorded_seconds),
-                "learning": learning.summary,
-                "positions": spatial.summary,
-                "positionsFit": spatial.fit == Fit.EXACT,
-                "takes": [(take.state, int(take.seconds)) for take in learning.takes],
+                "canUndo": learning.can_undo,
+                "canRedo": learning.can_redo,
             },
             "columns": self._waterfall.view(),
-            "notices": {"count": len(notices), "latest": notices[-_KEPT_NOTICES:]},
+            "notices": {
+                "show": self._show,
+                "count": len(notices),
+                "latest": notices[-_KEPT_NOTICES:],
+            },
         }
 
     def _act(self, message: Any) -> None:
@@ -105,6 +109,30 @@ class _Mixer:
                 controls.set(name, controls[name].default)
             case _:
                 raise not_understood()
+
+
+def _strips(conditions: Conditions) -> list[State]:
+    numbered = [(str(number), one) for number, one in enumerate(conditions.strips, 1)]
+    return [
+        {
+            "text": condition.text,
+            "tone": condition.tone,
+            "heard": conditions.is_heard(strip),
+            "removing": condition.is_removing,
+            "refused": condition == REFUSED,
+            "bypassed": conditions.is_bypassed and strip != "master",
+        }
+        for strip, condition in [*numbered, ("master", conditions.master)]
+    ]
+
+
+def _lasting(conditions: Conditions, positions: str) -> State:
+    """The status line while there is no news."""
+    alerts, summary = conditions.alerts(), conditions.learning.summary
+    parts = [alert.text for alert in alerts]
+    parts += [f"{summary[0].upper()}{summary[1:]}."] if summary else []
+    parts += [f"Positions {positions}."] if positions and not alerts else []
+    return {"text": " ".join(parts), "tone": alerts[0].tone if alerts else ""}
 
 
 def _meter(fader: Control, peak: float) -> tuple[float, bool]:

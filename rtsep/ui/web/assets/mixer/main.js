@@ -1,52 +1,62 @@
 // Connects to the session, and hands each part of its state to what shows it.
 
 import { connect } from "../shared/channel.js";
-import { byId, drawIcons, element, frequencyLabels } from "../shared/dom.js";
-import { toastNotices } from "../shared/toasts.js";
-import { buildLayout, showMeters, showReductions, showSilenced, showTakes } from "./layout.js";
+import { byId, drawIcons, frequencyLabels } from "../shared/dom.js";
+import { forgetDisplays, showValues } from "./displays.js";
+import { endDrags } from "./drag.js";
 import { showHealth } from "./health.js";
+import { buildLayout } from "./layout.js";
+import { showHistory } from "./sound-check.js";
+import { say, showLasting, showNotices } from "./status-line.js";
+import { showMeters, showReductions, showStrips } from "./strips.js";
 import { scroll } from "./waterfall.js";
-import { showValues } from "./widgets.js";
 
 const state = {};
+let built = "";
 
 function receive(changes) {
   Object.assign(state, changes);
-  const { layout, values, meters, reductions, status, columns, notices } = state;
-  if (changes.layout) {
-    buildLayout(layout);
-    byId("frequencies").replaceChildren(...frequencyLabels(layout.ticks));
-    byId("mixer").hidden = false;
-  }
-  if (changes.layout || changes.values) {
-    showValues(values);
-    showSilenced(audible());
-  }
-  if (changes.layout || changes.status) {
+  const { layout, values, meters, reductions, strips, status, lasting, columns, notices } = state;
+  if (changes.layout) build(layout);
+  const isDue = (part) => part in changes || "layout" in changes;
+  if (isDue("values")) showValues(values);
+  if (isDue("strips")) showStrips(strips);
+  if (isDue("meters")) showMeters(meters);
+  if (isDue("reductions")) showReductions(reductions);
+  if (isDue("status")) {
     showHealth(status);
-    showTakes(status);
+    showHistory(status);
   }
-  if (changes.layout || changes.meters) showMeters(meters);
-  if (changes.layout || changes.reductions) showReductions(reductions);
-  if (changes.columns) scroll(columns, audible());
+  if (isDue("lasting")) showLasting(lasting);
   if (changes.notices) showNotices(notices);
+  if (changes.columns) scroll(columns, strips.slice(0, -1).map((strip) => strip.heard));
 }
 
-/** Whether each source gets past the mutes and solos. */
-function audible() {
-  const isOn = (index, name) => state.values[`${index + 1}/${name}`]?.[0] === 1;
-  const indices = [...state.layout.sources.keys()];
-  const soloing = indices.some((index) => isOn(index, "solo"));
-  return indices.map((index) => !isOn(index, "mute") && (!soloing || isOn(index, "solo")));
+/** After a break the layout comes again, and the page keeps its place if that is the same. */
+function build(layout) {
+  if (built === JSON.stringify(layout)) return;
+  built = JSON.stringify(layout);
+  endDrags();
+  forgetDisplays();
+  buildLayout(layout);
+  byId("frequencies").replaceChildren(...frequencyLabels(layout.ticks));
+  byId("mixer").hidden = false;
 }
 
-function showNotices(notices) {
-  // The link to this page is meant for the terminal.
-  const forHere = (text) => !text.includes(location.pathname);
-  const texts = notices.latest.filter(forHere).reverse();
-  toastNotices(notices, forHere);
-  byId("log").hidden = !texts.length;
-  byId("messages").replaceChildren(...texts.map((text) => element("li", {}, text)));
+/** Moves may not have arrived, and the next one of the same drag would then be a jump. */
+function letGo() {
+  endDrags();
+  if (state.values) showValues(state.values);
+}
+
+function lose() {
+  letGo();
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+}
+
+function refuse(text) {
+  letGo();
+  say(text, "bad");
 }
 
 byId("show-link").onclick = () => {
@@ -57,4 +67,4 @@ byId("code").onload = () => (byId("code").hidden = byId("reachable").hidden = fa
 byId("code").onerror = () => (byId("private").hidden = false);
 
 drawIcons();
-connect(receive);
+connect(receive, lose, refuse);
