@@ -119,6 +119,7 @@ CONFLICTS = (
         "--web-host and --web-port say where --web listens. Add --web.",
         unless="--web",
     ),
+    Conflict(("--web-new-link",), "{0} is for --web. Add that, or leave it out.", unless="--web"),
     Conflict(
         ("export",),
         "say where the plug-in should go: -o DIR, or --install.",

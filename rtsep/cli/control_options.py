@@ -17,6 +17,7 @@ from rtsep.live.midi.port_choice import PortChooser
 lazy from rtsep.engine.controls import Controls
 lazy from rtsep.engine.offline import Change
 lazy from rtsep.live.session import LiveSession
+lazy from rtsep.ui.conditions import Conditions
 
 # How long a thread that is drawing may keep one with a MIDI message waiting. Python's own is 5 ms.
 _SWITCH_SECONDS = 0.001
@@ -59,10 +60,9 @@ class ControlRequest(Flags):
             if self.osc or self.osc_send:
                 listen = parse_address(self.osc) if self.osc else None
                 send = [parse_address(address) for address in self.osc_send]
+                peaks, conditions = partial(_peaks, session), partial(_conditions, session)
                 stack.enter_context(
-                    OscServer(
-                        session.controls, session.notify, partial(_peaks, session), listen, send
-                    )
+                    OscServer(session.controls, session.notify, peaks, listen, send, conditions)
                 )
             yield midi
 
@@ -132,6 +132,11 @@ def _add_layout(group: argparse._ArgumentGroup, whose: str) -> None:
     group.add_argument(
         "--midi-map", type=Path, metavar="FILE", help="a TOML file of your own bindings"
     )
+
+
+def _conditions(session: LiveSession) -> list[str]:
+    conditions = Conditions(session, session.status())
+    return [condition.text for condition in (*conditions.strips, conditions.master)]
 
 
 def _peaks(session: LiveSession) -> list[float]:

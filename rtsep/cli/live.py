@@ -98,7 +98,7 @@ def run(request: Request) -> None:
         midi = stack.enter_context(
             request.control.connected(session, wait_for_ports=bool(request.setup))
         )
-        stack.enter_context(request.browser.serving(session, no_ui=request.no_ui))
+        stack.enter_context(show.served())
         with session:
             if request.seconds:
                 timer = threading.Timer(request.seconds, session.finish)

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import fields, replace
 from pathlib import Path
 
+from rtsep.cli.separator_builder import takes_folder
 from rtsep.errors import RtsepError
 from rtsep.live.setup import Setup, levels_of, load_setup, save_setup
 lazy from rtsep.cli.live import Request
@@ -21,6 +22,11 @@ _SEPARATION = {
         "close_mics",
         "names",
         "untouched",
+        "sound_check",
+        "takes",
+        "quick",
+        "no_spatial",
+        "latency",
     )
 }
 _FLAGS = _SEPARATION | {
@@ -32,6 +38,9 @@ _FLAGS = _SEPARATION | {
     "midi_map": "midi_map",
     "osc_listen": "osc",
     "osc_send": "osc_send",
+    "web": "web",
+    "web_host": "web_host",
+    "web_port": "web_port",
 }
 
 
@@ -51,13 +60,13 @@ def fill(request: Request) -> tuple[Request, Setup]:
     setup = load_setup(request.setup) if request.setup else Setup()
     if request.save_setup and request.save_setup.exists():
         load_setup(request.save_setup)  # Anything but a set-up is not to be written over.
-    flags = request.values()
-    separates_otherwise = any(map(flags.get, ("preset", "sources", "sound_check", "close_mics")))
+    given_flags = request.given()
+    separates_otherwise = given_flags.keys() & {"preset", "sources", "sound_check", "close_mics"}
     gaps = {
         flag: value
         for name, flag in _FLAGS.items()
         if (value := getattr(setup, name))
-        and not flags[flag]
+        and flag not in given_flags
         and not (separates_otherwise and name in _SEPARATION)
     }
     given = {one.name: value for one in fields(routing) if (value := getattr(routing, one.name))}
@@ -93,8 +102,11 @@ def save(request: Request, session: LiveSession, path: Path) -> None:
     """Write the session as it stands."""
     flags, separation = request.values(), request.separation
     values = {name: flags[flag] for name, flag in _FLAGS.items()}
-    if separation.sound_check and separation.save_preset:
-        values["preset"] = str(separation.save_preset.absolute())
+    values["sound_check"] = separation.sound_check or ()
+    if separation.sound_check:
+        values["takes"] = takes_folder(separation)
+        if (saved := separation.save_preset) and saved.is_file():
+            values |= {"preset": str(saved.absolute()), "sound_check": (), "latency": None}
     sends = {
         name: sent
         for name, sent in session.routing.sends.items()

@@ -17,11 +17,18 @@ from rtsep.util.toml import Table, editing, fold, read_toml
 if TYPE_CHECKING:
     from rtsep.engine.controls import Controls
 
-# Version 2 adds `track` and the keys for microphones. A set-up with none is written as version 1.
-VERSION = 2
+# Version 2 adds `track` and the keys for microphones, and 3 those for a sound check and `[web]`.
+# A set-up is written in the lowest version that can hold it.
+VERSION = 3
 _CHANNELS = range(1, 1025)
 _MICROPHONE_KEYS = ("own_channel", "mics", "close_mics", "names", "untouched")
-_TOP_KEYS = ("preset", "sources", "separator", "adapt", "rest", "inserts", *_MICROPHONE_KEYS)
+_SOUND_CHECK_KEYS = ("sound_check", "takes", "quick", "no_spatial", "latency")
+_TOP_KEYS = (
+    *("preset", "sources", "separator", "adapt", "rest", "inserts"),
+    *_MICROPHONE_KEYS,
+    *_SOUND_CHECK_KEYS,
+)
+_PORTS = range(65536)
 
 
 @dataclass(frozen=True)
@@ -37,25 +44,36 @@ class Setup:
     close_mics: bool = False
     names: tuple[str, ...] = ()
     untouched: tuple[int, ...] = ()
+    sound_check: tuple[str, ...] = ()
+    takes: Path | None = None
+    quick: bool = False
+    no_spatial: bool = False
+    latency: float | None = None
     routing: Routing = field(default_factory=Routing)
     midi_ports: tuple[str, ...] = ()
     midi_profile: str | None = None
     midi_map: Path | None = None
     osc_listen: str | None = None
     osc_send: tuple[str, ...] = ()
+    web: bool = False
+    web_host: str | None = None
+    web_port: int | None = None
     levels: Mapping[str, float] = field(default_factory=dict)  # by the name of the control
 
 
 def load_setup(path: Path) -> Setup:
     """Paths in the file count from its own folder."""
     top = read_toml(path, VERSION)
-    top.allow("version", *_TOP_KEYS, "audio", "sends", "midi", "osc", "levels")
-    midi, osc = top.table("midi"), top.table("osc")
+    top.allow("version", *_TOP_KEYS, "audio", "sends", "midi", "osc", "web", "levels")
+    midi, osc, web = top.table("midi"), top.table("osc"), top.table("web")
+    web.allow("serve", "host", "port")
     midi.allow("ports", "profile", "map")
     osc.allow("listen", "send")
     preset, beside = top.get("preset", str), _path(top, "preset")
-    if preset and "sources" in top:
-        raise top.mistake("sources", "is for a show with no preset. Remove one of the two")
+    for key in ("sources", "sound_check"):
+        if preset and key in top:
+            raise top.mistake(key, "is for a show with no preset. Remove one of the two")
+    is_served = web.get("serve", bool) if "serve" in web else "web" in top
     if preset and beside and (re.search(r"[./\\]", preset) or beside.is_file()):
         preset = str(beside)
     profile = midi.get("profile", str)
@@ -75,12 +93,20 @@ def load_setup(path: Path) -> Setup:
         close_mics=bool(top.get("close_mics", bool)),
         names=top.each("names", str),
         untouched=top.numbers("untouched", _CHANNELS),
+        sound_check=top.each("sound_check", str),
+        takes=_path(top, "takes"),
+        quick=bool(top.get("quick", bool)),
+        no_spatial=bool(top.get("no_spatial", bool)),
+        latency=top.get("latency", float),
         routing=_routing(top.table("audio"), top.table("sends")),
         midi_ports=midi.each("ports", str),
         midi_profile=profile,
         midi_map=_path(midi, "map"),
         osc_listen=listen[0] if listen else None,
         osc_send=_addresses(osc, "send"),
+        web=bool(is_served),
+        web_host=web.get("host", str) if is_served else None,
+        web_port=web.get("port", int, _PORTS) if is_served else None,
         levels=dict(_levels(top.table("levels"))),
     )
 
@@ -91,6 +117,7 @@ def save_setup(setup: Setup, path: Path) -> None:
     is_file = setup.preset and Path(setup.preset).is_file()
     values = {key: getattr(setup, key) for key in _TOP_KEYS} | {
         "preset": _portable(setup.preset, folder) if is_file else setup.preset,
+        "takes": _portable(setup.takes, folder),
         "audio": _given(
             input=routing.input,
             output=routing.output,
@@ -108,20 +135,22 @@ def save_setup(setup: Setup, path: Path) -> None:
             map=_portable(setup.midi_map, folder),
         ),
         "osc": _given(listen=setup.osc_listen, send=setup.osc_send),
+        "web": _given(serve=setup.web, host=setup.web_host, port=setup.web_port),
         "levels": dict(setup.levels),
     }
-    version = VERSION if routing.tracks or any(values[key] for key in _MICROPHONE_KEYS) else 1
+    version = 2 if routing.tracks or any(values[key] for key in _MICROPHONE_KEYS) else 1
+    version = 3 if any(values[key] for key in (*_SOUND_CHECK_KEYS, "web")) else version
     with editing(path) as document:
         _merge(document, _given(version=version, **values))
 
 
 def levels_of(controls: Controls) -> dict[str, float]:
-    """The mix as a set-up keeps it: by the sources' names, with no bank or recording."""
+    """The mix as a set-up keeps it: by the sources' names, with no bank, recording or arming."""
     levels = {}
     for control in controls:
         value = controls.get(control.name)
         strip, _, rest = control.name.partition("/")
-        if strip in ("record", "bank") or rest == "arm":
+        if strip in ("record", "bank", "sound-check") or rest == "arm":
             continue
         # A session switches the limiter on, so off is worth keeping too.
         if value != control.default or control.name == "master/limiter":

@@ -5,6 +5,7 @@ from unittest.mock import ANY
 import pytest
 
 from rtsep.cli import setup_options
+from rtsep.cli.conflicts import check_conflicts
 from rtsep.cli.main import parse
 from rtsep.cli.show import Show
 from rtsep.errors import RtsepError
@@ -70,6 +71,22 @@ def test_a_set_up_has_the_preset_that_was_loaded_last(session, tmp_path):
     show.load_preset("speech")
     assert load_setup(show.save_setup()) == Setup(preset="speech", own_channel=True, levels=ANY)
     assert show.title == "speech"
+
+
+@pytest.mark.parametrize("more", [(), ("--takes", "gig", "--save-preset", "not-yet.rtsep")])
+def test_a_saved_sound_check_starts_again_from_any_folder(session, tmp_path, monkeypatch, more):
+    monkeypatch.chdir(tmp_path)
+    words = "--sound-check", "a", "b", "--latency", 12, "--quick", "--web", "--web-port", 8123
+    first = parsed(*words, *more, "--save-setup", "show.toml")
+    Show(first, session).save_setup()
+    monkeypatch.chdir("/")
+    again, _ = setup_options.fill(parsed("--setup", tmp_path / "show.toml"))
+    check_conflicts("live", again)
+    takes = tmp_path / ("gig" if more else "sound-check")
+    assert again.separation == first.separation.changed(takes=takes, save_preset=None)
+    assert again.browser == first.browser
+    other, _ = setup_options.fill(parsed("--setup", tmp_path / "show.toml", "--preset", "speech"))
+    check_conflicts("live", other)
 
 
 @pytest.mark.parametrize(

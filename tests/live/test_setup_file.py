@@ -156,6 +156,7 @@ def test_levels_come_back_on_the_same_strips_whatever_the_sources_are_called(tmp
     played.set("master/limiter", 1)
     mix = played.values()
     played.set("record", 1)
+    played.set("sound-check", 1)
     played.set("2/arm", 1)
     save_setup(Setup(levels=levels_of(played)), tmp_path / "show.toml")
     for name, value in load_setup(tmp_path / "show.toml").levels.items():
@@ -174,3 +175,22 @@ def test_version_2_holds_microphones_and_is_written_only_for_them(tmp_path):
         save_setup(each, tmp_path / "show.toml")
         assert load_setup(tmp_path / "show.toml") == each
         assert f"version = {version}" in (tmp_path / "show.toml").read_text()
+
+
+def test_version_3_holds_a_sound_check_and_where_the_mixer_is_served(tmp_path):
+    path = Path(shutil.copy(FIRST_VERSION.with_name("setup-3.toml"), tmp_path))
+    setup, text = load_setup(path), path.read_text()
+    assert setup == Setup(
+        sound_check=("vocals", "guitar"),
+        takes=tmp_path / "gig",
+        quick=True,
+        no_spatial=True,
+        latency=12,
+        web=True,
+        web_host="127.0.0.1",
+        web_port=8123,
+    )
+    save_setup(setup, path)
+    assert path.read_text() == text
+    path.write_text(text.replace("serve = true", "serve = off"))
+    assert load_setup(path) == replace(setup, web=False, web_host=None, web_port=None)
