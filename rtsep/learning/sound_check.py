@@ -193,6 +193,9 @@ class SoundCheckLearner(AdaptiveLearner):
             can_redo=bool(self._later),
         )
 
+    def drop_refused_take(self) -> None:
+        self._refused = None
+
     def _trigger(self, name: str, label: str, request: Callable[[], None]) -> Control:
         return Control(name, "trigger", lambda _: self._requests.append(request), label=label)
 

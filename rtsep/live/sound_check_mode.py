@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from rtsep.engine.contract import unwrapped
 from rtsep.engine.controls import Control, Controls
@@ -29,7 +30,7 @@ class SoundCheckMode:
             return
         learner.screens_takes = True
         guarded = [one for one in controls if one.group == "arm" or one.name == "learning/keep"]
-        toggle = Control(SOUND_CHECK, "toggle", self._switch, label="Sound check")
+        toggle = Control(SOUND_CHECK, "toggle", partial(self._switch, learner), label="Sound check")
         controls.add([toggle, *(replace(one, needs=SOUND_CHECK) for one in guarded)])
         controls.set(SOUND_CHECK, status_of(engine).lacks_preset)
 
@@ -43,10 +44,12 @@ class SoundCheckMode:
             self._last_busy = now
         elif is_complete:
             controls.set(SOUND_CHECK, 0)
-            self._notify("The sound check is complete, and strips can no longer be armed.")
+            self._notify("The sound check is complete. To arm a strip again, start another.")
         elif now - self._last_busy > IDLE_SECONDS:
             controls.set(SOUND_CHECK, 0)
             self._notify(f"The sound check has ended, after {IDLE_SECONDS // 60} idle minutes.")
 
-    def _switch(self, _on: float) -> None:
+    def _switch(self, learner: SoundCheckLearner, on: float) -> None:
         self._last_busy = time.monotonic()
+        if on:
+            learner.drop_refused_take()  # It is from an earlier sound check.

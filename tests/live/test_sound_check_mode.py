@@ -117,6 +117,9 @@ def test_the_wrong_player_is_refused_but_not_one_who_has_moved():
     session = show()
     session.controls.set("sound-check", 1)
     assert "refused: it sounds like bass" in take(session, "alto", truth(4)[1])
+    for on in (0, 1):
+        session.controls.set("sound-check", on)
+    assert not status_of(session.engine).refusal
     assert "refused" not in take(session, "alto", truth(4, moved=0.3)[0])
 
 

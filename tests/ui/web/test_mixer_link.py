@@ -37,8 +37,8 @@ def test_a_stall_is_shown_and_touches_that_were_held_up_are_dropped(visit):
         relay.release()
         expect(page.locator("#lost")).to_be_hidden()
         expect(fader).to_have_attribute("aria-valuenow", "63")
-        session.notify("the link is back")
-        expect(page.locator("#messages")).to_contain_text("link is back")
+        session.notify("a later notice")
+        expect(page.locator("#messages")).to_contain_text("later notice")
         assert session.controls.values() == before
 
 

@@ -13,6 +13,7 @@ import { scroll } from "./waterfall.js";
 
 const state = {};
 let built = "";
+let wasLost = false;
 
 function receive(changes) {
   Object.assign(state, changes);
@@ -28,6 +29,8 @@ function receive(changes) {
     showHistory(status);
   }
   if (isDue("lasting")) showLasting(lasting);
+  if (wasLost) say("The link is back. Check what you last did: late touches are dropped.");
+  wasLost = false;
   if (changes.notices) showNotices(notices);
   if (changes.columns) scroll(columns, strips.slice(0, -1).map((strip) => strip.heard));
 }
@@ -50,6 +53,7 @@ function letGo() {
 }
 
 function lose() {
+  wasLost = Boolean(built);
   letGo();
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
 }

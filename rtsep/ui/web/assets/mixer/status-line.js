@@ -29,7 +29,7 @@ export function showNotices({ show, count, latest }) {
   byId("messages").replaceChildren(...texts.map((text) => element("li", {}, text)));
   const unseen = seen?.show === show ? count - seen.count : 0;
   seen = { show, count };
-  if (unseen > 0 && lasting.tone !== "bad") say(texts.slice(0, unseen).reverse().join(" "));
+  if (unseen > 0) say(texts.slice(0, unseen).reverse().join(" "));
 }
 
 function forgetNews() {
@@ -40,7 +40,7 @@ function forgetNews() {
 function draw() {
   const { text, tone } = news ?? lasting;
   setText(byId("message"), sentence(text) || "Messages");
-  byId("status-line").dataset.tone = tone;
+  byId("status-line").dataset.tone = lasting.tone === "bad" ? "bad" : tone;
 }
 
 byId("show-messages").onclick = () => byId("log").showModal();
