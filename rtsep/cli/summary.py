@@ -86,7 +86,7 @@ class Summary:
                 notify(f"{job.name} -> standard output{lowered}")
         for sentence in self._passed_over.sentences():
             (self._tell if self.jobs[0].place else notify)(sentence)
-        if self._dry_run:
+        if self._dry_run and self._done:
             self._tell("Nothing was written.")
         elif len(self.jobs) > 1:
             separated = sum(bool(outcome.files) for outcome in self._done.values())

@@ -20,6 +20,7 @@ LAGS = np.arange(-round(0.04 * RATE), round(0.04 * RATE) + 1)
 CHANCE, CERTAIN = 5.0, 7.0
 
 _CELL_BINS = 8
+_SOLO_RATIO = 4
 _OCTAVES = (4, 8, 16, 32, 64)  # in cells
 # Above 4 kHz, players who sway leave no steady path to find.
 _PATH_BINS = WINDOW // 4
@@ -80,15 +81,25 @@ def gather_evidence(spectra: np.ndarray, among: np.ndarray) -> Evidence:
     owners = powers.argmax(axis=0)
 
     phases = phases_of(spectra) * among[:, None]
-    owned = owners.repeat(_CELL_BINS, axis=1).T[:_PATH_BINS, None] == np.arange(count)[:, None]
+    owned = owners == np.arange(count)[:, None, None]
     everywhere, _ = _correlations(*_cross_spectra(phases, phases))
-    cross, counts = _cross_spectra(phases, phases * owned)
+    cross, counts = _cross_spectra(phases, phases * _in_bins(owned))
+    # A microphone whose player seldom plays is the loudest in much of its bleed too, but not for
+    # a whole frame by far.
+    levels = powers.sum(axis=2)
+    is_solo = levels > _SOLO_RATIO * np.sort(levels, axis=0)[-min(2, count)]
+    solos = _cross_spectra(phases, phases * _in_bins(owned & is_solo[..., None]))
     significance, strength = _correlations(cross, counts)
     # One channel's sound shows faintly in the other even where the other is the louder. So a peak
     # is the other's sound only if it comes before that one's path, or is about as strong.
     paths = np.maximum.accumulate(maximum_filter1d(strength, 17, axis=2), axis=2)
-    reverse = paths.transpose(1, 0, 2)[..., ::-1]
-    hears = np.where(strength > 0.6 * reverse, significance, 0).max(axis=2)
+    least = 0.6 * paths.transpose(1, 0, 2)[..., ::-1]
+    hears = np.maximum.reduce(
+        [
+            np.where(means > least, peaks, 0).max(axis=2)
+            for peaks, means in ((significance, strength), _correlations(*solos))
+        ]
+    )
     apart = 1 - np.eye(count)
     return Evidence(
         everywhere.max(axis=2) * apart,
@@ -97,6 +108,11 @@ def gather_evidence(spectra: np.ndarray, among: np.ndarray) -> Evidence:
         _contrasts(powers, owners),
         _likeness(cross, counts),
     )
+
+
+def _in_bins(cells: np.ndarray) -> np.ndarray:
+    """(channels, frames, cells) -> as phases are laid out."""
+    return cells[..., : _PATH_BINS // _CELL_BINS].transpose(2, 0, 1).repeat(_CELL_BINS, axis=0)
 
 
 def _cross_spectra(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
