@@ -1,5 +1,6 @@
 """Streams of audio in blocks."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -21,6 +22,30 @@ def reblock(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
             pending[-1] = block.copy()  # A reader may fill the same buffer again.
     if pending:
         yield np.concatenate(pending)
+
+
+class FrameQueue:
+    """Frames, first in and first out. When it runs dry it draws on `source`, and then is silent."""
+
+    def __init__(self, channels: int, source: Iterable[np.ndarray] = ()) -> None:
+        self._channels, self._source = channels, iter(source)
+        self._blocks: deque[np.ndarray] = deque()
+
+    def put(self, block: np.ndarray) -> None:
+        self._blocks.append(block)
+
+    def take(self, count: int) -> np.ndarray:
+        taken, filled = np.zeros((count, self._channels), np.float32), 0
+        while filled < count:
+            block = self._blocks.popleft() if self._blocks else next(self._source, None)
+            if block is None:
+                break
+            part, rest = np.split(block, [count - filled])
+            taken[filled : filled + len(part)] = part
+            filled += len(part)
+            if len(rest):
+                self._blocks.appendleft(rest)
+        return taken
 
 
 def at_most_stereo(block: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the user says of a recording's tracks, which overrules every guess."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rtsep.errors import RtsepError
@@ -60,7 +60,11 @@ class ChannelFinder:
         raise RtsepError(f"there is no track called {key!r}. Choose from {listed}.")
 
     def _having(self, words: set[str]) -> list[int]:
-        return self._named(lambda name: words <= set(words_in(name)))
+        return self._named(lambda name: _singular(words) <= _singular(words_in(name)))
 
     def _named(self, matches: Callable[[str], bool]) -> list[int]:
         return [channel for channel, names in enumerate(self._names) if any(map(matches, names))]
+
+
+def _singular(words: Iterable[str]) -> set[str]:
+    return {word.removesuffix("s") for word in words}

@@ -1,6 +1,5 @@
 """Runs a plan: onto one clock, through the canceller, and back to each track's own."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -8,12 +7,15 @@ import numpy as np
 
 from rtsep.batch.pool import Progress
 from rtsep.bleed.offline import clean_recording
+from rtsep.dsp.blocks import FrameQueue
 from rtsep.multitrack.inputs import BLOCK_FRAMES
 from rtsep.multitrack.meter import Meter
-from rtsep.multitrack.plan import Plan, Track
+from rtsep.multitrack.plan import Plan
 from rtsep.multitrack.progress import ignore
 from rtsep.multitrack.report import Report, make_report
+from rtsep.multitrack.track import Track
 from rtsep.timing.clock import Clock
+from rtsep.util.limits import MAX_CHANNELS
 
 
 class Piece(NamedTuple):
@@ -67,6 +69,9 @@ class Cleaning:
     def _pieces(self, progress: Progress) -> Iterator[list[Piece]]:
         plan, clock = self.plan, self.plan.recording.clock()
         used = np.flatnonzero(plan.links.any(axis=0) | plan.links.any(axis=1)).tolist()
+        # A live stream has its untouched channels too, and they change the rounding.
+        if plan.recording.causal and used and len(plan.recording.heard) <= MAX_CHANNELS:
+            used = list(plan.recording.heard)
         ways = [
             _WayBack(plan, track, used, clock, self.clock if self.sync else None)
             for track in plan.tracks
@@ -112,30 +117,6 @@ def _cancelled(
     yield from clean_recording(
         read_blocks, clock.samplerate, links, causal=plan.recording.causal, progress=advance
     )
-
-
-class FrameQueue:
-    """Frames, first in and first out. When it runs dry it draws on `source`, and then is silent."""
-
-    def __init__(self, channels: int, source: Iterable[np.ndarray] = ()) -> None:
-        self._channels, self._source = channels, iter(source)
-        self._blocks: deque[np.ndarray] = deque()
-
-    def put(self, block: np.ndarray) -> None:
-        self._blocks.append(block)
-
-    def take(self, count: int) -> np.ndarray:
-        taken, filled = np.zeros((count, self._channels), np.float32), 0
-        while filled < count:
-            block = self._blocks.popleft() if self._blocks else next(self._source, None)
-            if block is None:
-                break
-            part, rest = np.split(block, [count - filled])
-            taken[filled : filled + len(part)] = part
-            filled += len(part)
-            if len(rest):
-                self._blocks.appendleft(rest)
-        return taken
 
 
 class _WayBack:

@@ -52,20 +52,23 @@ def as_takes_in_all_microphones(sources: Recordings) -> tuple[Recordings, tuple[
 def channels_for_preset(preset: PresetData, paths: Sequence[str]) -> tuple[int, ...]:
     """The channels of these files in the preset's order, or nothing if they are in it already.
 
-    A file is known by the name that its microphone had in training, or by its source's.
+    A file is known by the name that its microphone had in training, or by its source's. Once all
+    are found, further files are left out.
     """
     files = [describe_file(path) for path in paths]
     _check_in_step(files)
     names, model = _names_of(files), preset.spatial
-    if not model or len(names) != model.channels:
+    if not model or len(names) < model.channels:
         return ()
     own = list(model.own_channels)
-    sources = [""] * len(names)
+    sources = [""] * model.channels
     for source, channel in zip(preset.sources, own, strict=True):
         sources[channel] = source if own.count(channel) == 1 else ""
-    known = preset.microphones if len(preset.microphones) == len(names) else sources
+    known = preset.microphones if len(preset.microphones) == model.channels else sources
     found = _matched(names, known, sources)
-    lost = [channel for channel in range(len(names)) if channel not in found]
+    lost = [channel for channel in range(model.channels) if channel not in found]
+    if lost and len(names) > model.channels:
+        return ()
     unknown = [place for place in range(len(names)) if place not in found.values()]
     listed = ", ".join(names[place] for place in unknown)
     wanted = ", ".join(printable(known[channel]) or f"number {channel + 1}" for channel in lost)
@@ -76,9 +79,9 @@ def channels_for_preset(preset: PresetData, paths: Sequence[str]) -> tuple[int, 
         )
     if lost and (found or preset.microphones):
         warn(f"the preset knows no microphone called {listed}, so that is taken for {wanted}.")
-    found |= dict(zip(lost, unknown, strict=True))
-    order = tuple(found[channel] + 1 for channel in range(len(names)))
-    return () if order == tuple(sorted(order)) else order
+    found |= dict(zip(lost, unknown, strict=False))
+    order = tuple(found[channel] + 1 for channel in range(model.channels))
+    return () if order == tuple(range(1, len(names) + 1)) else order
 
 
 def channel_names(files: Sequence[tuple[str, int]]) -> tuple[str, ...]:

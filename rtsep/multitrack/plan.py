@@ -2,57 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from enum import StrEnum
 
 import numpy as np
 
 from rtsep.errors import RtsepError
 from rtsep.multitrack.choices import ChannelFinder, Choices
-from rtsep.multitrack.evidence import CERTAIN, CHANCE, Evidence
+from rtsep.multitrack.evidence import Evidence
+from rtsep.multitrack.groups import find_groups, group_name
+from rtsep.multitrack.links import find_links
 from rtsep.multitrack.recording import Recording, TooManyChannelsError
-from rtsep.multitrack.track_names import distinct_track_names, source_named, words_in
-from rtsep.timing.result import Timing
+from rtsep.multitrack.track import Role, Track
+from rtsep.multitrack.track_names import distinct_track_names
 from rtsep.util.limits import MAX_CHANNELS
 from rtsep.util.text import folded
 
 _SHORTEST_SECONDS = 3.0
-# Two tracks that are named as one source's are believed up to this contrast, in dB.
-_MOST_NAMED_CONTRAST = 14
-
-
-class Role(StrEnum):
-    MICROPHONE = "microphone"  # is cleaned, and taken out of the others
-    DIRECT = "direct"  # hears no others, as a DI or a call's far end, but is heard by them
-    CLICK = "click"  # likewise
-    ISOLATED = "isolated"  # shares no sound with any other
-    MIX = "mix"
-    EMPTY = "empty"
-    UNTOUCHED = "untouched"
-
-
-@dataclass(frozen=True)
-class Track:
-    """What becomes one file: one channel of the recording, or two.
-
-    `channels` count from 0, and `numbers` are the user's for them. `mono` has their gains if they
-    hold one signal. Tracks of one source have one `group`.
-    """
-
-    name: str
-    strand: int
-    channels: tuple[int, ...]
-    numbers: tuple[int, ...]
-    timing: Timing
-    mono: tuple[float, float] | None = None
-    role: Role = Role.MICROPHONE
-    group: str | None = None
-    amount: float = 1.0
-    is_cleaned: bool = False
-
-    @property
-    def signals(self) -> tuple[int, ...]:
-        """Its channels, less one that is a copy."""
-        return (self.channels[self.mono.index(1)],) if self.mono else self.channels
 
 
 @dataclass(frozen=True)
@@ -75,7 +39,7 @@ class _Planner:
         self._recording, self._choices = recording, choices
         self._whole = list(_whole_tracks(recording))
         self._count = sum(len(track.channels) for track in self._whole)
-        self._side_names = [name for track in self._whole for name in side_names(track)]
+        self._side_names = [name for track in self._whole for name in track.side_names]
         self._rename(choices.names)
         self._find = self._finder()
         self._untouched = {channel for key in choices.untouched for channel in self._find(key)}
@@ -93,6 +57,7 @@ class _Planner:
                 f"{self._side_names[channel]} is to be both cleaned and untouched. Choose one."
             )
         self._evidence = _of_all_channels(recording, self._count)
+        self._is_too_short = not recording.causal and recording.seconds < _SHORTEST_SECONDS
 
     def plan(self) -> Plan:
         tracks = [part for track in self._whole for part in self._split(track)]
@@ -102,7 +67,8 @@ class _Planner:
             for track, name in zip(tracks, names, strict=True)
         ]
         tracks = self._grouped(tracks)
-        links = self._links(tracks)
+        links = find_links(tracks, self._recording.heard, self._evidence, self._forced)
+        links &= not self._is_too_short
         if (count := np.count_nonzero(links.any(axis=0) | links.any(axis=1))) > MAX_CHANNELS:
             raise TooManyChannelsError(
                 f"{self._recording.name} has bleed among {count} channels, and rtsep cleans up "
@@ -127,7 +93,7 @@ class _Planner:
             replace(track, name=name) for track, name in zip(self._whole, names, strict=True)
         ]
         if len(self._choices.names) != self._count:
-            self._side_names = [name for track in self._whole for name in side_names(track)]
+            self._side_names = [name for track in self._whole for name in track.side_names]
 
     def _finder(self) -> ChannelFinder:
         numbers: list[int] = []
@@ -150,12 +116,10 @@ class _Planner:
             return [track]
         if {left, right} <= self._untouched:
             return [track]
-        sides = {self._side_names[left], self._side_names[right]}
-        is_told = any(
-            key in track.numbers or str(key) in {*sides, *map(str, track.numbers)}
-            for key in self._choices.microphones
+        sides = [self._side_names[left], self._side_names[right], *map(str, track.numbers)]
+        is_told = None not in groups or any(
+            folded(str(key)) in map(folded, sides) for key in self._choices.microphones
         )
-        is_told |= groups[0] != groups[1] or bool({left, right} & self._untouched)
         seems_so = self._evidence and self._evidence.have_two_sources()[left, right]
         if not (is_told or seems_so):
             return [track]
@@ -202,38 +166,10 @@ class _Planner:
             and track.name not in told
             and not self._forced.intersection(track.channels)
         ]
-        for members in _of_one_source(free, self._evidence) if self._evidence else ():
-            name = _group_name(members, set(told.values()))
+        for members in find_groups(free, self._evidence) if self._evidence else ():
+            name = group_name(members, set(told.values()))
             told |= {track.name: name for track in members}
         return [replace(track, group=told.get(track.name)) for track in tracks]
-
-    def _links(self, tracks: Sequence[Track]) -> np.ndarray:
-        """Among microphones that share a room, all but those that have nothing in common."""
-
-        def having(*roles: Role) -> np.ndarray:
-            channels = [one for track in tracks if track.role in roles for one in track.signals]
-            return np.isin(np.arange(self._count), list(set(channels) & set(self._recording.heard)))
-
-        sources = np.zeros(self._count, int)
-        keys = [(track.group,) if track.group else track.name for track in tracks]
-        for track, key in zip(tracks, keys, strict=True):
-            sources[list(track.channels)] = keys.index(key)
-        apart, microphones = sources != sources[:, None], having(Role.MICROPHONE)
-        if not (evidence := self._evidence):
-            return np.asarray(apart & microphones & microphones[:, None])
-        if self._recording.seconds < _SHORTEST_SECONDS:
-            return np.zeros_like(apart)
-
-        playing = having(Role.MICROPHONE, Role.CLICK, Role.UNTOUCHED)
-        apart &= playing & playing[:, None]
-        hears_any = np.where(apart, evidence.hears, 0).max(axis=1) > CHANCE
-        in_a_room = (evidence.share_sound(CERTAIN) & apart).any(axis=1)
-        # An untouched overhead would take each drum out of its own microphone.
-        references = in_a_room & (microphones | ~hears_any)
-        links = evidence.share_sound(CHANCE) & references & (in_a_room & hears_any)[:, None]
-        forced = np.isin(np.arange(self._count), list(self._forced))
-        links |= (forced[:, None] & (references | microphones)) | forced
-        return np.asarray(links & apart & microphones[:, None])
 
     def _settled(self, track: Track, links: np.ndarray) -> Track:
         channels = list(track.channels)
@@ -246,7 +182,7 @@ class _Planner:
         return track
 
     def _notices(self, tracks: Sequence[Track]) -> Iterator[str]:
-        if self._evidence and self._recording.seconds < _SHORTEST_SECONDS:
+        if self._is_too_short:
             yield f"nothing was taken out: finding bleed needs {_SHORTEST_SECONDS:g} s of sound."
             return
         yield from dict.fromkeys(one.timing.warning for one in tracks if one.timing.warning)
@@ -275,10 +211,6 @@ def _whole_tracks(recording: Recording) -> Iterator[Track]:
         yield Track(strand.name, index, channels, numbers, timing, recording.mono.get(index))
 
 
-def side_names(track: Track) -> list[str]:
-    return [f"{track.name}-1", f"{track.name}-2"] if len(track.channels) == 2 else [track.name]
-
-
 def _of_all_channels(recording: Recording, count: int) -> Evidence | None:
     """With nothing shown by the channels that were not heard."""
     if not recording.evidence:
@@ -287,29 +219,3 @@ def _of_all_channels(recording: Recording, count: int) -> Evidence | None:
     for matrix, own in zip(wide, vars(recording.evidence).values(), strict=True):
         matrix[np.ix_(recording.heard, recording.heard)] = own
     return Evidence(*wide)
-
-
-def _of_one_source(tracks: Sequence[Track], evidence: Evidence) -> list[list[Track]]:
-    """Each two in a group are alike, so that no chain of neighbours joins a whole kit."""
-    by_sound = evidence.have_one_source()
-    plausible = evidence.share_sound(CHANCE) & (evidence.contrast < _MOST_NAMED_CONTRAST)
-
-    def are_alike(a: Track, b: Track) -> bool:
-        pairs = np.ix_(a.signals, b.signals)
-        is_named_so = source_named(a.name, b.name) is not None
-        return bool(by_sound[pairs].all() or (is_named_so and plausible[pairs].any()))
-
-    groups = [[track] for track in tracks]
-    pairs = [(a, b) for place, a in enumerate(tracks) for b in tracks[:place] if are_alike(a, b)]
-    for a, b in sorted(pairs, key=lambda p: evidence.contrast[p[0].signals[0], p[1].signals[0]]):
-        first, second = (next(group for group in groups if one in group) for one in (a, b))
-        if first is not second and all(are_alike(x, y) for x in first for y in second):
-            groups.remove(second)
-            first += second
-    return [sorted(group, key=tracks.index) for group in groups if len(group) > 1]
-
-
-def _group_name(members: Sequence[Track], taken: set[str]) -> str:
-    first, *others = (words_in(track.name) for track in members)
-    shared = " ".join(word for word in first if all(word in other for other in others))
-    return shared if shared not in {"", "mic", *taken} else members[0].name

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rtsep.batch.renderers import Mix
+from rtsep.dsp.blocks import FrameQueue
 from rtsep.engine.controls import Control
 from rtsep.engine.mix_graph import StemMixer
 from rtsep.engine.offline import render_aligned
 from rtsep.engine.ramps import RAMP_SECONDS
-from rtsep.multitrack.cleaning import FrameQueue, Piece
+from rtsep.multitrack.cleaning import Piece
 from rtsep.multitrack.plan import Plan
 from rtsep.native.state import FloatWord, zeros
 

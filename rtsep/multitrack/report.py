@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from rtsep.multitrack.meter import Levels
-from rtsep.multitrack.plan import Plan, Role, Track
+from rtsep.multitrack.plan import Plan
+from rtsep.multitrack.track import Role, Track
 from rtsep.timing.result import Timing
 
 JSON_VERSION = 1

@@ -50,6 +50,7 @@ def order(*names, microphones=()):
 def test_files_are_matched_to_microphones_by_name():
     assert order("1", "2", "3") == ()
     assert order("Cello", "alto", "bass") == (2, 3, 1)
+    assert order("alto", "bass", "click", "cello") == (1, 2, 4)
     trained = ("anna", "guest", "host")
     with pytest.warns(RtsepWarning, match="called adam, so that is taken for guest"):
         assert order("adam", "anna", "host", microphones=trained) == (2, 1, 3)

@@ -132,6 +132,7 @@ def test_stereo_files_stay_whole_unless_they_hold_two_sources():
     layouts = [track.layout for track in planned(recording).values()]
     assert layouts == ["mono in stereo", "mono in stereo", "stereo pair"]
     assert planned(recording, microphones=["c-1"])["c-2"].cleaned_of == ("a", "b", "c-1")
+    assert planned(recording, untouched=[5])["c"].role == "untouched"
     two = examined({"ben": BEN, "zoom": MICROPHONES[:, :2]})
     assert list(planned(two)) == ["ben", "zoom-1", "zoom-2"]
     assert list(planned(two, groups={"pair": ["zoom"]})) == ["ben", "zoom"]
