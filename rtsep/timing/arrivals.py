@@ -24,7 +24,8 @@ _MOST_SECTIONS, _SHORT_TRACK_SECTIONS = 240, 32
 _LEAST_AGREEMENT = 0.25  # between two halves of the recording
 _ONE_SOURCE_AGREEMENT = 0.7  # between the two directions
 _TAIL_SECONDS, _TAIL_RATIO, _LEAST_TAIL_SHARE = 0.025, 2.5, 0.01
-_SHARP_SHARE = 0.08  # of the power, in the strongest path
+# The strongest path's share of the power, and its squared coherence.
+_SHARP_SHARE, _LEAST_SHARP_POWER = 0.08, 0.01
 _TONE_BINS, _TONE_RATIO = 41, 2.0
 _PEAK_LAGS = 4
 _STRONG_SHARE = 0.15  # Below it are the skirts that the phase transform puts before a path.
@@ -65,12 +66,15 @@ def measure_arrivals(
     """For each pair a < b that shares sound."""
     readers = [(e.proxy, time_map.inverse()) for e, time_map in zip(entries, maps, strict=True)]
     sums = np.zeros((2, FRAME // 2 + 1, len(entries), len(entries)), np.complex64)
+    owned = np.zeros(len(entries))
     for index, centre in enumerate(_section_centres(entries, maps)):
         times = frame_times(centre, _SECTION_SECONDS)
         spectra = np.stack([proxy.spectra(inverse(times)).T for proxy, inverse in readers], axis=1)
         sizes = abs(spectra) + np.float32(1e-12)
         phases, shares = spectra / sizes, sizes**2 / np.sum(sizes**2, axis=1, keepdims=True)
         sums[index % 2] += (phases * shares**2) @ phases.conj().transpose(0, 2, 1)
+        owned += np.sum(shares**2 * abs(spectra).astype(bool), axis=2).mean(axis=0) / 2
+    sums /= np.maximum(owned, 1)[:, None]  # to coherences
     found = {}
     for a, b in combinations(range(len(entries)), 2):
         halves = _without_tones(np.array([sums[..., a, b], sums[..., b, a].conj()], complex))
@@ -122,7 +126,7 @@ def _strong_paths(power: np.ndarray, opposite: np.ndarray) -> np.ndarray:
 
 
 def _is_sharp(power: np.ndarray) -> bool:
-    return bool(_PEAK_LAGS * power.max() > _SHARP_SHARE * power.sum())
+    return bool(_PEAK_LAGS * power.max() > max(_SHARP_SHARE * power.sum(), _LEAST_SHARP_POWER))
 
 
 def _agreement(first: np.ndarray, second: np.ndarray) -> float:

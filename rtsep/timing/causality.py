@@ -10,6 +10,7 @@ from rtsep.timing.arrivals import LAGS, Arrivals
 
 # Shares of the paths that may come early: after a shift, and to leave a track in its place.
 _EARLY_SHARE, _EARLY_SHARE_IN_PLACE = 0.02, 0.06
+_DOUBT = 3.0
 _SLACK_SECONDS, _BLUR_SECONDS = 0.002, 0.025
 _LONGEST_PATH_SECONDS, _USUAL_PATH_SECONDS = 0.04, 0.003
 
@@ -24,12 +25,14 @@ class _Verdict:
     # For each of `LAGS`, the share of the paths that would come early: of all, and of sharp ones.
     early: np.ndarray
     sharply_early: np.ndarray
+    unexplained: float  # the share that comes early at best, as among a drum kit's microphones
 
     def allows(self, delay: float) -> bool:
         error = abs(delay - self.best)
         early = self.sharply_early if error < _BLUR_SECONDS else self.early
         least = early[abs(LAGS - delay) <= _SLACK_SECONDS].min(initial=1)
-        return bool(least < _EARLY_SHARE_IN_PLACE and error < _LONGEST_PATH_SECONDS)
+        most = _EARLY_SHARE_IN_PLACE + _DOUBT * self.unexplained
+        return bool(least < most and error < _LONGEST_PATH_SECONDS)
 
 
 def causal_shifts(arrivals: AllArrivals, misplaced: np.ndarray) -> np.ndarray:
@@ -80,10 +83,12 @@ def _judge(
     if not owned:
         found, sign, so_far = max(between, key=lambda pair: pair[0].weight)
         never = np.zeros(len(LAGS))
-        return _Verdict(sign * (LAGS[found.from_a.argmax()] - so_far), never, never)
+        return _Verdict(sign * (LAGS[found.from_a.argmax()] - so_far), never, never, 0.0)
     weight = sum(found.weight for found, _, _ in owned)
-    early = _avoidably_early(owned) / weight
-    sharp = _avoidably_early([(found.sharp_only(), s, d) for found, s, d in owned]) / weight
+    early = _early_weight(owned) / weight
+    sharp = _early_weight([(found.sharp_only(), s, d) for found, s, d in owned]) / weight
+    unexplained = early.min()
+    early -= unexplained
     low, high = LAGS[early < _EARLY_SHARE][[0, -1]]
     best = (low + high) / 2
     # Bleed that goes one way bounds the delay on one side only.
@@ -91,10 +96,9 @@ def _judge(
         best = low + _USUAL_PATH_SECONDS
     elif low == LAGS[0]:
         best = high - _USUAL_PATH_SECONDS
-    return _Verdict(best, early, sharp)
+    return _Verdict(best, early, sharp - sharp.min(), unexplained)
 
 
-def _avoidably_early(pairs: Sequence[tuple[Arrivals, int, float]]) -> np.ndarray:
+def _early_weight(pairs: Sequence[tuple[Arrivals, int, float]]) -> np.ndarray:
     """Each pair comes with the sign of its delay, and its delay so far."""
-    early = np.sum([found.early_weight(so_far + sign * LAGS) for found, sign, so_far in pairs], 0)
-    return np.asarray(early - early.min())
+    return np.sum([found.early_weight(so_far + sign * LAGS) for found, sign, so_far in pairs], 0)

@@ -1,6 +1,6 @@
 """Joins tracks into groups by the sound that they share, pair by pair, the surest first."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import ceil
@@ -10,22 +10,23 @@ import numpy as np
 from rtsep.timing.cross_spectra import Pair
 from rtsep.timing.drift import Fit
 from rtsep.timing.expectation import Entry
-from rtsep.timing.search import EXCERPT_SECONDS, Match, search
+from rtsep.timing.search import EXCERPT_SECONDS, SURE_SCORE, Match, search
 from rtsep.timing.time_map import TimeMap
 from rtsep.timing.tracking import follow
 
 LONGEST_LAG_SECONDS = 1.0
 
 _REACH_SECONDS = 62.0  # a minute, and an hour's drift
+_NEAR_SECONDS = 8.0
 _DRIFTS = (0.0, 90e-6, -90e-6, 180e-6, -180e-6)
 _MOST_DRIFT = 220e-6
 _ACOUSTIC_SECONDS = 0.05  # The strongest path, which may be a reflection, is no longer.
 _MOST_EXCERPTS, _LEAST_EXCERPTS = 16, 2
-_MOST_SEARCHES = 300  # bounds the work for many tracks that share nothing
+_MOST_SEARCHED_SECONDS = 60_000  # bounds the work for many tracks that share nothing
 # Of the best match's height: to be its equal, and to keep a track where its file says it is.
 _LOOP_SHARE, _IN_PLACE_SHARE = 0.85, 0.6
 _LONGEST_LOOP_SECONDS = 8.0
-_LEAST_COVERAGE = 0.35  # to move a track that its file says is in place
+_LEAST_COVERAGE = 0.35
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class Groups:
         self.guessed: set[int] = set()
         self.looping: set[int] = set()  # These match others, but only as a click or a loop does.
         self._last_resorts: list[_Lead] = []
-        self._searches = 0
+        self._dead_ends: set[tuple[int, int, int]] = set()
+        self._searched_seconds = 0.0
         # The shorter of two is looked for in the longer.
         by_length = sorted(range(len(entries)), key=lambda index: -round(entries[index].seconds))
         pairs = list(combinations(by_length, 2))
@@ -71,9 +73,9 @@ class Groups:
         return [(a, b) for a, b in pairs if self._labels[a] != self._labels[b]]
 
     def _join_by_sound(self, pairs: Sequence[tuple[int, int]]) -> None:
-        self._searches, self._last_resorts = 0, []
+        self._searched_seconds, self._last_resorts = 0, []
         for excerpt in range(_MOST_EXCERPTS):
-            if excerpt >= _LEAST_EXCERPTS and self._searches > _MOST_SEARCHES:
+            if excerpt >= _LEAST_EXCERPTS and self._searched_seconds > _MOST_SEARCHED_SECONDS:
                 break
             leads = [self._find_lead(a, b, excerpt) for a, b in self._apart(pairs)]
             self._follow_leads([lead for lead in leads if lead])
@@ -85,12 +87,9 @@ class Groups:
         if excerpt >= len(starts) or reference.proxy.is_silent or entry.proxy.is_silent:
             return None
         self._report()
-        for offset in _search_centres(reference, entry):
-            self._searches += 1
-            drifts = _DRIFTS[:1] if entry.shares_recorder_with(reference) else _DRIFTS
-            matches = search(
-                reference.proxy, entry.proxy, starts[excerpt], offset, _REACH_SECONDS, drifts
-            )
+        for offset, reach, drifts in _search_ranges(reference, entry):
+            self._searched_seconds += (2 * reach + EXCERPT_SECONDS) * len(drifts)
+            matches = search(reference.proxy, entry.proxy, starts[excerpt], offset, reach, drifts)
             if matches:
                 break
         else:
@@ -143,11 +142,16 @@ class Groups:
                 for other, _, _ in waiting
             ):
                 continue
+            place = lead.reference, lead.track, round(lead.match.line.offset)
+            if place in self._dead_ends and lead.match.score < SURE_SCORE:
+                continue
             time_map, confidence = self._follow(lead)
             if confidence and time_map.scale == 1 and not time_map.jumps:
                 self._accept(lead, time_map, confidence)
             elif confidence:
                 waiting.append((lead, time_map, confidence))
+            else:
+                self._dead_ends.add(place)
             while len(waiting) > len(self._entries):
                 self._accept(*waiting.pop(0))
         for found in waiting:
@@ -164,6 +168,8 @@ class Groups:
                 return fit.time_map, 0.0
         else:
             fit = follow(Pair(reference.proxy, entry.proxy), lead.match)
+        if fit.coverage < _LEAST_COVERAGE and lead.match.score < SURE_SCORE:
+            return fit.time_map, 0.0  # Parts that play in time match here and there.
         time_map, error = fit.time_map, abs(fit.time_map.offset - expected)
         if error < _ACOUSTIC_SECONDS:
             time_map = replace(time_map, offset=expected)
@@ -203,10 +209,22 @@ def _excerpt_starts(seconds: float) -> list[float]:
     return [spare * share / 16 for share in shares[:count]]
 
 
-def _search_centres(reference: Entry, entry: Entry) -> list[float]:
-    """Where it is expected, then, as it may have been armed late, all along the reference."""
+def _search_ranges(
+    reference: Entry, entry: Entry
+) -> Iterator[tuple[float, float, Sequence[float]]]:
+    """Offsets, how far to look around each, and the drifts to try, the likeliest first."""
     expected = entry.expected_offset(reference)
-    spare = 0 if entry.is_stamped_like(reference) else reference.seconds - entry.seconds
+    if entry.shares_recorder_with(reference):
+        yield expected, _NEAR_SECONDS, _DRIFTS[:1]
+        return
+    if entry.looks_in_place_by(reference):
+        yield expected, _REACH_SECONDS, _DRIFTS[:1]
+        yield expected, _NEAR_SECONDS, _DRIFTS[1:]
+    else:
+        yield expected, _REACH_SECONDS, _DRIFTS
+    # It may have been armed at any time.
+    spare = 0 if entry.is_stamped_like(reference) else max(reference.seconds - entry.seconds, 0)
     step = 2 * _REACH_SECONDS - EXCERPT_SECONDS
-    along = np.arange(0, max(spare, 0) + step / 2, step).tolist()
-    return [expected, *(centre for centre in along if abs(centre - expected) > 2)]
+    for offset in np.arange(0, spare + step / 2, step).tolist():
+        if abs(offset - expected) > LONGEST_LAG_SECONDS:
+            yield offset, _REACH_SECONDS, _DRIFTS

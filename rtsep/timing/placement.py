@@ -12,7 +12,8 @@ from rtsep.timing.causality import causal_shifts
 from rtsep.timing.expectation import Entry
 from rtsep.timing.time_map import Jump, TimeMap
 
-_RADIO_LAG_SECONDS, _CALL_LAG_SECONDS = 0.03, 0.5
+_LINK_LAG_SECONDS, _CALL_LAG_SECONDS = 0.08, 0.5
+_SAME_END_SECONDS = 0.03
 _REMEASURE_SECONDS = 0.02
 
 
@@ -66,11 +67,11 @@ def _lags(
     for a, b in combinations(range(len(entries)), 2):
         first, second, apart = entries[a], entries[b], misplaced[b] - misplaced[a]
         is_tidy = first.looks_in_place_by(second) and not first.expected_offset(second)
-        end_together = abs(first.seconds - second.seconds - apart) < _RADIO_LAG_SECONDS
+        end_together = abs(first.seconds - second.seconds - apart) < _SAME_END_SECONDS
         is_one_way = (a, b) in arrivals and not arrivals[a, b].is_two_way
         in_place[a, b] = (
             first.shares_recorder_with(second)
-            or abs(apart) < (_RADIO_LAG_SECONDS if is_tidy else 1e-7)
+            or abs(apart) < (_LINK_LAG_SECONDS if is_tidy else 1e-7)
             or (is_one_way and abs(apart) < _CALL_LAG_SECONDS and (is_tidy or not end_together))
         )
     _, labels = connected_components(in_place, directed=False)

@@ -16,7 +16,7 @@ EXCERPT_SECONDS = 16.0
 _CELL = WHITE_RATE // 40  # lags
 _CLOUD_CELLS, _APART_CELLS, _NOISE_CELLS = 3, 11, 81
 # Over the noise, tracks that share only a tempo and a key reach 2.5, and close microphones 9 to 40.
-_LEAST_SCORE, _SURE_SCORE = 3.3, 8.0
+_LEAST_SCORE, SURE_SCORE = 3.3, 8.0
 _NOISE_PEAK_DEVIATIONS = 3.0
 _RIVAL_SHARE, _CLEAR_RIVAL_SHARE = 0.6, 0.3
 _PART = WHITE_RATE // 2
@@ -74,7 +74,7 @@ def search(
     tried = []
     for drift in drifts:
         tried.append(_correlate(spectrum, size, excerpt, drift, cells))
-        if tried[-1].scores.max() > _SURE_SCORE:
+        if tried[-1].scores.max() > SURE_SCORE:
             break
     best = max(tried, key=lambda correlation: correlation.scores.max())
     heights = best.heights
