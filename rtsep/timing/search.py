@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from scipy.signal import oaconvolve
 
 from rtsep.timing.proxy import WHITE_RATE, Proxy
 from rtsep.timing.time_map import TimeMap
@@ -19,6 +20,7 @@ _CLOUD_CELLS, _APART_CELLS, _NOISE_CELLS = 3, 11, 81
 _LEAST_SCORE, SURE_SCORE = 3.3, 8.0
 _NOISE_PEAK_DEVIATIONS = 3.0
 _RIVAL_SHARE, _CLEAR_RIVAL_SHARE = 0.6, 0.3
+_MOST_RIVALS = 6  # of the highest, and as many of the nearest
 _PART = WHITE_RATE // 2
 _STRONGEST_PARTS = 8
 
@@ -29,12 +31,14 @@ class Match:
     time: float  # where in the excerpt's track it is strongest
     score: float  # the correlation's power, over that at other lags nearby
     height: float  # its amplitude, for each second in which the tracks overlap
-    parts: np.ndarray  # what each half second of the excerpt adds to its peak
+    parts: np.ndarray  # what each half second of the excerpt adds to it
+    overlaps: np.ndarray  # which of those lie within the other track
 
     def repeats(self, other: Match) -> bool:
         """Whether the same sound matches in both places, not a part of the excerpt in each."""
-        shared = np.minimum(self.parts, other.parts).sum()
-        return bool(shared > 0.4 * min(self.parts.sum(), other.parts.sum()))
+        both = self.overlaps & other.overlaps
+        first, second = self.parts[both], other.parts[both]
+        return bool(np.minimum(first, second).sum() >= 0.4 * min(first.sum(), second.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +89,22 @@ def search(
     shares = np.where(best.scores > _LEAST_SCORE, _CLEAR_RIVAL_SHARE, _RIVAL_SHARE)
     is_peak = heights == maximum_filter1d(heights, _APART_CELLS)
     peaks = np.flatnonzero(is_peak & (heights > shares * highest))
+    peaks = peaks[np.argsort(-heights[peaks])]
+    distances = abs(low + peaks * _CELL - expected)
+    is_near = distances <= np.sort(distances)[:_MOST_RIVALS].max()
     matches = []
-    for cell in peaks[np.argsort(-heights[peaks])]:
+    for cell in peaks[is_near | (np.arange(len(peaks)) < _MOST_RIVALS)]:
         around = max(cell - _CLOUD_CELLS // 2, 0)
-        lag = around * _CELL + abs(best.sums[around : around + _CLOUD_CELLS]).argmax()
-        products = best.excerpt * whole[lag : lag + count] * np.sign(best.sums.flat[lag])
+        cloud = best.sums[around : around + _CLOUD_CELLS].ravel()
+        lag = around * _CELL + abs(cloud).argmax()
+        heard = whole[around * _CELL :][: count + len(cloud) - 1]
+        products = best.excerpt * oaconvolve(heard, cloud[::-1] / np.linalg.norm(cloud), "valid")
         parts = products.reshape(-1, _PART).sum(axis=1).clip(0)
         strongest = np.convolve(parts, np.ones(_STRONGEST_PARTS), "same").argmax()
         time = min(start + strongest * _PART / WHITE_RATE, track.seconds)
         line = TimeMap(float(low + lag - first) / WHITE_RATE)
         overlap = max(min(low + lag + count, end) - max(low + lag, 0), _PART) / WHITE_RATE
+        firsts = low + lag + np.arange(0, count, _PART)
         matches.append(
             Match(
                 line.steepened(best.drift, start + seconds / 2),
@@ -102,6 +112,7 @@ def search(
                 float(best.scores[cell]),
                 float(heights[cell] / overlap),
                 parts,
+                (firsts >= 0) & (firsts + _PART <= end),
             )
         )
     return matches
