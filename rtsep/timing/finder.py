@@ -3,7 +3,7 @@
 proxy        a small copy of each track
 expectation  where the files say that each track is
 grouping     which pairs share sound, from `search`, and their maps, from `tracking`
-placement    each group on one clock, and `arrivals` for the last milliseconds
+placement    each group on one clock, with `arrivals` and `causality` for the last milliseconds
 """
 
 import tempfile

@@ -19,6 +19,7 @@ _CLOUD_CELLS, _APART_CELLS, _NOISE_CELLS = 3, 11, 81
 # Over the noise, tracks that share only a tempo and a key reach 2.5, and close microphones 9 to 40.
 _LEAST_SCORE, SURE_SCORE = 3.3, 8.0
 _NOISE_PEAK_DEVIATIONS = 3.0
+_TONE_DEVIATIONS = 2.0
 _RIVAL_SHARE, _CLEAR_RIVAL_SHARE = 0.6, 0.3
 _MOST_RIVALS = 6  # of the highest, and as many of the nearest
 _PART = WHITE_RATE // 2
@@ -124,7 +125,10 @@ def _correlate(
     places = np.arange(len(excerpt))
     places -= np.rint(drift * (places - len(excerpt) / 2)).astype(int)
     excerpt = excerpt.take(places, mode="clip")
-    sums = scipy.fft.irfft(spectrum * scipy.fft.rfft(excerpt, size).conj(), size)
+    own = scipy.fft.rfft(excerpt, size)
+    # Hum would correlate at every lag, and drown the rest.
+    own /= np.maximum(abs(own) / np.float32(_TONE_DEVIATIONS * len(excerpt) ** 0.5), 1)
+    sums = scipy.fft.irfft(spectrum * own.conj(), size)
     sums = sums[: cells * _CELL].reshape(cells, _CELL)
     power = np.einsum("cl,cl->c", sums, sums) / _CELL
     cloud = uniform_filter1d(power, _CLOUD_CELLS, mode="constant")
