@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy.fft
@@ -24,6 +25,8 @@ _JUMP_ADVANTAGE = 1.4
 _SECTIONS_AHEAD, _SECTIONS_BEHIND = 12, 3
 _LONGEST_JUMP_SECONDS, _USUAL_JUMP_SECONDS = 62.0, 6.0
 _SEARCH_SECONDS = 8.0
+_OTHER_STARTS = (0.2, 0.8)  # of the track
+_EQUAL_SHARE = 0.85
 _DRY_ECHOES = 0.4  # of the power
 # Standard deviations, for the Kalman filter that keeps the line on the matches.
 _LAG_NOISE_SECONDS, _FIRST_DRIFT_ERROR, _DRIFT_WANDER = 1e-4, 1e-5, 1e-9
@@ -41,8 +44,23 @@ class _Fix:
 def follow(pair: Pair, match: Match) -> Fit:
     """The map from the track's time to the reference's."""
     line = rough_drift(pair, match.line, match.time)
-    template = pair.section(match.time, _SECTION_SECONDS, line)
-    follower = _Follower(pair, template, _Fix(match.time, line, 0))
+    fit = _follow_from(pair, line, match.time)
+    # A jump where one player takes over from another can get into the template, and then seems to
+    # come and go with them.
+    for share in _OTHER_STARTS:
+        if any(
+            abs(a.size + b.size) < SMALLEST_JUMP_SECONDS for a, b in pairwise(fit.time_map.jumps)
+        ):
+            time, found = share * pair.track.seconds, fit.time_map
+            line = TimeMap(float(found(time)) - found.scale * time, found.scale)
+            other = _follow_from(pair, line, time)
+            if len(other.time_map.jumps) < len(found.jumps) and other.coverage > 0.9 * fit.coverage:
+                fit = other
+    return fit
+
+
+def _follow_from(pair: Pair, line: TimeMap, time: float) -> Fit:
+    follower = _Follower(pair, pair.section(time, _SECTION_SECONDS, line), _Fix(time, line, 0))
     follower.walk(+1)
     follower.walk(-1)
     return fit_exactly(pair, follower.time_map())
@@ -103,10 +121,9 @@ class _Follower:
         misses: int,
     ) -> list[float]:
         anywhere = find_shift(section, self._template)
-        if anywhere.score > max(_JUMP_SCORE, _JUMP_ADVANTAGE * score):
-            return [anywhere.lag]
+        is_displaced = anywhere.score > max(_JUMP_SCORE, _JUMP_ADVANTAGE * score)
         # Long rests are common and searches are slow, so they thin out.
-        if score > _MATCH_SCORE or (misses > 2 and misses % 4):
+        if not is_displaced and (score > _MATCH_SCORE or (misses > 2 and misses % 4)):
             return []
         start = time + np.sign(step) * (_SEARCH_SECONDS - abs(step)) / 2 - _SEARCH_SECONDS / 2
         reach = _LONGEST_JUMP_SECONDS if misses % 16 == 4 else _USUAL_JUMP_SECONDS
@@ -114,7 +131,14 @@ class _Follower:
         matches = search(
             pair.reference, pair.track, start, offset, reach, [line.scale - 1], _SEARCH_SECONDS
         )
-        return sorted((float(match.line(time) - line(time)) for match in matches), key=abs)[:3]
+        trials = [anywhere.lag] * is_displaced + [float(m.line(time) - line(time)) for m in matches]
+        # The next beat fits too, but less well. Among equals, the smallest jump is the likeliest.
+        heights = {
+            trial: self._height(self._sum([time, time + step], line.shifted(trial)), REACH_SECONDS)
+            for trial in trials
+        }
+        least = _EQUAL_SHARE * max(heights.values(), default=0)
+        return sorted((trial for trial in trials if heights[trial] >= least), key=abs)[:3]
 
     def _jump(self, trial: float, ahead: np.ndarray, line: TimeMap, reach: float) -> float:
         """The size of a jump near `trial`, or 0 unless it fits what is ahead, and only that."""
