@@ -14,7 +14,7 @@ from dataclasses import replace
 from rtsep.timing.expectation import Entry, make_entries
 from rtsep.timing.grouping import Groups
 from rtsep.timing.placement import Placement, place_group
-from rtsep.timing.proxy import Proxy
+from rtsep.timing.proxy import make_proxies
 from rtsep.timing.result import Basis, Gap, Timing
 from rtsep.timing.time_map import TimeMap
 from rtsep.timing.track import Track
@@ -43,12 +43,9 @@ def find_timing(
         done += frames
         report(_READING_SHARE * min(done / total, 1))
 
-    with ExitStack() as files:
-        proxies = [
-            Proxy(track, files.enter_context(tempfile.TemporaryFile()), count_frames)
-            for track in tracks
-        ]
-        entries = make_entries(tracks, proxies)
+    with ExitStack() as stack:
+        files = [stack.enter_context(tempfile.TemporaryFile()) for _ in tracks]
+        entries = make_entries(tracks, make_proxies(tracks, files, count_frames))
         groups = Groups(entries, lambda share: report(_READING_SHARE + _GROUPING_SHARE * share))
         placements = _place(entries, groups)
     report(1.0)

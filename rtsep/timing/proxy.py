@@ -1,6 +1,7 @@
 """A small copy of a track that can be read anywhere. It grows with length, so it is on disk."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import zip_longest
 from typing import BinaryIO
 
 import numpy as np
@@ -8,7 +9,6 @@ import scipy.fft
 import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtsep.dsp.blocks import reblock
 from rtsep.timing.track import Track
 
 RATE = 8000
@@ -32,13 +32,13 @@ _ADVANCES = np.exp(
 class Proxy:
     """One channel at `RATE`, and the same whitened, so that only its phases count."""
 
-    def __init__(self, track: Track, file: BinaryIO, count_frames: Callable[[int], None]) -> None:
+    def __init__(self, file: BinaryIO) -> None:
+        """The file holds the samples, up to its present position."""
         self._file = file
         counts = np.zeros(len(_LEVELS) - 1)
-        frames = 0
-        for chunk in reblock(_low_rate_mono(track, count_frames), _CHUNK):
-            file.write(chunk.astype(np.float16).tobytes())
-            frames += len(chunk)
+        frames = file.tell() // 2
+        for at in range(0, frames, _CHUNK):
+            chunk = self._read(0, frames, at, min(_CHUNK, frames - at))
             whole = chunk[: len(chunk) // _LEVEL_FRAME * _LEVEL_FRAME].reshape(-1, _LEVEL_FRAME)
             counts += np.histogram(whole.std(axis=1), _LEVELS)[0]
         self._frames, self.seconds = frames, frames / RATE
@@ -71,6 +71,21 @@ class Proxy:
             data = self._file.read(2 * (high - low))
             out[low - first : high - first] = np.frombuffer(data, np.float16)
         return out
+
+
+def make_proxies(
+    tracks: Sequence[Track], files: Sequence[BinaryIO], count_frames: Callable[[int], None]
+) -> list[Proxy]:
+    """The tracks are read in step, so that the channels of one file can share its decoding."""
+    for blocks in zip_longest(*(_low_rate_mono(track, count_frames) for track in tracks)):
+        for file, block in zip(files, blocks, strict=True):
+            if block is not None:
+                file.write(block.astype(np.float16).tobytes())
+    proxies = []
+    for file in files:
+        proxies.append(Proxy(file))
+        count_frames(0)  # which is where the work can be stopped
+    return proxies
 
 
 def _low_rate_mono(track: Track, count_frames: Callable[[int], None]) -> Iterator[np.ndarray]:

@@ -1,0 +1,101 @@
+"""`rtsep debleed` on scenes with a microphone for each source (docs/multitrack.md).
+
+report  the reduction that it reports, beside the true one
+clocks  a scene made long, on one clock and from recorders that start apart, drift and lose samples
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+
+from rtsep.metrics import sdr
+from rtsep.multitrack.choices import Choices
+from rtsep.multitrack.cleaning import Cleaning
+from rtsep.multitrack.inputs import Input
+from rtsep.multitrack.plan import make_plan
+from rtsep.multitrack.recording import examine
+from tools.rig.cost import cost_of_command
+
+LATE_SECONDS, DRIFT_PPM, LOST_FRAMES = 47.3, 170, 512
+
+
+def read_scene(folder):
+    """The microphones, each source alone in its own, and the rate: `train/`, then `test/`."""
+    parts = [sorted((folder / part).iterdir()) for part in ("train", "test")]
+    takes = [[soundfile.read(path, dtype="float32")[0] for path in paths] for paths in parts]
+    split = min(map(len, takes[0]))
+    images = [np.concatenate([first[:split], second]) for first, second in zip(*takes, strict=True)]
+    truth = np.zeros_like(images[0])
+    for image in images:
+        own = np.square(image).sum(axis=0).argmax()
+        truth[:, own] += image[:, own]
+    return sum(images), truth, soundfile.info(parts[0][0]).samplerate
+
+
+def report(microphones, truth, rate, _args):
+    plan = make_plan(examine("scene", [Input.of_array(microphones, rate)]), Choices())
+    cleaning = Cleaning(plan)
+    pieces = zip(*cleaning.pieces(), strict=True)
+    stems = [np.concatenate([piece.cleaned[:, 0] for piece in own]) for own in pieces]
+    for track, stem, source, microphone in zip(
+        cleaning.report().tracks, stems, truth.T, microphones.T, strict=True
+    ):
+        said, true = track.reduction_db or 0, sdr(source, stem) - sdr(source, microphone)
+        print(
+            f"  {track.name}: reported {said:.1f} dB, truly {true:.1f}, off by {said - true:+.1f}"
+        )
+
+
+def clocks(microphones, truth, rate, args):
+    rng, length = np.random.default_rng(0), 5 * rate
+    for minutes in (args.minutes / 10, args.minutes):
+        # Pieces in a random order, so that the whole does not repeat.
+        starts = rng.integers(len(truth) - length, size=round(12 * minutes))
+        frames = (starts[:, None] + np.arange(length)).ravel()
+        for label, record in (("one clock", lambda audio, *_: audio), ("recorders", on_recorder)):
+            with tempfile.TemporaryDirectory() as scratch:
+                (folder := Path(scratch, "in")).mkdir()
+                for index, track in enumerate(microphones.T):
+                    audio = record(track[frames], index, rate)
+                    soundfile.write(folder / f"{index}.wav", audio, rate, "FLOAT")
+                cost = cost_of_command("debleed", folder, "-o", Path(scratch, "out"))
+                scores = [
+                    sdr(record(source[frames], index, rate), soundfile.read(path)[0])
+                    for index, source in enumerate(truth.T)
+                    for path in [Path(scratch, f"out/in/{index}.wav")]
+                ]
+            print(
+                f"  {minutes:g} minutes, {label}: SDR {np.mean(scores):.1f} dB, {cost}", flush=True
+            )
+
+
+def on_recorder(audio, index, rate):
+    """Every other track is from a second recorder."""
+    if not index % 2:
+        return audio
+    audio = soxr.resample(audio[round(LATE_SECONDS * rate) :], 1, 1 + DRIFT_PPM / 1e6, "VHQ")
+    return np.delete(audio, np.s_[len(audio) // 2 : len(audio) // 2 + LOST_FRAMES])
+
+
+def main():
+    parts = {part.__name__: part for part in (report, clocks)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("stage", type=Path, help="the folder that holds scenes/")
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--only", default="", help="keep the scenes whose name holds this")
+    parser.add_argument("--minutes", type=float, default=60, help="for clocks")
+    args = parser.parse_args()
+    for folder in sorted((args.stage / "scenes").iterdir()):
+        if args.only in folder.name:
+            print(folder.name, flush=True)
+            parts[args.part](*read_scene(folder), args)
+
+
+if __name__ == "__main__":
+    main()
