@@ -11,16 +11,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rtsep.audiofile.finder import PassedOver
 from rtsep.audiofile.selection import Selection
 from rtsep.cli.flags import Flags
 from rtsep.cli.input_options import add_track_argument
 from rtsep.cli.terminal import notify
 from rtsep.cli.web_options import add_address, announced, check_installed
 from rtsep.errors import RtsepWarning, UsageError
+lazy from rtsep.multitrack.takes import Take, find_takes
 
 
 class Request(Flags):
-    recording: Path | None
+    inputs: tuple[str, ...]
     output: Path
     sources: int | None
     method: str | None
@@ -32,7 +34,10 @@ class Request(Flags):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "recording", nargs="?", type=Path, help="a file to open; or drop one on the page"
+        "inputs",
+        nargs="*",
+        metavar="INPUT",
+        help="a song, or the tracks of a recording as files or a folder; or drop them on the page",
     )
     parser.add_argument(
         "-o",
@@ -43,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the working folder, for work in progress and exports (default: %(default)s)",
     )
     parser.add_argument(
-        "--sources", type=int, metavar="N", help="how many sources to sort into (default: 4)"
+        "--sources", type=int, metavar="N", help="how many sources to sort a song into (default: 4)"
     )
     parser.add_argument(
         "--method", type=str.lower, help="the blind method that sorts them (default: auto)"
@@ -65,13 +70,15 @@ def run(request: Request) -> None:
         name: value for name, value in request.given().items() if name in ("method", "sources")
     }
     sorting = SortOptions(**asked)
-    if request.recording:
-        _check_recording(request.recording, request.track)
+    takes = _takes(request, is_song=bool(asked))
     studio = Studio(Library(request.output, request.track), sorting)
+    if takes and (earlier := studio.library.find(takes[0].paths)):
+        studio.claims.take(earlier)  # If another studio has it, this one need not start.
     _repeat_warnings(studio.notify)
-    app = studio_app(studio, request.recording, sort_again=bool(asked))
+    app = studio_app(studio, takes, sort=bool(asked))
 
     with suppress(KeyboardInterrupt), announced("studio", app, request.host, request.port) as site:
+        studio.claims.announce(site.link)
         notify(f"Work is saved in {request.output} as you go. Ctrl-C stops the studio.")
         if not request.no_browser and _has_screen():
             # Every user of the machine can read a program's arguments.
@@ -80,14 +87,26 @@ def run(request: Request) -> None:
             time.sleep(1)
 
 
-def _check_recording(path: Path, tracks: tuple[int, ...]) -> None:
+def _takes(request: Request, *, is_song: bool) -> list[Take]:
+    """The recordings to begin with. What the files' headers show to be wrong is refused here."""
     from rtsep.audiofile.reader import open_audio
     from rtsep.studio.recording import check_limits
 
-    if path.is_fifo() or str(path) == "-":
+    if not request.inputs:
+        return []
+    if any(word == "-" or Path(word).is_fifo() for word in request.inputs):
         raise UsageError("the studio cannot read a pipe. Save the audio as a file first.")
-    with open_audio(Selection(path, tracks=tracks)) as reader:
-        check_limits(reader)
+    takes = find_takes(request.inputs, str(request.output), passed_over := PassedOver())
+    for sentence in passed_over.sentences():
+        notify(sentence)
+    if is_song and sum(len(take.paths) for take in takes) > 1:
+        raise UsageError("--sources and --method sort one song. Give one file, or leave them out.")
+    for path in takes[0].paths:
+        with open_audio(Selection(path, tracks=request.track)) as reader:
+            is_mono = reader.channels == 1 and len(reader.all_tracks) < 2
+            if is_song or (is_mono and len(takes) == len(takes[0].paths) == 1):
+                check_limits(reader)
+    return takes
 
 
 def _repeat_warnings(to_page: Callable[[str], None]) -> None:

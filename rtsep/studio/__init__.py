@@ -1,1 +1,1 @@
-"""The studio's work: a recording cut into cards, which a listener sorts into sources."""
+"""The studio's work: a song cut into cards to be sorted, or a set of microphones to be cleaned."""

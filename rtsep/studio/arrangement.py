@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rtsep.errors import RtsepError
+from rtsep.multitrack.report import clock_time
 from rtsep.preset import check_source_names
 from rtsep.util.limits import MAX_SOURCES
 
@@ -29,6 +30,10 @@ class Mark:
     end: float
     source: int
 
+    @property
+    def times(self) -> str:
+        return f"{clock_time(self.start)} to {clock_time(self.end)}"
+
 
 @dataclass(frozen=True)
 class Arrangement:
@@ -36,6 +41,7 @@ class Arrangement:
     sources: tuple[Source, ...]
     owners: tuple[int, ...]  # the source of each card
     marks: tuple[Mark, ...] = ()
+    sorted_by: str = ""  # the options of the blind sorting that it grew from, if they are known
 
     def __post_init__(self) -> None:
         check_source_names(source.name for source in self.sources)
@@ -48,9 +54,11 @@ class Arrangement:
         self._check_marks()
 
     @classmethod
-    def numbered(cls, cards: str, sources: int, owners: Sequence[int]) -> Arrangement:
+    def numbered(
+        cls, cards: str, sources: int, owners: Sequence[int], sorted_by: str = ""
+    ) -> Arrangement:
         named = tuple(Source(f"source-{index + 1}", index) for index in range(sources))
-        return cls(cards, named, tuple(owners))
+        return cls(cards, named, tuple(owners), sorted_by=sorted_by)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Arrangement:
@@ -59,6 +67,7 @@ class Arrangement:
             tuple(Source(**source) for source in stored["sources"]),
             tuple(stored["owners"]),
             tuple(Mark(**mark) for mark in stored["marks"]),
+            str(stored.get("sorted_by", "")),
         )
 
     def moving(self, cards: Sequence[int], source: int) -> Arrangement:
@@ -94,9 +103,16 @@ class Arrangement:
             self.sources[:source] + self.sources[source + 1 :],
             tuple(owner - (owner > source) for owner in self.owners),
             tuple(replace(mark, source=mark.source - (mark.source > source)) for mark in kept),
+            self.sorted_by,
         )
 
     def marking(self, mark: Mark) -> Arrangement:
+        for other in self.marks:
+            if mark.start < other.end and other.start < mark.end:
+                raise RtsepError(
+                    f"that stretch overlaps the mark of {self.sources[other.source].name}, "
+                    f"{other.times}. Shorten it, or remove that mark."
+                )
         return replace(self, marks=tuple(sorted((*self.marks, mark))))
 
     def unmarking(self, start: float) -> Arrangement:
@@ -114,7 +130,7 @@ class Arrangement:
                 raise RtsepError(f"a mark must last {MIN_MARK_SECONDS} s or more. Make it longer.")
         for earlier, later in itertools.pairwise(self.marks):
             if later.start < earlier.end:
-                raise RtsepError("that stretch overlaps a mark. Shorten it, or remove the mark.")
+                raise RtsepError("two marks overlap.")
 
 
 def _all_below(indices: Sequence[Any], count: int) -> bool:

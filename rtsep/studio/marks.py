@@ -17,7 +17,6 @@ from rtsep.studio.arrangement import Arrangement
 from rtsep.studio.cards import Cards, StemRenderer
 from rtsep.studio.recording import Progress, Recording, subprogress
 from rtsep.studio.sorting import decompose_into_cards
-from rtsep.util.files import try_writing_in
 from rtsep.util.limits import MIN_SOURCES
 
 # A recording that is already there can afford the longest delay, which separates best.
@@ -25,6 +24,7 @@ _SORTING_LATENCY_MS = 93
 _CARDS_PER_SOURCE = 10
 # A card is active in a mark if it has this much of its mean activation there.
 _PRESENCE_THRESHOLD = 0.5
+_SILENT_POWER = 1e-9  # -90 dBFS, at which training finds nothing to learn
 
 Clips = list[tuple[np.ndarray, int]]
 
@@ -37,16 +37,21 @@ def training_audio(
     audio = {}
     for index, source in enumerate(arrangement.sources):
         step = subprogress(progress, index / count, (index + 1) / count)
+        marks = [mark for mark in arrangement.marks if mark.source == index]
         takes = [
             recording.blocks(step, round(mark.start * rate), round(mark.end * rate))
-            for mark in arrangement.marks
-            if mark.source == index
+            for mark in marks
         ]
         if not takes and index in arrangement.owners:
             stem = StemRenderer(recording, cards, arrangement.owners, [[index]])
             takes = [(stem.between(*span)[0] for span in recording.spans(step))]
         if takes:
             audio[source.name] = [(take_sample(blocks, rate)[0], rate) for blocks in takes]
+        if marks and all(np.square(clip).mean() <= _SILENT_POWER for clip, _ in audio[source.name]):
+            raise RtsepError(
+                f"the mark of {source.name}, {marks[0].times}, is silent. "
+                "Remove it, and mark a stretch where that source plays."
+            )
     if len(audio) < MIN_SOURCES:
         raise RtsepError("only one source has cards or marks. Give some to a second one.")
     return audio
@@ -71,7 +76,6 @@ def sort_by_marks(
         progress=subprogress(progress, 0.1, 0.5),
         spatial=False,
     )
-    try_writing_in(recording.path.parent)
     with tempfile.TemporaryDirectory(prefix=".rtsep-", dir=recording.path.parent) as scratch:
         stems = _separate(recording, preset, Path(scratch), subprogress(progress, 0.5, 0.7))
         steps = np.linspace(0.7, 1, len(stems) + 1)

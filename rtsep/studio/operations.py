@@ -5,12 +5,9 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
 
 from rtsep.errors import RtsepError, explain
 from rtsep.studio.recording import Progress
-
-Result = TypeVar("Result")
 
 _CLOSE_TIMEOUT_SECONDS = 3
 
@@ -22,24 +19,29 @@ class _CancelledError(Exception):
 @dataclass
 class Operation:
     label: str
-    blocking: bool  # It will replace the cards, so edits meanwhile would be lost.
+    blocking: bool  # It will replace what the page shows, so edits meanwhile would be lost.
     done: float = 0.0
     cancelled: bool = False
 
 
 class OperationRunner:
-    """Used on the loop. `changed` and `failed` are called there too."""
+    """Used on the loop. `changed` is called there too. `failure` is the last operation's."""
 
-    def __init__(self, changed: Callable[[], None], failed: Callable[[str], None]) -> None:
+    def __init__(self, changed: Callable[[], None]) -> None:
         self.current: Operation | None = None
-        self._changed, self._failed = changed, failed
+        self.failure: str | None = None
+        self._changed = changed
         self._thread: threading.Thread | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return bool(self._thread and self._thread.is_alive())
 
     def check_idle(self) -> None:
         if self.current:
             raise RtsepError("the studio is busy. Wait until it is done, or cancel that first.")
 
-    def start(
+    def start[Result](
         self,
         operation: Operation,
         work: Callable[[Progress], Result],
@@ -56,8 +58,9 @@ class OperationRunner:
         def progress(done: float) -> None:
             if operation.cancelled:
                 raise _CancelledError
-            operation.done = max(operation.done, round(float(done), 2))
-            on_loop(self._changed)
+            if (done := round(float(done), 2)) > operation.done:
+                operation.done = done
+                on_loop(self._changed)
 
         def run() -> None:
             try:
@@ -67,7 +70,7 @@ class OperationRunner:
             else:
                 on_loop(self._finish, then, result)
 
-        self.current = operation
+        self.current, self.failure = operation, None
         # A daemon, so that Ctrl-C never has to wait for the compiler.
         self._thread = threading.Thread(target=run, name="rtsep studio operation", daemon=True)
         self._thread.start()
@@ -83,7 +86,7 @@ class OperationRunner:
         if self._thread:
             self._thread.join(_CLOSE_TIMEOUT_SECONDS)
 
-    def _finish(self, then: Callable[[Result], None], result: Result) -> None:
+    def _finish[Result](self, then: Callable[[Result], None], result: Result) -> None:
         self.current = None
         try:
             then(result)
@@ -93,4 +96,4 @@ class OperationRunner:
 
     def _report(self, error: Exception) -> None:
         if not isinstance(error, _CancelledError):
-            self._failed(explain(error))
+            self.failure = explain(error)

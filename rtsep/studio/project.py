@@ -1,7 +1,5 @@
-"""The work on one recording, kept in a folder and saved at every change."""
+"""The work on one song, kept in a folder and saved at every change."""
 
-import hashlib
-import json
 import secrets
 from dataclasses import asdict
 from pathlib import Path
@@ -9,82 +7,84 @@ from pathlib import Path
 from rtsep.errors import RtsepError
 from rtsep.studio.arrangement import Arrangement
 from rtsep.studio.cards import Cards
+from rtsep.studio.history import History, WorkFile, inside
 from rtsep.studio.recording import Recording
-from rtsep.util.files import replacing
+from rtsep.studio.sorting import SortOptions
 
-FORMAT = "rtsep-studio"
-VERSION = 1
-WORK_FILE = "work.json"
+# Version 1 lacks `asked`, and each arrangement's `sorted_by`.
+WORK_FILE = WorkFile("work.json", "rtsep-studio", 2)
 RECORDING_FILE = "recording.wav"
-UNDO_STEPS = 200
 
 
 class Project:
-    """`digest` tells which file the recording was copied from, whatever that is now called."""
+    """`digest` tells which file the recording was copied from, whatever that is now called.
 
-    def __init__(self, folder: Path, digest: str, history: list[Arrangement], step: int) -> None:
-        self.folder, self.digest = folder, digest
-        self.recording = Recording(self._inside(RECORDING_FILE))
-        self._history, self._step = history, step
+    `asked` is the sorting that it was last opened with, as in `Arrangement.sorted_by`.
+    """
+
+    def __init__(
+        self, folder: Path, digest: str, history: History[Arrangement], asked: str
+    ) -> None:
+        self.folder, self.digest, self.history = folder, digest, history
+        self._asked = asked
+        self.recording = Recording(inside(folder, RECORDING_FILE))
         self.cards = self._cards_for(self.arrangement)
 
     @classmethod
     def create(cls, folder: Path, digest: str, arrangement: Arrangement) -> Project:
-        project = cls(folder, digest, [arrangement], 0)
-        project._commit([arrangement], 0)
+        project = cls(folder, digest, History((arrangement,)), arrangement.sorted_by)
+        project._commit(project.history)
         return project
 
     @classmethod
     def load(cls, folder: Path) -> Project:
-        return cls(folder, *read_work(folder))
+        with WORK_FILE.reading(folder) as stored:
+            history = History.from_json(stored, Arrangement.from_json)
+            digest, asked = str(stored["digest"]), str(stored.get("asked", ""))
+        return cls(folder, digest, history, asked)
 
     @property
     def arrangement(self) -> Arrangement:
-        return self._history[self._step]
-
-    @property
-    def can_undo(self) -> bool:
-        return self._step > 0
-
-    @property
-    def can_redo(self) -> bool:
-        return self._step + 1 < len(self._history)
+        return self.history.current
 
     def change(self, arrangement: Arrangement) -> None:
-        if arrangement != self.arrangement:
-            history = [*self._history[: self._step + 1][-UNDO_STEPS:], arrangement]
-            self._commit(history, len(history) - 1)
+        self._commit(self.history.followed_by(arrangement))
 
     def undo(self) -> None:
-        self._commit(self._history, self._step - self.can_undo)
+        self._commit(self.history.undone())
 
     def redo(self) -> None:
-        self._commit(self._history, self._step + self.can_redo)
+        self._commit(self.history.redone())
 
-    def _commit(self, history: list[Arrangement], step: int) -> None:
+    def was_sorted_by(self, sorting: SortOptions) -> bool:
+        """Whether to ask for `sorting` is to ask for nothing new."""
+        if not self._asked and len(self.history.steps[0].sources) == sorting.sources:
+            return True
+        return str(sorting) in (self._asked, self.arrangement.sorted_by)
+
+    def note_asked(self, sorting: SortOptions) -> None:
+        self._asked = str(sorting)
+        self._commit(self.history)
+
+    def _commit(self, history: History[Arrangement]) -> None:
         """Save, and only then change state, so that a page never shows unsaved work."""
-        arrangement = history[step]
+        arrangement = history.current
         if any(mark.end > self.recording.seconds for mark in arrangement.marks):
             raise RtsepError("that stretch runs past the end of the recording. Shorten it.")
         same = arrangement.cards == self.arrangement.cards
         cards = self.cards if same else self._cards_for(arrangement)
-        work = {"format": FORMAT, "version": VERSION, "digest": self.digest, "step": step}
-        with replacing(self.folder / WORK_FILE) as draft:
-            draft.write_text(json.dumps(work | {"history": list(map(asdict, history))}) + "\n")
-        for unused in {past.cards for past in self._history} - {kept.cards for kept in history}:
+        stored = {"digest": self.digest, "asked": self._asked} | history.as_json(asdict)
+        WORK_FILE.write(self.folder, stored)
+        kept = {step.cards for step in history.steps}
+        for unused in {step.cards for step in self.history.steps} - kept:
             (self.folder / unused).unlink(missing_ok=True)
-        self._history, self._step, self.cards = history, step, cards
+        self.history, self.cards = history, cards
 
     def _cards_for(self, arrangement: Arrangement) -> Cards:
-        cards = Cards.load(self._inside(arrangement.cards))
+        cards = Cards.load(inside(self.folder, arrangement.cards))
         if len(cards) != len(arrangement.owners):
-            raise _damaged(self.folder)
+            raise WORK_FILE.damaged(self.folder)
         return cards
-
-    def _inside(self, name: str) -> Path:
-        if (path := self.folder / name).is_symlink():
-            raise RtsepError(f"{path} is a link, which the studio never follows. Copy it there.")
-        return path
 
 
 def save_cards(folder: Path, cards: Cards) -> str:
@@ -92,25 +92,3 @@ def save_cards(folder: Path, cards: Cards) -> str:
     name = f"cards-{secrets.token_hex(6)}.npz"
     cards.save(folder / name)
     return name
-
-
-def digest_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def read_work(folder: Path) -> tuple[str, list[Arrangement], int]:
-    """Return the digest, the history, and the step of it that is current."""
-    try:
-        work = json.loads((folder / WORK_FILE).read_bytes())
-        newer = work["format"] == FORMAT and work["version"] > VERSION
-        if not newer:
-            history = [Arrangement.from_json(stored) for stored in work["history"]]
-            return str(work["digest"]), history, range(len(history)).index(work["step"])
-    except (OSError, LookupError, RecursionError, RtsepError, TypeError, ValueError) as error:
-        raise _damaged(folder) from error
-    raise RtsepError(f"{folder} was saved by a newer rtsep. Upgrade rtsep to open it.")
-
-
-def _damaged(folder: Path) -> RtsepError:
-    return RtsepError(f"{folder / WORK_FILE} is damaged. Open the original recording again.")

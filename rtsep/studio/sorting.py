@@ -31,6 +31,10 @@ class SortOptions:
                 f"the studio has no method {self.method!r}. Choose from {', '.join(BLIND_METHODS)}."
             )
 
+    def __str__(self) -> str:
+        """As saved work records it."""
+        return f"{self.method} {self.sources}"
+
 
 def sort_blindly(
     recording: Recording, sorting: SortOptions, progress: Progress

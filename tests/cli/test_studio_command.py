@@ -3,18 +3,21 @@ import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from rtsep.audiofile.writer import write_audio
 from tests.support.duet import RATE, duet
 
+DATA = Path(__file__).parents[1] / "data"
+
 web_client = pytest.importorskip(
     "tests.support.web_client", reason="the extra 'studio' is not installed"
 )
 
 
-def test_the_studio_opens_its_file_at_the_printed_link_and_stops_cleanly(tmp_path):
+def test_the_studio_opens_its_file_keeps_a_second_out_and_stops_cleanly(command, tmp_path):
     write_audio(tmp_path / "song.flac", duet(), RATE)
     words = [sys.executable, "-m", "rtsep", "studio", "song.flac", "--sources", "3"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -22,6 +25,9 @@ def test_the_studio_opens_its_file_at_the_printed_link_and_stops_cleanly(tmp_pat
 
         async def watch(page):
             state = await page.until(lambda state: state["project"] or state["failure"])
+            second = command("studio", tmp_path / "song.flac", "-o", tmp_path / "rtsep-studio")
+            assert (second.status, second.out) == (1, "")
+            assert f"another studio (process {studio.pid}" in second.err or os.name == "nt"
             studio.send_signal(signal.SIGTERM)
             await page.socket.receive()
             return state
@@ -42,6 +48,11 @@ def test_the_studio_opens_its_file_at_the_printed_link_and_stops_cleanly(tmp_pat
     [
         (["studio", "missing.wav"], 1, "missing.wav"),
         (["studio", __file__], 1, "not audio"),
+        (
+            ["studio", *[DATA / "studio-v1", DATA / "studio-tracks-v1"], "--sources", 2],
+            2,
+            "one song",
+        ),
         (["studio", "-"], 2, "pipe"),
         (["studio", "--sources", 17], 2, "2 to 16"),
         (["studio", "--method", "directed"], 2, "Choose from auto"),

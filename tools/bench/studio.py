@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.audiofile.writer import write_audio
+from rtsep.multitrack.takes import find_takes
 from rtsep.studio.cards import StemRenderer
 from rtsep.studio.library import Library
 from rtsep.studio.sorting import SortOptions
@@ -90,7 +91,8 @@ def main():
         studio = Studio(Library(Path(folder, "work")), SortOptions())
         page = browser.new_page(**DESKTOP)
         start = time.perf_counter()
-        with serve("studio", studio_app(studio, clip), "127.0.0.1", 0) as site:
+        app = studio_app(studio, find_takes([str(clip)]), sort=True)
+        with serve("studio", app, "127.0.0.1", 0) as site:
             page.goto(site.link)
             page.wait_for_selector(".card", timeout=0)
             opening = time.perf_counter() - start

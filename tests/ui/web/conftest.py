@@ -8,13 +8,17 @@ import pytest
 from rtsep.audiofile.writer import write_audio
 from tests.support.duet import RATE, duet
 from tests.support.offline_session import OfflineSession
+from tests.support.round_table import put_tracks, table
 from tools.rig.chromium import DESKTOP, chromium, find_chromium
 from tools.rig.fixed_masks import Crossover
 
 if not (find_spec("aiohttp") and find_spec("segno")):
     pytest.skip("the extra 'studio' is not installed", allow_module_level=True)
 
+from rtsep.multitrack.takes import find_takes
+from rtsep.studio.claims import Claims
 from rtsep.studio.library import Library
+from rtsep.studio.opening import Opener
 from rtsep.studio.sorting import SortOptions
 from rtsep.ui.web.mixer import app
 from rtsep.ui.web.server import serve
@@ -44,20 +48,52 @@ def library(tmp_path, sorted_duet):
     return Library(tmp_path / "work")
 
 
+@pytest.fixture(scope="session")
+def table_folder(tmp_path_factory):
+    """Three talkers' tracks. The host's microphone has only bleed from 1.8 s to 4.5 s."""
+    folder = tmp_path_factory.mktemp("input") / "table"
+    put_tracks(folder, table(seconds=6)[0])
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cleaned_table(tmp_path_factory, table_folder):
+    opener = Opener(Library(tmp_path_factory.mktemp("cleaned")), Claims(), print, TWO)
+    project = opener.open_takes(find_takes([str(table_folder)]), lambda _done: None)
+    opener.claims.release_all_but(None)
+    return project.folder
+
+
 @pytest.fixture
-def studio(library):
-    """A running studio with the duet open."""
-    studio = Studio(library, TWO)
-    studio.project = library.open("duet")
-    with ExitStack() as stack:
-        site = stack.enter_context(serve("studio", studio_app(studio, None), "127.0.0.1", 0))
-        yield SimpleNamespace(
-            site=site,
-            link=site.link,
-            project=studio.project,
-            folder=library.folder,
-            stop=stack.close,
+def start_studio(library):
+    """Starts a studio on the working folder, with the work of that name open."""
+
+    def start(name=None):
+        studio, own = Studio(library, TWO), stack.enter_context(ExitStack())
+        if name:
+            opener = Opener(library, studio.claims, studio.notify, TWO)
+            studio.project = opener.open_folder(library.folder / name, None, lambda _done: None)
+        site = own.enter_context(serve("studio", studio_app(studio, None), "127.0.0.1", 0))
+        studio.claims.announce(site.link)
+        return SimpleNamespace(
+            site=site, link=site.link, project=studio.project, folder=library.folder, stop=own.close
         )
+
+    with ExitStack() as stack:
+        yield start
+
+
+@pytest.fixture
+def studio(start_studio):
+    """A running studio with the duet open."""
+    return start_studio("duet")
+
+
+@pytest.fixture
+def track_studio(start_studio, library, cleaned_table):
+    """A running studio with the table's tracks open."""
+    shutil.copytree(cleaned_table, library.folder / "table")
+    return start_studio("table")
 
 
 @pytest.fixture

@@ -1,13 +1,14 @@
 """The studio in Chromium."""
 
-import base64
 import re
 
 import numpy as np
 import pytest
 
+import rtsep
 from rtsep.audiofile.reader import read_audio
 from tests.support.duet import HIGH, LOW, duet, tones_in
+from tests.support.gestures import drag, drop, point_in, press
 from tools.rig.chromium import PHONE
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -61,25 +62,6 @@ def wait_to_hear(page, *wanted):
     page.wait_for_function(f"() => {heard}", polling=50)
 
 
-def drag(page, start, end):
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end, steps=3)
-    page.mouse.up()
-
-
-def point_in(locator, across=0.5):
-    box = locator.bounding_box()
-    return box["x"] + across * box["width"], box["y"] + box["height"] / 3
-
-
-def export(page, button):
-    if not page.locator("#export").is_visible():
-        page.get_by_role("button", name="Export", exact=True).click()
-    page.get_by_label("Quick").check()
-    page.get_by_role("button", name=button).click()
-
-
 def test_dragged_cards_change_the_colours_and_the_exported_stems(visit, studio):
     page, low, high = open_studio(visit, studio)
     page.wait_for_function(f"() => ({WARMTH})() < 0")
@@ -95,7 +77,8 @@ def test_dragged_cards_change_the_colours_and_the_exported_stems(visit, studio):
         expect(cards(page, source)).to_have_count(0)
     page.wait_for_function(f"() => ({WARMTH})() > 0")
 
-    export(page, "Export stems")
+    page.get_by_role("button", name="Export", exact=True).click()
+    page.get_by_role("button", name="Export stems").click()
     with page.expect_download() as download:
         page.get_by_role("link", name="source-1.wav").click()
     stems = {path.stem: read_audio(path)[0] for path in studio.project.folder.glob("stems/*")}
@@ -148,7 +131,7 @@ def test_the_keyboard_alone_regroups_and_a_reload_loses_nothing(visit, studio):
     page.get_by_label("Name of source 1").focus()
     page.keyboard.press("Control+a")
     page.keyboard.type(name)
-    for key in ("Enter", "Tab", "Tab", "Tab", "x", "ArrowRight", "x", "2"):
+    for key in ("Enter", "Tab", "Tab", "Tab", "Tab", "x", "ArrowRight", "x", "2"):
         page.keyboard.press(key)
     expect(cards(page, 1)).to_have_count(high + 2)
     expect(cards(page, 0).first).to_be_focused()
@@ -165,10 +148,65 @@ def test_the_keyboard_alone_regroups_and_a_reload_loses_nothing(visit, studio):
     page.keyboard.press("Control+Shift+z")
     expect(page.locator(".lane")).to_have_count(3)
 
-    page.get_by_label("Name of source 2").fill("source-3")
-    page.keyboard.press("Enter")
+    page.get_by_label("Name of source 2").focus()
+    press(page, "Control+a", *"source-3", "Enter")
     expect(page.locator(".toast.problem")).to_contain_text("have one name")
     expect(page.get_by_label("Name of source 2")).to_have_value("source-2")
+
+
+def test_stems_are_exported_by_keyboard(visit, studio):
+    page, _, _ = open_studio(visit, studio)
+    page.locator("#show-export").focus()
+    press(page, "Enter", "f", "Tab", "Enter")
+    expect(page.locator("#files")).to_contain_text("source-1.flac")
+    press(page, "Escape")
+    expect(page.locator("#export")).to_be_hidden()
+    expect(page.locator("#show-export")).to_be_focused()
+
+
+def test_a_mark_that_is_refused_can_be_put_right(visit, studio):
+    page, low, _ = open_studio(visit, studio)
+    problem, marks = page.locator("#mark-problem"), page.locator("#mark-list li")
+    page.locator("#start-mark").focus()
+    press(page, "Enter", "Control+a", "1", "Tab", "2", "Enter", "1")
+    expect(marks).to_have_text([re.compile(r"source-10:01\.0.0:02\.0")])
+
+    press(page, "Enter", "Control+a", *"1.5", "Tab", "9", "Enter", "2")
+    expect(problem).to_have_text("The recording ends at 5 s.")
+    page.locator("#marking [name=end]").focus()
+    press(page, "Control+a", "4", "Enter", "2")
+    expect(problem).to_contain_text("overlaps the mark of source-1")
+    page.get_by_label("From").focus()
+    press(page, "Control+a", "2", "Enter")
+    cards(page, 0).first.focus()
+    press(page, "2")
+    expect(marks.last).to_have_text(re.compile(r"source-20:02\.0.0:04\.0"))
+    expect(cards(page, 0)).to_have_count(low)
+
+    press(page, "Enter")
+    expect(page.get_by_label("From")).to_be_focused()
+    press(page, "Escape")
+    expect(page.locator("#marking")).to_be_hidden()
+
+
+def test_the_focus_stays_in_sight_and_space_plays_after_a_rename(visit, studio):
+    while len(studio.project.arrangement.sources) < 9:
+        studio.project.change(studio.project.arrangement.adding([]))
+    page, low, _ = open_studio(visit, studio)
+    page.get_by_label("Name of source 1").focus()
+    press(page, "x", "Enter", "Space")
+    expect(page.locator("#play")).to_have_attribute("aria-pressed", "true")
+    press(page, "Space")
+    assert page.locator(".mute[aria-pressed=true]").count() == 0
+
+    cards(page, 0).last.focus()
+    press(page, "9")
+    expect(cards(page, 0)).to_have_count(low - 1)
+    expect(cards(page, 0).last).to_be_focused()
+    cards(page, 8).first.focus()
+    press(page, "1")
+    expect(cards(page, 0)).to_have_count(low)
+    expect(page.locator(".face:focus")).to_be_in_viewport()
 
 
 def test_marked_stretches_train_a_preset_that_process_accepts(
@@ -184,9 +222,14 @@ def test_marked_stretches_train_a_preset_that_process_accepts(
     page.get_by_role("button", name="Learn from marks").click()
     page.wait_for_function(f"() => ({WARMTH})() > 0", polling=250)
 
-    export(page, "Save preset")
+    page.locator("#show-export").focus()
+    press(page, "Enter", "Tab", "Tab", "Space", "Tab", *"200", "Enter")
+    assert page.get_by_label("Latency").evaluate("field => field.validity.rangeOverflow")
+    expect(page.locator("#job")).to_be_hidden()
+    press(page, "Control+a", *"46", "Enter")
     expect(page.locator("#preset-command")).to_contain_text("rtsep live --preset")
     preset = studio.project.folder / "duet.rtsep"
+    assert rtsep.Preset.load(preset).latency_ms == pytest.approx(46)
     assert command("process", duet_file, "-o", tmp_path / "out", "--preset", preset).status == 0
     stems = [read_audio(tmp_path / f"out/duet/source-{number}.wav")[0] for number in (1, 2)]
     assert list(map(tones_in, stems)) == [{HIGH}, {LOW}]
@@ -200,16 +243,9 @@ def test_a_phone_drops_a_file_moves_a_card_and_hears_of_trouble(visit, studio, d
     page.set_input_files("#file", notes)
     expect(page.locator("#failure")).to_contain_text("<b>notes.mp3")
 
-    page.get_by_label("Sources").first.select_option("3")
-    page.evaluate(
-        """(encoded) => {
-          const dataTransfer = new DataTransfer();
-          const bytes = Uint8Array.from(atob(encoded), (byte) => byte.charCodeAt(0));
-          dataTransfer.items.add(new File([bytes], "Take 2.wav"));
-          dispatchEvent(new DragEvent("drop", {dataTransfer}));
-        }""",
-        base64.b64encode(duet_file.read_bytes() + bytes(2)).decode(),
-    )
+    page.get_by_text("Options").tap()
+    press(page, "Tab", "3")
+    drop(page, {"Take 2.wav": duet_file.read_bytes() + bytes(2)})
     expect(page).to_have_title(re.compile("Take 2"))
     expect(page.locator(".lane")).to_have_count(3)
     expect(page.locator("#failure")).to_be_hidden()
@@ -219,6 +255,12 @@ def test_a_phone_drops_a_file_moves_a_card_and_hears_of_trouble(visit, studio, d
     page.locator("#mover").get_by_role("button", name="source-3").tap()
     expect(cards(page, 2)).to_have_count(before + 1)
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+    page.evaluate("scrollTo(0, 0)")
+    expect(page.locator("#board-hint")).to_be_in_viewport()
+    page.locator("#add").scroll_into_view_if_needed()
+    expect(page.locator("#timeline")).not_to_be_in_viewport(ratio=1)
+    expect(page.locator("#play")).to_be_in_viewport(ratio=1)
 
     studio.stop()
     expect(page.locator("#lost")).to_be_visible()

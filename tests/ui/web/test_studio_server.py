@@ -1,6 +1,6 @@
 """The studio's routes and messages."""
 
-import os
+import sys
 import threading
 from urllib.parse import quote
 
@@ -26,7 +26,7 @@ def names_in(folder):
 
 
 def test_an_upload_stays_in_the_working_folder_whatever_it_is_called(studio, duet_file, tmp_path):
-    name = "_b_" if os.name == "nt" else "_..__b_"  # There, the backslash ends a folder.
+    name = "_..__b_"
     assert upload(studio, duet_file.read_bytes() + bytes(2), "../../..\\<b>.wav").status == 202
     assert settled(studio)["project"]["name"] == name
     assert names_in(tmp_path) == ["work"]
@@ -40,9 +40,9 @@ def test_the_same_file_again_resumes_the_work_on_it(studio, duet_file):
 
 
 def test_an_upload_past_the_limit_is_refused_and_leaves_nothing(studio, monkeypatch):
-    answer = upload(studio, b"", "huge.wav", Content_Length=str(500_000_001))
-    assert (answer.status, b"500 MB" in answer.body) == (413, True)
-    monkeypatch.setattr("rtsep.ui.web.studio.app._MAX_UPLOAD_BYTES", 1000)
+    answer = upload(studio, b"", "huge.wav", Content_Length=str(20_000_000_001))
+    assert (answer.status, b"20 GB" in answer.body) == (413, True)
+    monkeypatch.setattr("rtsep.ui.web.studio.uploads._MAX_BYTES", 1000)
     assert upload(studio, iter([bytes(600)] * 2), "of no stated length.wav").status == 413
     assert names_in(studio.folder) == ["duet"]
 
@@ -94,6 +94,26 @@ def test_work_outside_the_folder_cannot_be_opened(studio, sorted_duet):
     as_page(studio.link, act)
 
 
+def test_a_second_studio_is_refused_and_sent_to_the_first(studio, start_studio, duet_file):
+    second = start_studio()
+    upload(second, duet_file.read_bytes(), "again.wav")
+    failure = settled(second)["failure"]
+    assert "duet is open in another studio" in failure
+    assert studio.link in failure or sys.platform == "win32"
+
+    async def close(page):
+        await page.ask("close")
+        await page.until(lambda state: not state["project"])
+
+    async def reopen(page):
+        await page.ask("open", name="duet")
+        await page.until(lambda state: state["project"])
+
+    as_page(studio.link, close)
+    as_page(second.link, reopen)
+    assert names_in(studio.folder) == ["duet"]
+
+
 def test_sound_is_sent_for_the_stretch_asked_for_and_no_other(studio):
     arrangement = studio.project.arrangement
     owners = ",".join(map(str, arrangement.owners))
@@ -117,6 +137,8 @@ def test_nonsense_is_refused_and_changes_nothing(studio):
             *("{", "[]", "[" * 9000, '{"do": "move", "cards": [[]], "source": 0}'),
             *(mark % "Infinity", mark % "9", mark % ("9" * 400)),
             '{"do": "sort", "method": "directed", "sources": 2}',
+            '{"do": "preset", "latency": 94, "quick": true}',
+            '{"do": "treat", "kind": "film"}',
             '{"do": "stems", "format": "../wav"}',
         ):
             await page.socket.send_str(text)
@@ -131,7 +153,7 @@ def test_sorting_holds_edits_back_and_can_be_cancelled(studio, monkeypatch):
         while not threading.Event().wait(0.01):
             progress(0.5)
 
-    monkeypatch.setattr("rtsep.ui.web.studio.studio.sort_blindly", endless)
+    monkeypatch.setattr("rtsep.studio.library.sort_blindly", endless)
 
     async def act(page):
         await page.ask("sort", method="mfcc", sources=3)

@@ -14,11 +14,14 @@ from rtsep.audiofile.reader import read_audio
 from rtsep.audiofile.writer import write_audio
 from rtsep.blind.separation import learn
 from rtsep.errors import RtsepError
+from rtsep.multitrack.takes import find_takes
 from rtsep.studio.arrangement import Arrangement, Mark
 from rtsep.studio.cards import StemRenderer
+from rtsep.studio.claims import Claims
 from rtsep.studio.exports import export_stems
-from rtsep.studio.library import Library
+from rtsep.studio.library import Library, sorted_anew
 from rtsep.studio.marks import sort_by_marks, training_audio
+from rtsep.studio.opening import Opener
 from rtsep.studio.project import Project, save_cards
 from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
 from rtsep.ui.web.studio.picture import picture
@@ -122,7 +125,7 @@ def test_stems_carry_the_tags_of_the_chosen_track_s_file(library, tmp_path):
     tracks = [{"codec": "flac", "pieces": [(0, sweep(1, 48000, width))]} for width in (2, 1)]
     path = mux(tmp_path / "a.mkv", tracks, tags={"title": "T", "artist": "Band"})
     project = Library(library.folder, (2,)).add(path, "a.mkv", SortOptions(), quietly)
-    assert library.find(path) is None
+    assert library.find([path]) is None
     work = project.recording, project.cards, project.arrangement
     stem = next(export_stems(*work, FORMATS["flac"], quietly).iterdir())
     with soundfile.SoundFile(stem) as file:
@@ -150,7 +153,7 @@ def test_removing_a_source_keeps_the_others_cards_marks_and_colours():
         (lambda: THREE.removing(0), "still has cards"),
         (lambda: THREE.marking(Mark(1, 1.2, 0)), "longer"),
         (lambda: THREE.marking(Mark(float("nan"), 2, 0)), "longer"),
-        (lambda: THREE.marking(Mark(0, 2, 0)).marking(Mark(1, 3, 1)), "overlaps"),
+        (lambda: THREE.marking(Mark(0, 2, 0)).marking(Mark(1, 3, 1)), "mark of source-1"),
         (lambda: Arrangement.numbered(THREE.cards, MAX_SOURCES, []).adding([]), "at most"),
         (lambda: replace(THREE, cards="../cards.npz"), "not a file of cards"),
     ],
@@ -165,7 +168,7 @@ def test_work_and_its_undo_history_survive_a_restart(library, project, duet_file
     project.change(first.renaming(0, "Bässe"))
     project.change(project.arrangement.moving([0], 1))
     project.undo()
-    again = Library(library.folder).find(Path(shutil.copy(duet_file, tmp_path / "renamed.wav")))
+    again = Project.load(library.find([shutil.copy(duet_file, tmp_path / "renamed.wav")]))
     assert again.arrangement == first.renaming(0, "Bässe")
     again.redo()
     assert again.arrangement.owners[0] == 1
@@ -174,8 +177,36 @@ def test_work_and_its_undo_history_survive_a_restart(library, project, duet_file
     assert again.arrangement == first
 
 
+def test_the_same_options_again_resume_and_others_sort_anew(library, project, duet_file):
+    def opened_with(sorting):
+        opener = Opener(library, Claims(), print, sorting)
+        try:
+            return opener.open_sorted(*find_takes([str(duet_file)]), quietly)
+        finally:
+            opener.claims.release_all_but(None)
+
+    project.change(project.arrangement.renaming(0, "bass").adding([0]))
+    assert opened_with(SortOptions("auto", 2)).arrangement == project.arrangement
+    # A sorting from the page outlives the command that the studio was started with.
+    project.change(sorted_anew(project.recording, SortOptions("mfcc", 3), quietly))
+    assert opened_with(SortOptions("auto", 2)).arrangement == project.arrangement
+    assert opened_with(SortOptions("mfcc", 3)).arrangement == project.arrangement
+    anew = opened_with(SortOptions("auto", 2))
+    assert len(anew.arrangement.sources) == 2
+    anew.undo()
+    assert anew.arrangement == project.arrangement
+
+
+def test_a_silent_mark_is_named(library, tmp_path):
+    write_audio(tmp_path / "late.wav", np.pad(duet(), ((RATE, 0), (0, 0))), RATE)
+    project = library.add(tmp_path / "late.wav", "late.wav", SortOptions("mfcc", 2), quietly)
+    marked = project.arrangement.marking(Mark(0.2, 0.9, 1))
+    with pytest.raises(RtsepError, match=r"mark of source-2, 0:00\.2 to 0:00\.9, is silent"):
+        sort_by_marks(project.recording, project.cards, marked, quietly)
+
+
 def test_cards_are_deleted_once_undo_cannot_reach_them(project, monkeypatch):
-    monkeypatch.setattr("rtsep.studio.project.UNDO_STEPS", 1)
+    monkeypatch.setattr("rtsep.studio.history.UNDO_STEPS", 1)
     newer = save_cards(project.folder, project.cards)
     project.change(replace(project.arrangement, cards=newer))
     assert len(list(project.folder.glob("cards-*"))) == 2
@@ -183,11 +214,17 @@ def test_cards_are_deleted_once_undo_cannot_reach_them(project, monkeypatch):
     assert [path.name for path in project.folder.glob("cards-*")] == [newer]
 
 
-def test_work_saved_in_version_1_still_opens():
-    project = Project.load(Path(__file__).parents[2] / "data" / "studio-v1")
+@pytest.mark.parametrize("version", [1, 2])
+def test_saved_work_of_each_version_still_opens(tmp_path, version):
+    for folder in ("studio-v1", f"studio-v{version}"):
+        shutil.copytree(Path(__file__).parents[2] / "data" / folder, tmp_path, dirs_exist_ok=True)
+    project = Project.load(tmp_path)
+    assert project.was_sorted_by(SortOptions("mfcc", 2))
+    assert not project.was_sorted_by(SortOptions("mfcc", 3))
+    assert project.was_sorted_by(SortOptions("auto", 2)) == (version == 1)  # which did not note it
     assert [source.name for source in project.arrangement.sources] == ["low", "high"]
     assert project.arrangement.marks == (Mark(0.0, 0.5, 0),)
-    assert project.can_undo
+    assert project.history.can_undo
     stems = stems_of(project.recording, project.cards, project.arrangement.owners)
     peaks = np.abs(np.fft.rfft(stems[:, :, 0])).argmax(axis=1) / project.recording.seconds
     np.testing.assert_allclose(peaks, [LOW, HIGH], atol=3)
@@ -199,7 +236,7 @@ def test_work_saved_in_version_1_still_opens():
         ("work.json", lambda data: data[:50], "damaged"),
         ("work.json", lambda data: data.replace(b'"step": 0', b'"step": 7'), "damaged"),
         ("work.json", lambda data: data.replace(b'"owners": [', b'"owners": [0, '), "damaged"),
-        ("work.json", lambda data: data.replace(b'"version": 1', b'"version": 2'), "newer rtsep"),
+        ("work.json", lambda data: data.replace(b'"version": 2', b'"version": 3'), "newer rtsep"),
         ("cards-*", lambda data: data[:200], "damaged"),
         ("recording.wav", lambda _: b"", "damaged"),
     ],
@@ -209,5 +246,5 @@ def test_spoilt_work_is_explained_and_left_alone(library, duet_file, pattern, sp
     path.write_bytes(spoilt := spoil(path.read_bytes()))
     with pytest.raises(RtsepError, match=message):
         library.open("duet")
-    assert library.find(duet_file) is None
+    assert library.find([duet_file]) is None
     assert path.read_bytes() == spoilt

@@ -1,1 +1,1 @@
-"""The studio: a recording cut into cards, which a listener sorts into sources."""
+"""The studio's page: its state, what it may ask, and its routes."""

@@ -1,43 +1,53 @@
 """The studio's HTTP routes, for uploads, pictures, audio and exports."""
 
 import asyncio
-import secrets
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path
+from itertools import batched
 from urllib.parse import quote
 
+import numpy as np
 from aiohttp import web
 
-from rtsep.errors import RtsepError
+from rtsep.multitrack.takes import Take
 from rtsep.studio.cards import StemRenderer
-from rtsep.studio.exports import exported
+from rtsep.studio.exports import exported, exported_in, zipped
+from rtsep.studio.preview import Preview
 from rtsep.studio.project import Project
 from rtsep.studio.sorting import SortOptions
+from rtsep.studio.track_project import TrackProject
 from rtsep.ui.web.channel import not_understood
 from rtsep.ui.web.studio.picture import picture
-from rtsep.ui.web.studio.studio import MAX_UPLOAD_MB, Studio
-from rtsep.util.files import cannot_write
+from rtsep.ui.web.studio.studio import Studio
+from rtsep.ui.web.studio.tracks import curves
+from rtsep.ui.web.studio.uploads import sweep_uploads
 
-_MAX_UPLOAD_BYTES = MAX_UPLOAD_MB * 10**6
 _MAX_SOUND_SECONDS = 4
 
 
-def studio_app(studio: Studio, first: Path | None, *, sort_again: bool = False) -> web.Application:
-    """`first` is a file to begin with. With `sort_again`, earlier work on it is sorted anew."""
+def studio_app(
+    studio: Studio, first: Sequence[Take] | None, *, sort: bool = False
+) -> web.Application:
+    """`first` are recordings to begin with, and `sort` is as for `Studio.open_takes`."""
 
     async def begin(_app: web.Application) -> None:
+        sweep_uploads(studio.library.folder)
         if first:
-            studio.open_file(first, first.name, studio.sorting, sort_again=sort_again)
+            studio.open_takes(first, sort=sort)
 
     async def end(_app: web.Application) -> None:
-        studio.operations.close()
+        studio.close()
 
     routes = _Routes(studio)
     app = web.Application()
     app.router.add_put("/recording", routes.upload)
     app.router.add_get("/picture", routes.picture)
     app.router.add_get("/sound", routes.sound)
+    app.router.add_get("/curves", routes.curves)
+    app.router.add_get("/mix", routes.mix)
     app.router.add_get("/export", routes.download)
+    app.router.add_get("/zip", routes.download_zip)
     studio.channel.mount(app)
     app.on_startup.append(begin)
     app.on_cleanup.append(end)
@@ -50,18 +60,20 @@ class _Routes:
         self._picture = lru_cache(maxsize=2)(picture)
 
     async def upload(self, request: web.Request) -> web.Response:
+        """A song, or with `batch` one of the files of a drop: `place` is its number and theirs."""
         (sources,) = _numbers(request, "sources", 1)
         sorting = SortOptions(request.query.get("method", ""), sources)
-        self._studio.operations.check_idle()
-        _check_size(request.content_length or 0)
-        path = self._studio.library.folder / f".upload-{secrets.token_hex(6)}"
+        batch = request.query.get("batch", "")
+        number, count = _numbers(request, "place", 2) if batch else (1, 1)
+        upload = self._studio.upload_for(batch, is_first=number == 1)
         try:
-            await _receive(request, path)
-            self._studio.open_file(
-                path, request.query.get("name", "recording"), sorting, uploaded=True
-            )
+            name = request.query.get("name", "recording")
+            await upload.receive(name, request.content.iter_any(), request.content_length or 0)
+            if number == count:
+                together = request.query.get("together") == "true"
+                self._studio.open_upload(upload, sorting, together=together, as_song=not batch)
         except BaseException:
-            path.unlink(missing_ok=True)
+            upload.discard()
             raise
         return web.Response(status=202)
 
@@ -71,53 +83,73 @@ class _Routes:
         return web.json_response(drawn)
 
     async def sound(self, request: web.Request) -> web.Response:
-        """A stretch of the mix of the groups in the query's `heard`, as planar 32-bit floats."""
+        """A stretch of the mix of a song's groups of cards in the query's `heard`."""
         project = self._project(request)
         recording = project.recording
         owners = _numbers(request, "owners", len(project.cards))
-        start, stop = _numbers(request, "span", 2)
-        if (
-            not start
-            < stop
-            <= min(recording.frames, start + _MAX_SOUND_SECONDS * recording.samplerate)
-        ):
-            raise not_understood()
+        span = _span(request, recording.frames, recording.samplerate)
         stems = StemRenderer(recording, project.cards, owners, [_numbers(request, "heard")])
-        (sound,) = await asyncio.to_thread(stems.between, start, stop)
-        if recording.channels > 2:
-            sound = sound.mean(axis=1, keepdims=True)
-        return web.Response(body=sound.T.astype("<f4").tobytes())
+        (sound,) = await asyncio.to_thread(stems.between, *span)
+        return _planar(sound.mean(axis=1, keepdims=True) if recording.channels > 2 else sound)
+
+    async def curves(self, request: web.Request) -> web.Response:
+        return web.json_response(curves(self._preview(request)))
+
+    async def mix(self, request: web.Request) -> web.Response:
+        """A stretch of tracks. `gains` are the percent heard of what each kept and had removed."""
+        preview = self._preview(request)
+        percents = _numbers(request, "gains", 2 * len(preview.tracks))
+        gains = list(batched((percent / 100 for percent in percents), 2, strict=True))
+        span = _span(request, preview.frames, preview.samplerate)
+        return _planar(await asyncio.to_thread(preview.between, *span, gains))
 
     async def download(self, request: web.Request) -> web.FileResponse:
         path = exported(self._studio.opened().folder).get(request.query.get("path", ""))
         if path is None:
             raise web.HTTPNotFound(text="There is no such export.")
-        disposition = f"attachment; filename*=UTF-8''{quote(path.name)}"
-        return web.FileResponse(path, headers={"Content-Disposition": disposition})
+        return web.FileResponse(path, headers=_saved_as(path.name))
+
+    async def download_zip(self, request: web.Request) -> web.StreamResponse:
+        folder, export = self._studio.opened().folder, request.query.get("path", "")
+        if not (files := exported_in(folder, export)):
+            raise web.HTTPNotFound(text="There is no such export.")
+        response = web.StreamResponse(headers=_saved_as(f"{folder.name} {export}.zip"))
+        response.content_type = "application/zip"
+        await response.prepare(request)
+        pieces = zipped(files)
+        with suppress(ConnectionError):
+            while (piece := await asyncio.to_thread(next, pieces, None)) is not None:
+                await response.write(piece)
+        return response
 
     def _project(self, request: web.Request) -> Project:
         project = self._studio.opened()
-        if request.query.get("cards") != project.arrangement.cards:
-            raise web.HTTPGone(text="These cards have been replaced.")
-        return project
+        if isinstance(project, Project) and request.query.get("cards") == project.arrangement.cards:
+            return project
+        raise web.HTTPGone(text="These cards have been replaced.")
+
+    def _preview(self, request: web.Request) -> Preview:
+        project = self._studio.opened()
+        for preview in project.previews if isinstance(project, TrackProject) else ():
+            if preview.key == request.query.get("preview"):
+                return preview
+        raise web.HTTPGone(text="These tracks have been replaced.")
 
 
-async def _receive(request: web.Request, path: Path) -> None:
-    try:
-        with path.open("xb") as file:
-            async for piece in request.content.iter_any():
-                _check_size(file.tell() + len(piece))
-                file.write(piece)
-    except ConnectionError as error:
-        raise RtsepError("the upload broke off. Try again.") from error
-    except OSError as error:
-        raise cannot_write(path.parent, error) from error
+def _planar(sound: np.ndarray) -> web.Response:
+    """32-bit floats, one channel after the other."""
+    return web.Response(body=sound.T.astype("<f4").tobytes())
 
 
-def _check_size(size: int) -> None:
-    if size > _MAX_UPLOAD_BYTES:
-        text = f"the file is larger than {MAX_UPLOAD_MB} MB. Name it after 'rtsep studio' instead."
-        raise web.HTTPRequestEntityTooLarge(_MAX_UPLOAD_BYTES, size, text=text)
+def _saved_as(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
+
+
+def _span(request: web.Request, frames: int, samplerate: int) -> tuple[int, int]:
+    start, stop = _numbers(request, "span", 2)
+    if not start < stop <= min(frames, start + _MAX_SOUND_SECONDS * samplerate):
+        raise not_understood()
+    return start, stop
 
 
 def _numbers(request: web.Request, key: str, count: int | None = None) -> list[int]:

@@ -1,202 +1,188 @@
-"""The state that every open page shows, and what pages may ask of it."""
+"""The state that every open page shows, and which recording is open."""
 
-from collections.abc import Callable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rtsep.audiofile.formats import FORMATS, format_named
+from rtsep.audiofile.formats import FORMATS
 from rtsep.errors import RtsepError
+from rtsep.multitrack.takes import Take
 from rtsep.preset import SUFFIX
-from rtsep.studio.arrangement import MIN_MARK_SECONDS, Arrangement, Mark
-from rtsep.studio.exports import export_stems, exported, save_preset
+from rtsep.studio.arrangement import MIN_MARK_SECONDS
+from rtsep.studio.claims import Claims
+from rtsep.studio.exports import exported
+from rtsep.studio.kinds import Kind
 from rtsep.studio.library import Library
-from rtsep.studio.marks import sort_by_marks
+from rtsep.studio.opening import Opener, Work
 from rtsep.studio.operations import Operation, OperationRunner
-from rtsep.studio.project import Project, save_cards
+from rtsep.studio.project import Project
 from rtsep.studio.recording import MAX_MINUTES, Progress
-from rtsep.studio.sorting import BLIND_METHODS, SortOptions, sort_blindly
-from rtsep.ui.web.channel import Channel, State, not_understood
-from rtsep.util.limits import DEFAULT_LATENCY_MS, MAX_SOURCES, MIN_SOURCES
+from rtsep.studio.sorting import BLIND_METHODS, SortOptions
+from rtsep.studio.track_project import TrackProject
+from rtsep.ui.web.channel import Channel, State
+from rtsep.ui.web.studio import song, tracks, uploads
+from rtsep.ui.web.studio.task import Task
+from rtsep.ui.web.studio.uploads import Upload
+from rtsep.util import limits
 from rtsep.util.shell import quoted
 from rtsep.util.text import printable
 
-MAX_UPLOAD_MB = 500
-
 
 class Studio:
-    """Only `notify` may be called from outside the server's loop."""
+    """Only `notify` and `claims` may be used from outside the server's loop."""
 
     def __init__(self, library: Library, sorting: SortOptions) -> None:
-        self.library = library
-        self.project: Project | None = None
+        self.library, self.sorting = library, sorting
+        self.project: Work | None = None
+        self.claims = Claims()
         self.channel = Channel(self._state, self._handle_message)
-        self.operations = OperationRunner(self.channel.changed, self._fail)
-        self.sorting = sorting
-        self._failure: str | None = None
+        self.operations = OperationRunner(self._operation_changed)
+        self._upload: Upload | None = None
         self._notices: list[str] = []
 
     def notify(self, text: str) -> None:
         self._notices.append(text)
 
-    def open_file(
-        self,
-        path: Path,
-        name: str,
-        sorting: SortOptions,
-        *,
-        uploaded: bool = False,
-        sort_again: bool = False,
+    def open_takes(self, takes: Sequence[Take], *, sort: bool = False) -> None:
+        """With `sort` there is one, which is a song, and is wanted in the studio's sorting."""
+        opener = Opener(self.library, self.claims, self.notify, self.sorting)
+        work = partial(opener.open_sorted, takes[0]) if sort else partial(opener.open_takes, takes)
+        self._open(takes[0].name, work)
+
+    def upload_for(self, batch: str, *, is_first: bool) -> Upload:
+        self.operations.check_idle()
+        if is_first:
+            self.discard_upload()
+            self._upload = Upload(self.library.folder, batch)
+        if not self._upload or self._upload.batch != batch:
+            raise RtsepError("the upload was interrupted. Drop the files again.")
+        return self._upload
+
+    def open_upload(
+        self, upload: Upload, sorting: SortOptions, *, together: bool, as_song: bool
     ) -> None:
-        """Open a file, where it was left if it has been here before. An upload is then deleted."""
+        opener = Opener(self.library, self.claims, self.notify, sorting, move=True)
 
-        def work(progress: Progress) -> Project:
+        def work(progress: Progress) -> Work:
             try:
-                project = self.library.find(path)
-                if project is None:
-                    return self.library.add(path, name, sorting, progress)
-                if sort_again:
-                    project.change(_sorted(project, sorting, progress))
-                    self.notify(
-                        "Sorted again. Undo brings back your earlier work on this recording."
-                    )
-                else:
-                    self.notify("You have worked on this recording before. It is as you left it.")
-                return project
+                takes = upload.takes(self.notify, together=together)
+                if as_song:
+                    return opener.open_take(takes[0], Kind.SONG, progress)
+                return opener.open_takes(takes, progress)
+            except RtsepError as error:
+                raise RtsepError(upload.in_users_terms(str(error))) from error
             finally:
-                if uploaded:
-                    path.unlink()
+                upload.discard()
 
-        self._start(Operation(f"Listening to {printable(name)}", blocking=True), work, self._show)
+        self._open(upload.label, work)
         self.sorting = sorting
+        if upload is self._upload:
+            self._upload = None
 
-    def opened(self) -> Project:
+    def discard_upload(self) -> None:
+        if self._upload:
+            self._upload.discard()
+        self._upload = None
+
+    def close(self) -> None:
+        self.operations.close()
+        self.discard_upload()
+        if not self.operations.is_running:
+            self.claims.release_all_but(None)
+
+    def opened(self) -> Work:
         if self.project is None:
             raise RtsepError("no recording is open. Open one first.")
         return self.project
 
+    def opened_song(self) -> Project:
+        if not isinstance(project := self.opened(), Project):
+            raise RtsepError("no song is open. Reload the page.")
+        return project
+
     def _state(self) -> State:
+        project = self.project
+        multitrack = project if isinstance(project, TrackProject) else None
+        is_undecided = multitrack and not multitrack.previews
         return {
-            "offers": {
-                "folder": str(self.library.folder),
-                "methods": BLIND_METHODS,
-                "formats": list(FORMATS),
-                "sources": [MIN_SOURCES, MAX_SOURCES],
-                "latency": DEFAULT_LATENCY_MS,
-                "megabytes": MAX_UPLOAD_MB,
-                "minutes": MAX_MINUTES,
-                "shortestMark": MIN_MARK_SECONDS,
-            },
+            "offers": _offers(self.library.folder),
             "sorting": asdict(self.sorting),
-            "library": None if self.project else self.library.names(),
-            "project": self.project and _describe(self.project),
-            "exports": _exports(self.project),
+            "library": None if project else self.library.names(),
+            "project": song.describe(project) if isinstance(project, Project) else None,
+            "multitrack": tracks.describe(multitrack) if multitrack and not is_undecided else None,
+            "question": {"name": multitrack.folder.name} if multitrack and is_undecided else None,
+            "exports": _exports(project),
             "job": self.operations.current and asdict(self.operations.current),
-            "failure": self._failure,
+            "failure": self.operations.failure,
             "notices": {"count": len(self._notices), "latest": self._notices[-3:]},
         }
 
     def _handle_message(self, message: Any) -> None:
+        opener = Opener(self.library, self.claims, self.notify, self.sorting)
         match message:
             case {"do": "cancel"}:
                 self.operations.cancel()
+                self.discard_upload()
             case {"do": "dismiss"}:
-                self._failure = None
+                self.operations.failure = None
             case _ if self.operations.current and self.operations.current.blocking:
                 self.operations.check_idle()
             case {"do": "open", "name": str(name)}:
-                self.operations.check_idle()
-                self._show(self.library.open(name))
+                self._open(name, partial(opener.open_folder, self.library.folder_of(name), None))
+            case {"do": "treat", "kind": Kind.SONG | Kind.MICROPHONES as kind}:
+                folder = self.opened().folder
+                self._open(folder.name, partial(opener.open_folder, folder, Kind(kind)))
             case {"do": "close"}:
                 self.operations.check_idle()
-                self._show(None)
-            case {"do": "undo"}:
-                self.opened().undo()
-            case {"do": "redo"}:
-                self.opened().redo()
+                self.project = self.operations.failure = None
+                self._operation_changed()
             case {"do": "sort", "method": str(method), "sources": int(sources)}:
-                self._sort(SortOptions(method, sources))
-            case {"do": "learn"}:
-                self._learn_from_marks()
-            case {"do": "stems", "format": str(format)}:
-                self._export("Writing stems", export_stems, format_named(format))
-            case {"do": "preset", "latency": int(latency) | float(latency), "quick": bool(quick)}:
-                self._export("Training a preset", save_preset, latency, quick)
+                sorting = SortOptions(method, sources)
+                self._start(song.sorting_task(self.opened_song(), sorting))
+                self.sorting = sorting
+            case _ if isinstance(self.project, TrackProject) and self.project.previews:
+                self._start(tracks.handle(self.project, message))
             case _:
-                self.opened().change(_edited(self.opened().arrangement, message))
+                self._start(song.handle(self.opened_song(), message))
 
-    def _sort(self, sorting: SortOptions) -> None:
-        project = self.opened()
-        work = partial(_sorted, project, sorting)
-        self._start(Operation(f"Sorting by {sorting.method}", blocking=True), work, project.change)
-        self.sorting = sorting
+    def _open(self, name: str, work: Callable[[Progress], Work]) -> None:
+        def show(project: Work) -> None:
+            self.project = project
 
-    def _learn_from_marks(self) -> None:
-        project = self.opened()
-        before = project.arrangement
+        self._start(Task(Operation(f"Listening to {printable(name)}", blocking=True), work, show))
 
-        def work(progress: Progress) -> Arrangement:
-            cards, owners = sort_by_marks(project.recording, project.cards, before, progress)
-            return replace(before, cards=save_cards(project.folder, cards), owners=tuple(owners))
+    def _start(self, task: Task[Any] | None) -> None:
+        def then(result: object) -> None:
+            if task and (notice := task.then(result)):
+                self.notify(notice)
 
-        self._start(Operation("Learning from your marks", blocking=True), work, project.change)
+        if task:
+            self.operations.start(task.operation, task.work, then)
 
-    def _export(self, label: str, write: Callable[..., Path], *options: object) -> None:
-        project = self.opened()
-        work = partial(write, project.recording, project.cards, project.arrangement, *options)
-        self._start(Operation(label, blocking=False), work, self._announce)
-
-    def _start(
-        self, operation: Operation, work: Callable[[Progress], Any], then: Callable[[Any], None]
-    ) -> None:
-        self.operations.start(operation, work, then)
-        self._failure = None
-
-    def _show(self, project: Project | None) -> None:
-        self.project, self._failure = project, None
-
-    def _announce(self, result: Path) -> None:
-        self.notify(f"Saved as {result.name}.")
-
-    def _fail(self, message: str) -> None:
-        self._failure = message
+    def _operation_changed(self) -> None:
+        if not self.operations.current:
+            self.claims.release_all_but(self.project.folder if self.project else None)
+        self.channel.changed()
 
 
-def _sorted(project: Project, sorting: SortOptions, progress: Progress) -> Arrangement:
-    cards, owners = sort_blindly(project.recording, sorting, progress)
-    return Arrangement.numbered(save_cards(project.folder, cards), sorting.sources, owners)
-
-
-def _edited(arrangement: Arrangement, message: Any) -> Arrangement:
-    match message:
-        case {"do": "move", "cards": list(cards), "source": int(source)}:
-            return arrangement.moving(cards, source)
-        case {"do": "add", "cards": list(cards)}:
-            return arrangement.adding(cards)
-        case {"do": "rename", "source": int(source), "name": str(name)}:
-            return arrangement.renaming(source, name)
-        case {"do": "remove", "source": int(source)}:
-            return arrangement.removing(source)
-        case {"do": "mark", "source": int(source), "span": [int() | float(), int() | float()]}:
-            start, end = message["span"]
-            return arrangement.marking(Mark(start, end, source))
-        case {"do": "unmark", "start": int(start) | float(start)}:
-            return arrangement.unmarking(start)
-    raise not_understood()
-
-
-def _describe(project: Project) -> State:
-    return asdict(project.arrangement) | {
-        "name": project.folder.name,
-        "samplerate": project.recording.samplerate,
-        "frames": project.recording.frames,
-        "canUndo": project.can_undo,
-        "canRedo": project.can_redo,
+def _offers(folder: Path) -> State:
+    return {
+        "folder": str(folder),
+        "methods": BLIND_METHODS,
+        "formats": list(FORMATS),
+        "sources": [limits.MIN_SOURCES, limits.MAX_SOURCES],
+        "latency": limits.DEFAULT_LATENCY_MS,
+        "latencies": [limits.MIN_LATENCY_MS, limits.MAX_LATENCY_MS],
+        "gigabytes": uploads.MAX_GIGABYTES,
+        "files": uploads.MAX_FILES,
+        "minutes": MAX_MINUTES,
+        "shortestMark": MIN_MARK_SECONDS,
     }
 
 
-def _exports(project: Project | None) -> State:
+def _exports(project: Work | None) -> State:
     files = exported(project.folder) if project else {}
     presets = [str(path) for path in files.values() if path.suffix == SUFFIX]
     return {

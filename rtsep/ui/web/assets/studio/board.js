@@ -3,9 +3,11 @@
 import { ask } from "../shared/channel.js";
 import { cssOf } from "../shared/colours.js";
 import { byId, element, icon, setText } from "../shared/dom.js";
-import { cardElements, percent } from "./card.js";
+import { arrange } from "./arrange.js";
+import { cardElements, cardOf, percent } from "./card.js";
 import { counted } from "./moves.js";
-import { flip, isHeard, state, update, watchWork } from "./store.js";
+import { nameField } from "./name-field.js";
+import { flip, isHeard, state, update, watchSong } from "./store.js";
 
 const GLIDE_MS = 220;
 // By colour. Lanes are kept and not rebuilt, so that the focus stays where it is.
@@ -25,18 +27,7 @@ function buildLane(colour) {
   const savedName = () => state.project.sources[index()].name;
   const lane = {
     key: element("kbd"),
-    name: element("input.name", {
-      spellcheck: false,
-      onchange: () => ask("rename", { source: index(), name: lane.name.value }),
-      // A name that is refused must not stay on show. One that is taken comes back with the state.
-      onblur: () => (lane.name.value = savedName()),
-      onkeydown: (event) => {
-        if (event.key === "Escape") lane.name.value = savedName();
-        else if (event.key !== "Enter" || event.isComposing) return;
-        event.preventDefault();
-        lane.mute.focus();
-      },
-    }),
+    name: nameField(savedName, (name) => ask("rename", { source: index(), name })),
     mute: toggle("mute", "muted", "M"),
     solo: toggle("solo", "soloed", "S"),
     all: element("button.bare.all", {
@@ -47,7 +38,7 @@ function buildLane(colour) {
     cards: element("ul.cards"),
   };
   lane.remove.append(icon("close"), "Remove");
-  const title = element("div.title", {}, lane.key, lane.name);
+  const title = element("div.title", {}, lane.key, lane.name.root);
   const switches = element("div.switches", {}, lane.mute, lane.solo, lane.all, lane.remove);
   const head = element("div.head", {}, title, switches);
   lane.root = element("section.lane", { "--tint": cssOf(colour) }, head, lane.cards);
@@ -61,10 +52,9 @@ function fillLane({ name, colour }, index) {
   const share = cards.reduce((sum, card) => sum + state.picture.cards[card].share, 0);
   lane.root.dataset.target = index;
   lane.root.ariaLabel = name;
-  lane.name.ariaLabel = `Name of source ${index + 1}`;
   lane.mute.ariaLabel = lane.mute.title = `Mute ${name}`;
   lane.solo.ariaLabel = lane.solo.title = `Solo ${name}`;
-  if (document.activeElement !== lane.name) lane.name.value = name;
+  lane.name.show(`Name of source ${index + 1}`);
   setText(lane.key, String(index + 1));
   setText(lane.all, `${counted(cards.length)} · ${percent(share)}`);
   lane.all.hidden = !cards.length;
@@ -78,14 +68,6 @@ function fillLane({ name, colour }, index) {
   return lane.root;
 }
 
-/** Makes `wanted` the children of `parent`, and leaves alone those that are in place. */
-function arrange(parent, wanted) {
-  for (const child of [...parent.children]) if (!wanted.includes(child)) child.remove();
-  wanted.forEach((child, at) => {
-    if (parent.children[at] !== child) parent.insertBefore(child, parent.children[at] ?? null);
-  });
-}
-
 function glideFrom(card, before) {
   const after = card.getBoundingClientRect();
   const [x, y] = [before.x - after.x, before.y - after.y];
@@ -93,14 +75,17 @@ function glideFrom(card, before) {
   card.animate({ translate: [`${x}px ${y}px`, "0 0"] }, { duration: GLIDE_MS, easing: "ease-out" });
 }
 
-watchWork(["project"], ({ project }) => {
+watchSong(["project"], ({ project }) => {
   const focused = document.activeElement;
   const places = cardElements.map((card) => card.getBoundingClientRect());
   arrange(byId("lanes"), project.sources.map(fillLane));
   if (document.activeElement !== focused) focused.focus({ preventScroll: true });
+  // A card that has taken the keyboard's focus to another lane must not take it out of sight.
+  if (cardOf(focused) >= 0 && focused.matches(":focus-visible"))
+    focused.scrollIntoView({ block: "nearest" });
   cardElements.forEach((card, index) => glideFrom(card, places[index]));
 });
-watchWork(["project", "muted", "soloed"], ({ project, muted, soloed }) => {
+watchSong(["project", "muted", "soloed"], ({ project, muted, soloed }) => {
   for (const source of project.sources) {
     const lane = lanes.get(source.colour);
     lane.mute.ariaPressed = muted.has(source.colour);

@@ -2,7 +2,7 @@
 
 import { drawing, element, icon } from "../shared/dom.js";
 import { audition } from "./playback.js";
-import { flip, state, update, watchWork } from "./store.js";
+import { flip, state, update, watchSong } from "./store.js";
 
 const NOTES = ["C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B"];
 const POINTS = 110;
@@ -78,8 +78,8 @@ function build(card, index) {
   return element("li.card", { "data-card": index, ...pointing }, element("i.glow"), face, listen);
 }
 
-watchWork([], ({ picture }) => (cardElements = picture.cards.map(build)));
-watchWork(["selected", "auditioned"], ({ selected, auditioned }) => {
+watchSong([], ({ picture }) => (cardElements = picture.cards.map(build)));
+watchSong(["selected", "auditioned"], ({ selected, auditioned }) => {
   cardElements.forEach((card, index) => {
     card.querySelector(".face").ariaPressed = selected.has(index);
     card.querySelector(".listen").ariaPressed = auditioned === index;

@@ -2,34 +2,46 @@
 
 import { ask } from "../shared/channel.js";
 import { cssOf } from "../shared/colours.js";
-import { byId, clamp, clock, element, icon } from "../shared/dom.js";
+import { byId, clock, element, icon, setText } from "../shared/dom.js";
 import { sourceChoices } from "./moves.js";
 import { position } from "./playback.js";
-import { duration, state, update, watchWork } from "./store.js";
+import { setSpan } from "./span.js";
+import { duration, state, watchSong, watchWork } from "./store.js";
 
 const form = byId("marking");
 const USUAL_SECONDS = 3;
+let marksBefore = null; // how many there were, while the server has yet to take a new one
 
-/** Proposes a stretch, in tenths of a second and long enough for a mark. */
-export function setSpan(span) {
-  if (!span) return update({ span });
-  const last = Math.floor(10 * duration());
-  const shortest = 10 * state.offers.shortestMark;
-  const start = clamp(Math.round(10 * span[0]), 0, last - shortest);
-  const end = clamp(Math.round(10 * span[1]), start + shortest, last);
-  update({ span: [start / 10, end / 10] });
-}
-
-export function beginSpanHere() {
-  const end = state.span?.[1] > position() ? state.span[1] : duration();
-  setSpan([position(), end]);
-}
-
-export const endSpanHere = () => setSpan([state.span?.[0] ?? 0, position()]);
-
-function mark(source) {
+/** The form stays open until the mark is there, so a stretch that is refused can be put right. */
+export function mark(source) {
+  if (!takeTyped()) return;
+  marksBefore = state.project.marks.length;
   ask("mark", { source, span: state.span });
-  closeForm();
+}
+
+/** Shows why the server refused, if it was a mark. */
+export function showMarkRefusal(text) {
+  if (marksBefore === null) return false;
+  marksBefore = null;
+  setText(byId("mark-problem"), text);
+  return true;
+}
+
+function problemWith(start, end) {
+  const { shortestMark } = state.offers;
+  if (!(start >= 0 && end >= 0)) return "Give both times in seconds.";
+  const last = Math.floor(10 * duration()) / 10;
+  if (Math.max(start, end) > duration()) return `The recording ends at ${last} s.`;
+  return end - start < shortestMark - 1e-6 ? `A mark lasts ${shortestMark} s or more.` : "";
+}
+
+/** Makes the typed times the stretch, or says what is wrong with them. */
+function takeTyped() {
+  const typed = [form.elements.start.valueAsNumber, form.elements.end.valueAsNumber];
+  const problem = problemWith(...typed);
+  if (!problem && String(typed) !== String(state.span)) setSpan(typed);
+  setText(byId("mark-problem"), problem);
+  return !problem;
 }
 
 function closeForm() {
@@ -56,20 +68,38 @@ function chip({ start, end, source }) {
   return element("li", { "--tint": cssOf(colour) }, ...parts);
 }
 
-watchWork(["project"], ({ project: { marks } }) => {
+watchSong(["project"], ({ project: { marks } }) => {
   byId("marked").replaceChildren(...marks.map(band));
   byId("mark-list").replaceChildren(...marks.map(chip));
   byId("mark-choices").replaceChildren(...sourceChoices(mark));
   byId("marks-hint").hidden = marks.length > 0;
   byId("learn").hidden = byId("mark-list").hidden = marks.length === 0;
+  if (marksBefore !== null && marks.length > marksBefore) closeForm();
 });
 watchWork(["span"], ({ span }) => {
+  marksBefore = null;
+  setText(byId("mark-problem"), "");
   form.hidden = !span;
   byId("marks").hidden = Boolean(span);
   if (span) [form.elements.start.value, form.elements.end.value] = span;
 });
 
-form.onchange = () => setSpan([form.elements.start.value, form.elements.end.value].map(Number));
+form.onchange = ({ target }) => {
+  const { start, end } = form.elements;
+  // A later start is typed before its end is, so it takes the end along.
+  if (target === start && start.valueAsNumber >= end.valueAsNumber) {
+    const later = Math.min(start.valueAsNumber + USUAL_SECONDS, duration());
+    if (later > start.valueAsNumber) end.value = Math.floor(10 * later) / 10;
+  }
+  takeTyped();
+};
+form.onkeydown = (event) => {
+  if (event.key === "Escape") closeForm();
+  else if (event.key === "Enter" && event.target.matches("input")) {
+    event.preventDefault();
+    byId("mark-choices").firstChild.focus();
+  }
+};
 byId("drop-span").onclick = closeForm;
 byId("learn").onclick = () => ask("learn");
 byId("start-mark").onclick = () => {

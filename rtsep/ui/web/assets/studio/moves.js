@@ -4,7 +4,7 @@ import { ask } from "../shared/channel.js";
 import { cssOf } from "../shared/colours.js";
 import { byId, element, icon, setText } from "../shared/dom.js";
 import { focusCard } from "./card.js";
-import { state, update, watchWork } from "./store.js";
+import { state, update, watchSong } from "./store.js";
 
 export const counted = (count) => (count === 1 ? "1 card" : `${count} cards`);
 
@@ -33,7 +33,7 @@ function moveSelection(target) {
   move([...state.selected], target);
 }
 
-watchWork(["project"], () => {
+watchSong(["project"], () => {
   const choices = sourceChoices(moveSelection);
   choices.forEach((choice, index) => (choice.dataset.target = index));
   if (hasRoom()) {
@@ -43,7 +43,7 @@ watchWork(["project"], () => {
   byId("mover-choices").replaceChildren(...choices);
   byId("add").disabled = !hasRoom();
 });
-watchWork(["selected"], ({ selected }) => {
+watchSong(["selected"], ({ selected }) => {
   byId("mover").hidden = !selected.size;
   setText(byId("mover-label"), `Move ${counted(selected.size)} to`);
 });

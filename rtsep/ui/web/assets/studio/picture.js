@@ -1,4 +1,4 @@
-// Fetches what the server has measured of the recording and its cards.
+// Fetches what the server has measured of a song and its cards, or of a recording's tracks.
 
 import { unpack } from "../shared/channel.js";
 
@@ -21,4 +21,15 @@ export async function fetchPicture(cardsName) {
     return { ...card, spectrum, envelope, highest, loudestAt: envelope.indexOf(highest) / columns };
   });
   return { rows, columns, ticks, cards, light: unpack(picture.light) };
+}
+
+/** Each track's powers by its key: `original`, and `stem` and `removed` at the full amount. */
+export async function fetchCurves(preview) {
+  const { step, tracks } = await (await fetchOrThrow("curves", { preview })).json();
+  const powers = (decibels) => Float64Array.from(decibels, (level) => 10 ** (level / 10));
+  const byKey = tracks.map(([key, { original, stem, removed }]) => [
+    key,
+    { original: powers(original), stem: powers(stem), removed: powers(removed) },
+  ]);
+  return { preview, step, tracks: new Map(byKey) };
 }

@@ -2,18 +2,18 @@
 
 import { clamp } from "../shared/dom.js";
 import { toast } from "../shared/toasts.js";
+import { wantedMix } from "./mixes.js";
 import { fetchOrThrow } from "./picture.js";
 import { Player } from "./player.js";
-import { duration, isHeard, state, update, watch } from "./store.js";
+import { duration, isReady, opened, state, update, watch } from "./store.js";
 
 const RUN_UP_SECONDS = 0.3;
-const MOST_BOOST = 8;
 
 let player = null;
 let current = null; // what the player was last told, as text; null while it is stopped
 let resting = 0; // the position in seconds while it is stopped
 
-export const position = () => (current ? player.position / state.project.samplerate : resting);
+export const position = () => (current ? player.position / opened().samplerate : resting);
 
 export function seek(seconds) {
   halt();
@@ -36,26 +36,15 @@ export function audition(card) {
   follow();
 }
 
-function wantedMix() {
-  const { project, picture, auditioned } = state;
-  if (auditioned === null) {
-    const heard = project.sources.flatMap((source, index) => (isHeard(source) ? [index] : []));
-    return { owners: project.owners, heard, gain: 1 };
-  }
-  // Quiet cards are turned up, to half of the loudest one at most.
-  const gain = clamp(0.5 / picture.cards[auditioned].peak, 1, MOST_BOOST);
-  return { owners: [...project.owners.keys()], heard: [auditioned], gain };
-}
-
 function follow() {
-  if (!state.picture || !isSounding()) return halt();
-  const { cards, samplerate, frames } = state.project;
+  if (!isReady() || !isSounding()) return halt();
+  const { samplerate, frames } = opened();
   const inFrames = (seconds) => Math.min(Math.round(seconds * samplerate), frames);
-  const { owners, heard, gain } = wantedMix();
+  const { path, query, gain } = wantedMix();
   const loop = state.span?.map(inFrames) ?? [0, frames];
-  const next = { loop: String(loop), mix: `${owners} ${heard}` };
+  const next = { loop: String(loop), mix: JSON.stringify([query, gain]) };
   const fetch = async (...span) => {
-    const response = await fetchOrThrow("sound", { cards, owners, heard, span });
+    const response = await fetchOrThrow(path, { ...query, span });
     return new Float32Array(await response.arrayBuffer());
   };
   player ??= new Player(samplerate, fail);
@@ -65,7 +54,7 @@ function follow() {
 }
 
 function halt() {
-  if (state.project) resting = position();
+  if (opened()) resting = position();
   player?.stop();
   current = null;
 }
@@ -75,8 +64,9 @@ function fail(error) {
   toast(`Playback has stopped: ${error.message}`, { problem: true });
 }
 
-watch(["picture"], () => {
+watch(["openings"], () => {
   player?.close();
   [player, current, resting] = [null, null, 0];
 });
 watch(["project", "playing", "auditioned", "muted", "soloed", "span"], follow);
+watch(["multitrack", "listening", "alone", "amounts"], follow);

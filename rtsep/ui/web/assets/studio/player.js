@@ -21,6 +21,7 @@ export class Player {
   #origin = null; // the context's frame at which #from sounded
   #wanted = null; // the gain node of the newest mix
   #sounding = null; // that of the mix which is audible now
+  #queued = null; // the mix that is to follow the wanted one
 
   constructor(samplerate, onError) {
     // At the recording's own rate nothing is resampled piece by piece, so the pieces join exactly.
@@ -41,13 +42,19 @@ export class Player {
 
   /** Cross-fades to another mix without losing the place. */
   change(mix) {
+    // A slider's changes come faster than pieces do. If each cancelled the last, none would be heard.
+    if (this.#wanted && this.#wanted !== this.#sounding) {
+      this.#queued = mix;
+      return;
+    }
+    this.#queued = null;
     const voice = new GainNode(this.#context, { gain: 0 });
     this.#wanted = voice;
     this.#feed(voice, mix).catch((error) => voice === this.#wanted && this.#onError(error));
   }
 
   stop() {
-    [this.#from, this.#origin, this.#wanted] = [this.position, null, null];
+    [this.#from, this.#origin, this.#wanted, this.#queued] = [this.position, null, null, null];
     this.#fadeOut(this.#context.currentTime);
   }
 
@@ -89,6 +96,7 @@ export class Player {
       if (late < length) {
         this.#pieceOf(samples, length, voice).start((due + late) / rate, late / rate);
         if (voice !== this.#sounding) this.#fadeTo(voice, mix.gain, (due + late) / rate);
+        if (this.#queued) return this.change(this.#queued);
       }
       fed += length;
       await sleep((fed - this.#elapsed) / rate - AHEAD_SECONDS);

@@ -2,7 +2,7 @@
 
 import { SILENCED, paint, rgbOf } from "../shared/colours.js";
 import { byId, frequencyLabels } from "../shared/dom.js";
-import { isHeard, state, watchWork } from "./store.js";
+import { isHeard, state, watchSong } from "./store.js";
 
 const canvas = byId("spectrogram");
 const SPOTLIGHT = [255, 255, 255];
@@ -49,10 +49,10 @@ function draw() {
   canvas.getContext("2d").putImageData(image, 0, 0);
 }
 
-watchWork(["project", "muted", "soloed", "pointed", "auditioned", "dragging"], () => {
+watchSong(["project", "muted", "soloed", "pointed", "auditioned", "dragging"], () => {
   if (!scheduled) requestAnimationFrame(draw);
   scheduled = true;
 });
-watchWork([], ({ picture }) => {
+watchSong([], ({ picture }) => {
   byId("frequencies").replaceChildren(...frequencyLabels(picture.ticks));
 });

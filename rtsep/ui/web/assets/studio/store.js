@@ -9,6 +9,12 @@ export const state = {
   auditioned: null, // the card that is heard alone
   muted: new Set(), // sources, by colour: that stays when their order changes
   soloed: new Set(),
+  curves: null, // of a multitrack recording's levels, once they have been fetched
+  listening: "after", // or "before", or "removed"
+  alone: null, // the key of the track that is heard alone
+  amounts: new Map(), // by track, those that the server has yet to confirm
+  openings: 0, // how often another recording, or other cards, have come
+  asking: false, // whether it is a song or a set of microphones
   playing: false,
   seeks: 0, // how often the playhead has been put somewhere
   span: null, // [start, end] in seconds
@@ -29,10 +35,23 @@ export function watch(keys, react) {
   watchers.push({ keys, react });
 }
 
-/** Like `watch`, but only while there is a project with its picture to work on. */
-export function watchWork(keys, react) {
+/** Like `watch`, but only while there is a song with its picture to work on. */
+export function watchSong(keys, react) {
   watch(["picture", ...keys], () => state.picture && react(state));
 }
+
+export function watchTracks(keys, react) {
+  watch(["multitrack", ...keys], () => state.multitrack && react(state));
+}
+
+export function watchWork(keys, react) {
+  watch(["picture", "multitrack", ...keys], () => isReady() && react(state));
+}
+
+/** The song or the multitrack recording. */
+export const opened = () => state.multitrack ?? state.project;
+
+export const isReady = () => Boolean(state.picture || state.multitrack);
 
 /** Adds `member` to one of the state's sets, or takes it out. */
 export function flip(key, member) {
@@ -41,7 +60,11 @@ export function flip(key, member) {
   update({ [key]: members });
 }
 
-export const duration = () => state.project.frames / state.project.samplerate;
+export const duration = () => opened().frames / opened().samplerate;
+
+export const trackOf = (key) => state.multitrack.tracks.find((track) => track.key === key);
+
+export const amountOf = ({ key, amount }) => state.amounts.get(key) ?? amount;
 
 export function isHeard({ colour }) {
   const soloing = state.project.sources.some((source) => state.soloed.has(source.colour));

@@ -1,33 +1,9 @@
-// Opening a recording: by dropping or choosing a file, or from the list of earlier work.
+// Opening a recording: by dropping or choosing files, or from the list of earlier work.
 
 import { ask } from "../shared/channel.js";
 import { byId, element, setText } from "../shared/dom.js";
-import { toast } from "../shared/toasts.js";
-import { chosenSorting } from "./sorting.js";
-import { state, update, watch } from "./store.js";
-
-function upload(file) {
-  if (!file) return;
-  if (state.job || state.upload) return toast("The studio is busy. Wait, or cancel that first.");
-  const { megabytes } = state.offers;
-  if (file.size > megabytes * 1e6) {
-    const cure = "Name it after 'rtsep studio' instead.";
-    return update({ failure: `${file.name} is larger than ${megabytes} MB. ${cure}` });
-  }
-  // Unlike fetch, this reports how much has been sent.
-  const request = new XMLHttpRequest();
-  const query = new URLSearchParams({ name: file.name, ...chosenSorting(byId("first-sorting")) });
-  const cancel = () => request.abort();
-  const show = (done) => update({ upload: { label: `Reading ${file.name}`, done, cancel } });
-  request.upload.onprogress = ({ loaded, total }) => show(loaded / total);
-  request.onload = () => request.status >= 400 && update({ failure: request.responseText });
-  request.onerror = () => update({ failure: `${file.name} could not be read. Try again.` });
-  request.onloadend = () => update({ upload: null });
-  request.open("PUT", `recording?${query}`);
-  update({ failure: null });
-  show(0);
-  request.send(file);
-}
+import { update, watch } from "./store.js";
+import { droppedFiles, upload } from "./upload.js";
 
 function listed(name) {
   const onclick = () => ask("open", { name });
@@ -35,7 +11,10 @@ function listed(name) {
 }
 
 watch(["offers"], ({ offers }) => {
-  setText(byId("limits"), `Up to ${offers.megabytes} MB and ${offers.minutes} minutes`);
+  setText(
+    byId("limits"),
+    `Audio or video. A song may last ${offers.minutes} minutes, and tracks for hours.`,
+  );
   setText(byId("folder"), offers.folder);
 });
 watch(["library"], ({ library }) => {
@@ -43,11 +22,16 @@ watch(["library"], ({ library }) => {
   byId("library").replaceChildren(...(library ?? []).map(listed));
 });
 
-byId("choose").onclick = () => byId("file").click();
-byId("file").onchange = ({ target }) => {
-  upload(target.files[0]);
-  target.value = "";
-};
+for (const [button, input] of [
+  ["choose", "file"],
+  ["choose-folder", "folder-files"],
+]) {
+  byId(button).onclick = () => byId(input).click();
+  byId(input).onchange = ({ target }) => {
+    upload([...target.files].map((file) => ({ file, path: file.webkitRelativePath || file.name })));
+    target.value = "";
+  };
+}
 addEventListener("dragover", (event) => {
   event.preventDefault();
   document.body.classList.toggle("file-above", event.dataTransfer.types.includes("Files"));
@@ -56,5 +40,8 @@ addEventListener("dragleave", () => document.body.classList.remove("file-above")
 addEventListener("drop", (event) => {
   event.preventDefault();
   document.body.classList.remove("file-above");
-  upload(event.dataTransfer.files[0]);
+  if (!event.dataTransfer.types.includes("Files")) return;
+  droppedFiles(event.dataTransfer).then(upload, (error) =>
+    update({ failure: `What you dropped could not be read: ${error.message}` }),
+  );
 });
