@@ -150,7 +150,10 @@ def newest_first(folder: Path, *patterns: str) -> list[Path]:
 
 
 def _version_of(path: Path) -> tuple[int, int]:
-    status = path.stat()
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise RtsepError(f"cannot read {path}: {error.strerror}. Check the path.") from None
     return status.st_size, status.st_ctime_ns
 
 

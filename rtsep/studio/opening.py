@@ -2,8 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
+from rtsep.batch.result import working_in
 from rtsep.errors import RtsepError
 from rtsep.multitrack.files import describe_file
 from rtsep.multitrack.opening import WHOLE, open_take
@@ -36,15 +40,13 @@ class Opener:
         """Open the first. Any others wait in the library."""
         if len(takes) == 1:
             return self.open_take(takes[0], None, progress)
-        folders = []
-        for take in takes:
-            if sum(file.channels for file in take.files) < 2:
-                self.notify(
-                    f"{take.name} is no set of tracks, and was left out. Open it by itself."
-                )
-            else:
-                copying = subprogress(progress, 0, 0)
+        folders, shares = [], np.linspace(0, _COPYING_SHARE, len(takes) + 1)
+        for take, share in zip(takes, pairwise(shares), strict=True):
+            try:
+                copying = subprogress(progress, *share)
                 folders.append(self.library.find(take.paths) or self._add(take, copying))
+            except RtsepError as error:
+                self.notify(f"{take.name} was left out: {error}")
         if not folders:
             raise RtsepError("these files are not the tracks of a recording. Open one at a time.")
         if folders[1:]:
@@ -52,7 +54,7 @@ class Opener:
                 f"These files are {len(folders)} recordings, and this is the first. "
                 "The arrow at the top left leads to the others."
             )
-        return self.open_folder(folders[0], None, progress)
+        return self.open_folder(folders[0], None, subprogress(progress, _COPYING_SHARE, 1))
 
     def open_take(self, take: Take, kind: Kind | None, progress: Progress) -> Work:
         """Where it was left, if it has been here before."""
@@ -95,7 +97,8 @@ class Opener:
             return Project.load(folder)
         match kind or tracks.kind or kind_of(tracks.take, tracks.selection):
             case Kind.MICROPHONES:
-                preview = tracks.preview_for(tracks.adjustments.corrections, progress)
+                with working_in(folder):  # A killed studio may have left a large draft.
+                    preview = tracks.preview_for(tracks.adjustments.corrections, progress)
                 tracks.go_to(tracks.history, preview)
             case Kind.SONG:
                 song = self._song_of(tracks, progress)
@@ -104,8 +107,11 @@ class Opener:
         return tracks
 
     def _add(self, take: Take, progress: Progress) -> Path:
-        with open_take(take, self.library.selection):  # A file that is no audio is refused here.
-            pass
+        with open_take(take, self.library.selection) as inputs:
+            if sum(one.channels for one in inputs) < 2:
+                raise RtsepError(
+                    "it has one channel, and bleed needs two. Open it as a song, alone."
+                )
         return self.library.add_tracks(take, progress, move=self.move).folder
 
     def _song_of(self, tracks: TrackProject, progress: Progress) -> Project:

@@ -63,11 +63,13 @@ class Studio:
     def open_upload(
         self, upload: Upload, sorting: SortOptions, *, together: bool, as_song: bool
     ) -> None:
-        opener = Opener(self.library, self.claims, self.notify, sorting, move=True)
+        def notify(text: str) -> None:
+            self.notify(upload.in_users_terms(text))
 
         def work(progress: Progress) -> Work:
+            opener = Opener(self.library, self.claims, notify, sorting, move=True)
             try:
-                takes = upload.takes(self.notify, together=together)
+                takes = upload.takes(notify, together=together)
                 if as_song:
                     return opener.open_take(takes[0], Kind.SONG, progress)
                 return opener.open_takes(takes, progress)

@@ -77,7 +77,7 @@ class Upload:
             [str(self._folder / "files")], passed_over=passed_over, together=together
         )
         for sentence in passed_over.sentences():
-            notify(self.in_users_terms(sentence))
+            notify(sentence)
         return takes
 
     def in_users_terms(self, text: str) -> str:

@@ -85,6 +85,7 @@ watch(["notices"], ({ notices }) => toastNotices(notices));
 watch(["failure"], ({ failure }) => {
   byId("failure").hidden = !failure;
   setText(byId("failure-text"), sentence(failure ?? ""));
+  if (failure) byId("failure").scrollIntoView({ block: "nearest" });
 });
 watch(["project", "multitrack"], () => {
   byId("undo").disabled = !opened()?.canUndo;
