@@ -136,7 +136,7 @@ def test_a_card_of_takes_gives_a_recording_for_each(start_studio, tmp_path):
             put(tmp_path / f"card/{take}_Tr{number}.WAV", MICROPHONES[: seconds * RATE, number])
     studio, spoilt = start_studio(), {f"card/ZOOM0003_Tr{number}.WAV": b"" for number in (1, 2)}
     state = drop(studio, contents(tmp_path / "card", "card/") | spoilt)
-    assert "left out: ZOOM0003_Tr" in state["notices"]["latest"][0]
+    assert "left out: cannot read ZOOM0003_Tr" in state["notices"]["latest"][0]
     assert state["multitrack"]["name"] == "ZOOM0001"
     assert "2 recordings" in state["notices"]["latest"][-1]
     assert after(studio, "open", name="ZOOM0002")["multitrack"]["frames"] == 2 * RATE
