@@ -24,7 +24,7 @@ _COMMANDS = {
     "debleed": "take the bleed out of a multitrack recording",
     "process": "separate files into stems",
     "live": "separate and mix a live stream",
-    "studio": "see, hear and regroup a recording's sources in a browser",
+    "studio": "clean a recording's tracks, or regroup a song's sources, in a browser",
     "export": "make a preset into a VST3 or LV2 plug-in for a DAW",
     "devices": "list audio devices and MIDI ports",
     "presets": "list the presets that come with rtsep",
