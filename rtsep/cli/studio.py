@@ -6,12 +6,12 @@ import sys
 import time
 import warnings
 import webbrowser
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rtsep.audiofile.finder import PassedOver
+from rtsep.audiofile.finder import PassedOver, find_audio, is_audio, visible_entries
 from rtsep.audiofile.selection import Selection
 from rtsep.cli.flags import Flags
 from rtsep.cli.input_options import add_track_argument
@@ -96,7 +96,8 @@ def _takes(request: Request, *, is_song: bool) -> list[Take]:
         return []
     if any(word == "-" or Path(word).is_fifo() for word in request.inputs):
         raise UsageError("the studio cannot read a pipe. Save the audio as a file first.")
-    takes = find_takes(request.inputs, str(request.output), passed_over := PassedOver())
+    words = [one for word in request.inputs for one in _without(request.output.resolve(), word)]
+    takes = find_takes(words or request.inputs, str(request.output), passed_over := PassedOver())
     for sentence in passed_over.sentences():
         notify(sentence)
     if is_song and sum(len(take.paths) for take in takes) > 1:
@@ -107,6 +108,16 @@ def _takes(request: Request, *, is_song: bool) -> list[Take]:
             if is_song or (is_mono and len(takes) == len(takes[0].paths) == 1):
                 check_limits(reader)
     return takes
+
+
+def _without(work: Path, word: str) -> Iterator[str]:
+    """`word`, or if the working folder is in there, all the other audio in there."""
+    if not (work.is_dir() and work.is_relative_to(Path(word).resolve())):
+        yield word
+    elif Path(word).resolve() != work:
+        for entry in visible_entries(Path(word)):
+            if find_audio(entry) if entry.is_dir() else is_audio(entry):
+                yield from _without(work, str(entry.absolute()))
 
 
 def _repeat_warnings(to_page: Callable[[str], None]) -> None:

@@ -57,11 +57,11 @@ class Claims:
     def _write_note(self, file: int) -> None:
         # The link lets anybody in, and some file systems keep nothing private.
         is_private = sys.platform != "win32" and not os.fstat(file).st_mode & 0o077
-        place = f", at {self._link} " if self._link and is_private else ""
+        place = f"at {self._link} " if self._link and is_private else ""
         with suppress(OSError):
             os.ftruncate(file, 0)
             os.lseek(file, 0, os.SEEK_SET)
-            os.write(file, f"(process {os.getpid()}{place})".encode())
+            os.write(file, f"{place}(process {os.getpid()})".encode())
 
 
 def _try_locking(file: int) -> bool:

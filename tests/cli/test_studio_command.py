@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from rtsep.audiofile.writer import write_audio
+from rtsep.errors import RtsepError
 from tests.support.duet import RATE, duet
 
 DATA = Path(__file__).parents[1] / "data"
@@ -27,7 +29,9 @@ def test_the_studio_opens_its_file_keeps_a_second_out_and_stops_cleanly(command,
             state = await page.until(lambda state: state["project"] or state["failure"])
             second = command("studio", tmp_path / "song.flac", "-o", tmp_path / "rtsep-studio")
             assert (second.status, second.out) == (1, "")
-            assert f"another studio (process {studio.pid}" in second.err or os.name == "nt"
+            assert (
+                f"another studio at {link} (process {studio.pid})" in second.err or os.name == "nt"
+            )
             studio.send_signal(signal.SIGTERM)
             await page.socket.receive()
             return state
@@ -41,6 +45,22 @@ def test_the_studio_opens_its_file_keeps_a_second_out_and_stops_cleanly(command,
         assert "Traceback" not in studio.stderr.read()
     assert (len(state["project"]["sources"]), state["sorting"]["method"]) == (3, "mfcc")
     assert (tmp_path / "rtsep-studio" / "song" / "work.json").is_file()
+
+
+def test_a_folder_of_tracks_opens_without_the_work_that_is_kept_in_it(
+    command, tmp_path, monkeypatch
+):
+    def note_and_stop(_studio, takes, *, sort):
+        opened.extend((take.name, len(take.paths), sort) for take in takes)
+        raise RtsepError("far enough")
+
+    opened = []
+    for folder in ("talk", "talk/rtsep-studio/talk/originals/talk"):
+        shutil.copytree(DATA / "studio-tracks-v1/originals/talk", tmp_path / folder)
+    monkeypatch.chdir(tmp_path / "talk")
+    monkeypatch.setattr("rtsep.ui.web.studio.app.studio_app", note_and_stop)
+    command("studio", ".")
+    assert opened == [("talk", 2, False)]
 
 
 @pytest.mark.parametrize(

@@ -18,4 +18,7 @@ class Task[Result]:
 
 
 def export_task(label: str, write: Callable[[Progress], Path]) -> Task[Path]:
-    return Task(Operation(label, blocking=False), write, lambda path: f"Saved as {path.name}.")
+    def announce(path: Path) -> str:
+        return f"Saved {'in the folder' if path.is_dir() else 'as'} {path.name}."
+
+    return Task(Operation(label, blocking=False), write, announce)
