@@ -17,7 +17,6 @@ LAYERS = [
     {"live", "studio", "export"},
     {"multitrack"},
     {"batch"},
-    {"bleed"},
     {"control", "inserts", "learning"},
     {"blind", "training"},
     {"engine"},

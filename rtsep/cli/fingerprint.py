@@ -17,7 +17,7 @@ from rtsep.preset import PresetData
 SOUND_REVISIONS = {
     "all": 0,
     "preset": 0,
-    "positions": 0,  # a preset that has them
+    "positions": 1,  # a preset that has them
     "blind": 0,
     "close_mics": 1,
     "installed": 0,

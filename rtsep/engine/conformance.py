@@ -75,6 +75,9 @@ def _test_masks(make: Maker) -> Iterator[tuple[str, str]]:
         with _made(make) as separator:
             grid = separator.analysis.at(samplerate)
             masker = separator.prepare(grid, channels)
+            if masker is None:
+                yield "Its prepare returns no Masker", ""
+                return
             frame = Pinned(new_frame(grid, len(separator.sources), channels))
             for settings, (name, spectra) in product(_SETTINGS, _spectra(grid, channels).items()):
                 frame.state.settings[[SHARPNESS, EFFORT]] = settings

@@ -9,9 +9,10 @@ import numpy as np
 
 from rtsep.dsp.analysis import Analysis, Grid
 from rtsep.engine.controls import Control
+from rtsep.errors import RtsepError
 from rtsep.native.jit import CFunction, inlined
 from rtsep.native.state import Floats1, Floats2, Floats3, Pinned
-from rtsep.spatial.model import Fit, SpatialModel
+from rtsep.spatial.model import SpatialModel
 
 # For each source, the channel or the two that its stem is taken from, counted from 0.
 OwnChannels = tuple[tuple[int, ...], ...]
@@ -68,8 +69,11 @@ class Separator(Protocol):
     @property
     def analysis(self) -> Analysis: ...
 
-    def prepare(self, grid: Grid, channels: int) -> Masker:
-        """Allocate all that the mask function will need. Each call starts from silence."""
+    def prepare(self, grid: Grid, channels: int) -> Masker | None:
+        """Allocate all that the mask function will need. Each call starts from silence.
+
+        Only rtsep's own bleed removal, which needs no masks, returns None.
+        """
 
 
 @runtime_checkable
@@ -113,6 +117,8 @@ class Positions:
     model: SpatialModel | None = None
     is_pending: bool = False  # There is no model yet, but one is being learnt.
     own_channels: OwnChannels | None = None  # where it can make no other stems
+    # With no model: (target, reference), which microphones may be taken out of which.
+    links: np.ndarray | None = None
     notice: str = ""  # why a preset's model goes unused
 
 
@@ -124,13 +130,6 @@ class HasPositions(ABC):
     def positions(self) -> Positions: ...
 
 
-class FollowsPositions(ABC):
-    """What a learner adds in order to know the guard's verdict before each `hear`."""
-
-    @abstractmethod
-    def observe_fit(self, fit: Fit) -> None: ...
-
-
 class Facade[Inner]:
     """A public separator. What only rtsep may ask of it is on the one that it wraps."""
 
@@ -140,6 +139,15 @@ class Facade[Inner]:
 
 def unwrapped(separator: object) -> object:
     return separator._inner if isinstance(separator, Facade) else separator
+
+
+def prepared_masker(separator: Separator, grid: Grid, channels: int) -> Masker | None:
+    inner = unwrapped(separator)
+    assert isinstance(inner, Separator)
+    masker = inner.prepare(grid, channels)
+    if masker is None and positions_of(separator).links is None:
+        raise RtsepError(f"{type(separator).__name__}.prepare returned no Masker.")
+    return masker
 
 
 def positions_of(separator: Separator) -> Positions:

@@ -1,19 +1,22 @@
 """The engine as its hosts see it: the Python API, jobs on files, and live sessions."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtsep.engine.bleed.stage import learning_controls
+from rtsep.engine.bleed_state import BleedState
 from rtsep.engine.bus import BLOCK
 from rtsep.engine.contract import (
     EFFORT,
     SHARPNESS,
-    FollowsPositions,
     HasNotices,
     Learner,
     Separator,
     close_separator,
     positions_of,
-    unwrapped,
+    prepared_masker,
 )
 from rtsep.engine.controls import Control
 from rtsep.engine.depth import depth_control
@@ -22,10 +25,11 @@ from rtsep.engine.mixer import Levels
 from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, stem_channels
 from rtsep.engine.pipeline import run_arrays
 from rtsep.engine.spatial_supervisor import SpatialSupervisor
+from rtsep.engine.stage import Call, Stage
 from rtsep.engine.stft_processor import StftProcessor
 from rtsep.engine.wet_dry import WetDry
 from rtsep.errors import RtsepError, warn
-from rtsep.native.state import FloatWord
+from rtsep.native.state import FloatWord, Pinned
 
 # How far a learner may fall behind a live stream before it misses audio.
 _LEARNER_BACKLOG_SECONDS = 8
@@ -46,6 +50,7 @@ class EngineCore(MixGraph):
         *,
         outputs: int | None = None,
         own_channel: OwnChannelRequest = False,
+        follows_players: bool = True,
     ) -> None:
         self.own_channels = own = resolve_own_channels(
             own_channel, positions_of(separator), separator.sources, channels
@@ -54,16 +59,19 @@ class EngineCore(MixGraph):
         super().__init__(separator.sources, samplerate, channels, outputs, own_width)
         self.separator = separator
         self.grid = separator.analysis.at(self.samplerate)
-        self.masker = separator.prepare(self.grid, self.channels)
+        self.masker = prepared_masker(separator, self.grid, self.channels)
         self.stft_processor = StftProcessor(self.bus, self._mixer, self.grid, self.masker, own)
         self._extend(stft_processor=self.stft_processor)
-        self.spatial = SpatialSupervisor(self.stft_processor, self.grid)
+        self.spatial = SpatialSupervisor(
+            self.stft_processor, self.grid, self.sources, follows_players
+        )
         self.spatial.start(positions_of(separator))
         self._wet_dry = None
         if own:
             self._wet_dry = WetDry(self.bus, self.stft_processor.stem_microphones, self.samplerate)
-            self._extend(wet_dry=self._wet_dry)
-            self.controls.add(self._wet_dry.controls())
+            self._extend(wet_dry=Pinned(Call(self._wet_dry.function, self._wet_dry.state)))
+        for stage in self.stages:
+            self.controls.add(stage.controls())
         self.controls.add([depth_control(self.stft_processor.depth)])
         sharpen = FloatWord(self.stft_processor.frame.settings, SHARPNESS)
         self.controls.add([Control("sharpness", "knob", sharpen, 0.25, 4.0, 1.0, logarithmic=True)])
@@ -76,7 +84,13 @@ class EngineCore(MixGraph):
             backlog = self._learner.interval + _LEARNER_BACKLOG_SECONDS
             self._learner_input = self.open_tap(backlog, self.bus.state.input)
             self._learner_input.open()
-            self.controls.add(self._learner.controls())
+            # A learner may bring a bleed stage later, which must obey the same controls.
+            shared = learning_controls(self.spatial.bleed_settings)
+            self.controls.add([_also_setting(each, shared) for each in self._learner.controls()])
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [*self.spatial.stages, *([self._wet_dry] if self._wet_dry else [])]
 
     @property
     def latency(self) -> int:
@@ -100,21 +114,24 @@ class EngineCore(MixGraph):
         super().reset()
         if self._learner:
             self._learner_input.read()
-        self.masker = self.separator.prepare(self.grid, self.channels)
+        self.masker = prepared_masker(self.separator, self.grid, self.channels)
         self.stft_processor.reset(self.masker)
         self.spatial.start(positions_of(self.separator))
         if self._wet_dry:
             self._wet_dry.reset()
 
     def levels(self) -> Levels:
-        reductions = self._wet_dry.reductions_db() if self._wet_dry else ()
-        return super().levels()._replace(bleed_reductions=reductions)
+        levels = super().levels()
+        for stage in self.stages:
+            levels = levels._replace(**stage.meters())
+        return levels
+
+    def bleed_states(self) -> tuple[BleedState, ...]:
+        return self.levels().bleed_states
 
     def learn(self) -> None:
         """Give the learner the audio that is due, and swap in its masker. If it fails, drop it."""
         while self._learner and self._learner_input.waiting >= self._interval:
-            if isinstance(inner := unwrapped(self._learner), FollowsPositions):
-                inner.observe_fit(self.spatial.fit)
             try:
                 masker = self._learner.hear(self._learner_input.read(self._interval))
             except Exception:
@@ -160,3 +177,14 @@ class EngineCore(MixGraph):
         for message in self.notices():
             warn(message)
         return stems, remix
+
+
+def _also_setting(control: Control, others: list[Control]) -> Control:
+    """The control, which now acts on its namesake among `others` too."""
+    namesakes = [other for other in others if other.name == control.name]
+
+    def apply(value: float) -> None:
+        for each in (control, *namesakes):
+            each.apply(value)
+
+    return replace(control, apply=apply) if namesakes else control

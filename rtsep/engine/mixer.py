@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsep.engine.bleed_state import BleedState
 from rtsep.engine.bus import ROW, Bus
 from rtsep.engine.controls import SILENT_DB, Control
 from rtsep.engine.ramps import RAMP_SECONDS, Ramps, new_ramps, render_ramp, reset_ramps
@@ -54,6 +55,7 @@ class Levels(NamedTuple):
     master: float
     limiting: bool
     bleed_reductions: tuple[float, ...] = ()  # in dB, where stems are own channels
+    bleed_states: tuple[BleedState, ...] = ()  # for each source, where the canceller runs
 
 
 class MixerState(NamedTuple):

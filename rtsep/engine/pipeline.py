@@ -6,8 +6,8 @@ import numpy as np
 
 from rtsep.engine.bus import BLOCK, Bus
 from rtsep.engine.mixer import finish_master, mix_strips
+from rtsep.engine.stage import Call
 from rtsep.engine.stft_processor import process_block
-from rtsep.engine.wet_dry import apply_wet_dry
 from rtsep.native.interleaving import deinterleave, interleave
 from rtsep.native.jit import c_function, inlined
 from rtsep.native.ring import push
@@ -28,7 +28,7 @@ class Pipeline(NamedTuple):
     mixer: Address
     taps: Addresses  # of rings, then zeros
     stft_processor: Address = None  # null where the stems are put on the bus ready-made
-    wet_dry: Address = None  # null where stems are whole
+    wet_dry: Address = None  # a `Call`, or null where stems are whole
     inserts: Address = None
     on_sources: Address = None
     on_master: Address = None
@@ -55,7 +55,8 @@ def process_deferred_frame(address: int) -> None:
 @inlined
 def _mix(pipeline: Pipeline, frames: int) -> None:
     if pipeline.wet_dry:
-        apply_wet_dry(pipeline.wet_dry, frames)
+        stage = view(pipeline.wet_dry, Call)
+        call(stage.function, (stage.state, frames))
     if pipeline.inserts:
         call(pipeline.on_sources, (pipeline.inserts, frames))
     mix_strips(pipeline.mixer, frames)

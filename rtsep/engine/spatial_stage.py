@@ -8,11 +8,12 @@ The linear filter looks one hop ahead, so its output is ready just when a frame'
 finished. The two paths therefore share one latency, and meet in the overlap-add buffer.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtsep.dsp.analysis import Grid
+from rtsep.engine.controls import Control
 from rtsep.engine.convolver import Convolver, convolve_hop, new_convolver
 from rtsep.engine.guard import DEAD_CHANNEL, FIT, Guard, new_guard, watch_frame
 from rtsep.engine.leakage import record_hop
@@ -61,6 +62,12 @@ class SpatialStage:
     """A model at work on one stream, whose channels are the model's microphones."""
 
     def __init__(self, model: SpatialModel, grid: Grid, buffers: Pinned[StemBuffers]) -> None:
+        self.function = _add_estimates
+        self.model, self._grid, self._buffers = model, grid, buffers
+        self.reset()
+
+    def reset(self) -> None:
+        model, grid, buffers = self.model, self._grid, self._buffers
         filters, blends = _filters_and_blends(model, buffers.state)
         bins = padded(int((grid.bin_hz <= model.samplerate / 2).sum()))
         linear_gains = 1 - blends.min(axis=1)
@@ -71,7 +78,7 @@ class SpatialStage:
         def linear_shapes(hz: np.ndarray) -> np.ndarray:
             return np.asarray((1 - shares(hz)) / np.maximum(linear_gains, 1e-3)[:, None])
 
-        convolver = wiener = self._guard = None
+        convolver = wiener = self.guard = None
         self.warm_up_frames = 0
         if linear_gains.any():
             filters = resample_filters(
@@ -82,15 +89,14 @@ class SpatialStage:
         if len(model.diagonaliser):
             wiener = new_wiener(model, grid, bins)
             watches_leakage = bool(convolver) and model.limits.leakage < UNGUARDED.leakage
-            self._guard = new_guard(model, grid, buffers.state, wiener, watches_leakage)
+            self.guard = new_guard(model, grid, buffers.state, wiener, watches_leakage)
         hop_phases = (np.arange(padded(grid.hop)) + 0.5) / grid.hop
-        self.function = _add_estimates
-        self.state = Pinned(
+        self.state: Pinned[Any] = Pinned(
             SpatialState(
                 buffers=buffers,
                 convolver=convolver,
                 wiener=wiener,
-                guard=self._guard,
+                guard=self.guard,
                 linear_gains=constant(linear_gains),
                 wiener_shares=constant(shares(np.arange(bins) * grid.bin_hz[1])),
                 blends_in_wiener=int(blends.any()),
@@ -102,24 +108,30 @@ class SpatialStage:
             )
         )
 
+    def controls(self) -> list[Control]:
+        return []
+
+    def meters(self) -> dict[str, Any]:
+        return {}
+
     @property
     def fit(self) -> Fit:
-        return Fit(observe(self._guard.state.status, FIT)) if self._guard else Fit.EXACT
+        return Fit(observe(self.guard.state.status, FIT)) if self.guard else Fit.EXACT
 
     @property
     def fit_address(self) -> int | None:
         """Of the word that holds `fit`, for a host with no Python."""
-        return self._guard.state.status[FIT:].ctypes.data if self._guard else None
+        return self.guard.state.status[FIT:].ctypes.data if self.guard else None
 
     @property
     def dead_channel(self) -> int:
         """A channel that has gone silent, counted from one, or 0."""
-        return observe(self._guard.state.status, DEAD_CHANNEL) if self._guard else 0
+        return observe(self.guard.state.status, DEAD_CHANNEL) if self.guard else 0
 
     @property
     def readings(self) -> GuardReadings:
-        assert self._guard
-        return GuardReadings(*self._guard.state.readings.tolist())
+        assert self.guard
+        return GuardReadings(*self.guard.state.readings.tolist())
 
 
 def _filters_and_blends(model: SpatialModel, buffers: StemBuffers) -> tuple[np.ndarray, np.ndarray]:

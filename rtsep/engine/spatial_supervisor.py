@@ -1,10 +1,17 @@
-"""Keeps the spatial stage in step with a separator's model, and puts its state into words."""
+"""Keeps the spatial and bleed stages in step with a separator's positions, and puts their state
+into words."""
 
 from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
 
 from rtsep.dsp.analysis import Grid
+from rtsep.engine.bleed.from_preset import has_close_microphones
+from rtsep.engine.bleed.stage import BleedStage
 from rtsep.engine.contract import Positions
 from rtsep.engine.spatial_stage import SpatialStage
+from rtsep.engine.stage import Stage
 from rtsep.engine.stft_processor import StftProcessor
 from rtsep.spatial.model import Fit
 
@@ -14,15 +21,25 @@ SUMMARIES = {Fit.EXACT: "in use", Fit.ROUGH: "partly in use", Fit.LOST: "not in 
 class SpatialSupervisor:
     """`follow` belongs to the learner's thread. Any one other thread may ask for the notices."""
 
-    def __init__(self, processor: StftProcessor, grid: Grid) -> None:
+    def __init__(
+        self, processor: StftProcessor, grid: Grid, sources: Sequence[str], follows_players: bool
+    ) -> None:
         self.stage: SpatialStage | None = None
-        self._processor, self._grid = processor, grid
+        self.bleed: BleedStage | None = None
+        # The values of the bleed stage's controls, which outlast each stage.
+        self.bleed_settings = np.zeros(2, np.float32)
+        self._processor, self._grid, self._sources = processor, grid, sources
+        self._follows_players = follows_players
         self._positions = Positions()
         self._notices: deque[str] = deque()
         self._reported = (Fit.EXACT, 0)
         # Live, each change is news. Of a file, each kind of change is said once.
         self.repeats_notices = True
-        self._said: set[tuple[Fit, int]] = set()
+        self._said: set[str] = set()
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [stage for stage in (self.stage, self.bleed) if stage]
 
     @property
     def fit(self) -> Fit:
@@ -36,45 +53,60 @@ class SpatialSupervisor:
 
     def start(self, positions: Positions) -> None:
         """Before the first block."""
-        stage = self._build(positions)
+        if self.stages and self._is_current(positions):
+            for stage in self.stages:
+                stage.reset()
+        else:
+            self._build(positions)
         self._reported, self._said = (Fit.EXACT, 0), set()
-        if stage:
-            self._processor.start_spatial_stage(stage.function, stage.state)
+        self._processor.start_stages(self.stage, self.bleed)
 
     def follow(self, positions: Positions) -> None:
         """Cross-fade to the separator's model, if that is a new one."""
-        if positions.model is self._positions.model and positions.notice == self._positions.notice:
-            return
-        if stage := self._build(positions):
-            self._processor.swap_spatial_stage(stage.function, stage.state, stage.warm_up_frames)
-        else:
-            self._processor.swap_spatial_stage(None, None, 0)
+        if not self._is_current(positions):
+            self._build(positions)
+            warm_up_frames = self.stage.warm_up_frames if self.stage else 0
+            self._processor.swap_stages(self.stage, self.bleed, warm_up_frames)
 
     def notices(self) -> list[str]:
-        notices = [self._notices.popleft() for _ in range(len(self._notices))]
+        notices, changes = [self._notices.popleft() for _ in range(len(self._notices))], []
         if stage := self.stage:
             state, last = (stage.fit, stage.dead_channel), self._reported
             self._reported = state
-            if state != last and (self.repeats_notices or state not in self._said):
-                self._said.add(state)
-                notices.append(self._describe(*state))
+            changes += [self._describe(*state)] * (state != last)
+        if bleed := self.bleed:
+            changes += [
+                f"Microphone {channel + 1} ({self._sources[source]}) no longer fits what was "
+                "learnt: has a lead or a gain changed? Its bleed is being learnt again."
+                for source, channel in bleed.collect_changes()
+            ]
+        notices += [text for text in changes if self.repeats_notices or text not in self._said]
+        self._said.update(changes)
         return notices
 
-    def _build(self, positions: Positions) -> SpatialStage | None:
-        buffers, model = self._processor.buffers, positions.model
+    def _is_current(self, positions: Positions) -> bool:
+        current = self._positions
+        return positions.model is current.model and positions.notice == current.notice
+
+    def _build(self, positions: Positions) -> None:
+        buffers, model, grid = self._processor.buffers, positions.model, self._grid
         channels = len(buffers.state.history)
-        self._positions, stage = positions, None
+        self._positions, stage, bleed = positions, None, None
         if positions.notice:
             self._notices.append(positions.notice)
-        if model and model.channels == channels:
-            stage = SpatialStage(model, self._grid, buffers)
+        if positions.links is not None:
+            bleed = BleedStage(grid, buffers, positions.links, self.bleed_settings)
+        elif model and model.channels == channels:
+            stage = SpatialStage(model, grid, buffers)
+            if self._follows_players and has_close_microphones(model):
+                links = 1 - np.eye(len(model.own_channels))
+                bleed = BleedStage(grid, buffers, links, self.bleed_settings, stage)
         elif model:
             self._notices.append(
                 f"The preset learnt positions in {model.channels} channels, and the input has "
                 f"{channels}. It separates by sound alone, which removes far less."
             )
-        self.stage = stage
-        return stage
+        self.stage, self.bleed = stage, bleed
 
     def _describe(self, fit: Fit, dead_channel: int) -> str:
         if fit == Fit.EXACT:
@@ -88,4 +120,6 @@ class SpatialSupervisor:
             outcome = "Microphones pass as they are" if is_own_channel else "It goes by sound alone"
         if dead_channel:
             cause = f"Microphone {dead_channel} has gone silent."
+        if self.bleed and (fit == Fit.ROUGH or self._processor.buffers.state.is_own_channel):
+            return f"{cause} The bleed is followed as it changes."
         return f"{cause} {outcome} until that is put right, or the sources are learnt again."

@@ -1,6 +1,6 @@
 """Turns blocks of any size into frames, has them separated, and overlap-adds the stems."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,22 +9,19 @@ from rtsep.engine.bus import ROW, Bus
 from rtsep.engine.contract import Frame, Masker, OwnChannels
 from rtsep.engine.depth import deepen_masks, new_depth
 from rtsep.engine.filter_bank import analyse, synthesise
+from rtsep.engine.level_limit import limit_levels, new_level_limit
 from rtsep.engine.mixer import Mixer
+from rtsep.engine.stage import Call, Stage
 from rtsep.engine.stem_buffers import StemBuffers, add_fallback, new_stem_buffers, set_fallback
-from rtsep.native.handover import Handover, advance
-from rtsep.native.jit import CFunction, inlined, kernel
+from rtsep.native.handover import Handover, advance, current_item
+from rtsep.native.jit import inlined, kernel
 from rtsep.native.rows import fill, shift_rows
 from rtsep.native.simd import LANES, absolute, load, padded, sqrt, store, where_less
 from rtsep.native.state import Address, Ints1, Pinned, call, view, words, zeros
 
 _FADE_SECONDS = 0.1
 # Samples outside this range count as silence: squares of the rest are safe in float32.
-_QUIETEST, _LOUDEST = 1e-15, 1e10
-
-
-class _Call(NamedTuple):
-    function: Address
-    state: Address
+QUIETEST, LOUDEST = 1e-15, 1e10
 
 
 class StftState(NamedTuple):
@@ -32,6 +29,8 @@ class StftState(NamedTuple):
     buffers: Address
     maskers: Address
     spatial_stages: Address
+    bleed_stages: Address
+    level_limit: Address
     outgoing_frame: Address  # the same spectrum, with room for the masks that are fading out
     stem_signals: Ints1  # the signal in each row of own-channel stems, and else empty
     filled: Ints1  # samples of the next hop
@@ -46,14 +45,18 @@ def new_frame(grid: Grid, sources: int, channels: int) -> Frame:
 
 
 class StftProcessor:
-    """Fills a bus's `dry` and `stems` from its `input`."""
+    """Fills a bus's `dry` and `stems` from its `input`.
+
+    Each frame has the masker, a spatial stage in place of the plain masks, and a bleed stage on the
+    finished hop. Any of them may be missing.
+    """
 
     def __init__(
         self,
         bus: Pinned[Bus],
         mixer: Mixer,
         grid: Grid,
-        masker: Masker,
+        masker: Masker | None,
         own_channels: OwnChannels | None,
     ) -> None:
         self.frame = new_frame(grid, len(bus.state.stems), len(bus.state.input))
@@ -66,14 +69,19 @@ class StftProcessor:
         ]
         stem_signals = np.array(rows, np.int64).ravel()
         self.stem_microphones = self.buffers.state.channels[stem_signals]
-        self._maskers = Handover(_pin(masker.function, masker.state))
-        self._spatial_stages = Handover(_pin(None, None))
+        self._maskers = Handover(_pin(masker))
+        self._spatial_stages, self._bleed_stages = Handover(_pin(None)), Handover(_pin(None))
+        limited = self.buffers.state.channels if own_channels else np.arange(len(bus.state.input))
+        whole_sources = 0 if own_channels else len(bus.state.stems)
+        self._level_limit = new_level_limit(limited, whole_sources, grid.samplerate, grid.hop)
         self._state = Pinned(
             StftState(
                 bus=bus,
                 buffers=self.buffers,
                 maskers=self._maskers,
                 spatial_stages=self._spatial_stages,
+                bleed_stages=self._bleed_stages,
+                level_limit=self._level_limit,
                 outgoing_frame=Pinned(self.frame._replace(masks=zeros(*self.frame.masks.shape))),
                 stem_signals=stem_signals,
                 filled=words(1),
@@ -82,31 +90,31 @@ class StftProcessor:
         )
         self.address = self._state.address
 
-    def reset(self, masker: Masker) -> None:
-        """Start again from silence and with no spatial stage, between blocks."""
-        buffers = self.buffers.state
+    def reset(self, masker: Masker | None) -> None:
+        """Start again from silence, between blocks."""
+        buffers, limit = self.buffers.state, self._level_limit.state
         buffers.history[:] = buffers.overlap[:] = self._state.state.filled[:] = 0
-        self._maskers.reset(_pin(masker.function, masker.state))
-        self.start_spatial_stage(None, None)
+        limit.losses[:] = limit.debts[:] = limit.last_energies[:] = 0
+        self._maskers.reset(_pin(masker))
 
     def swap(self, masker: Masker) -> None:
         """Cross-fade to another masker, from any thread but the audio thread."""
-        self._maskers.offer(_pin(masker.function, masker.state), self._state.state.fade_frames)
+        self._maskers.offer(_pin(masker), self._state.state.fade_frames)
 
-    def start_spatial_stage(self, function: CFunction | None, state: Pinned[Any] | None) -> None:
-        """Have `function(state, weight)` add to the buffers each frame, from the first block."""
-        self._spatial_stages.reset(_pin(function, state))
+    def start_stages(self, spatial: Stage | None, bleed: Stage | None) -> None:
+        """Run these from the first block."""
+        self._spatial_stages.reset(_pin(spatial))
+        self._bleed_stages.reset(_pin(bleed))
 
-    def swap_spatial_stage(
-        self, function: CFunction | None, state: Pinned[Any] | None, warm_up_frames: int
-    ) -> None:
-        """Like `swap`. The new stage first runs unheard, to fill its delay lines."""
+    def swap_stages(self, spatial: Stage | None, bleed: Stage | None, warm_up_frames: int) -> None:
+        """Like `swap`. The new stages first run unheard, to fill their delay lines."""
         duration = warm_up_frames + self._state.state.fade_frames
-        self._spatial_stages.offer(_pin(function, state), duration)
+        self._spatial_stages.offer(_pin(spatial), duration)
+        self._bleed_stages.offer(_pin(bleed), duration)
 
 
-def _pin(function: CFunction | None, state: Pinned[Any] | None) -> Pinned[_Call]:
-    return Pinned(_Call(function, state))
+def _pin(part: Masker | Stage | None) -> Pinned[Call]:
+    return Pinned(Call(part.function, part.state) if part else Call(None, None))
 
 
 @kernel
@@ -129,15 +137,21 @@ def process_block(address: int, frames: int) -> None:
 @inlined
 def process_frame(address: int) -> None:
     """A frame's whole way: from the input's history to the stems' overlap-add buffers."""
-    buffers = view(view(address, StftState).buffers, StemBuffers)
-    frame = view(buffers.frame, Frame)
+    state = view(address, StftState)
+    buffers = view(state.buffers, StemBuffers)
+    frame, is_filtered = view(buffers.frame, Frame), False
     shift_rows(buffers.history, buffers.hop, buffers.fft_size)
     shift_rows(buffers.overlap, buffers.hop, 2 * buffers.hop)
-    analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
-    _compute_masks(address)
-    deepen_masks(buffers.depth, frame)
-    _estimate_stems(address)
-    synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
+    if view(current_item(state.maskers), Call).function:
+        analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
+        _compute_masks(address)
+        deepen_masks(buffers.depth, frame)
+        is_filtered = _estimate_stems(address)
+        synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
+    # Masks alone cannot raise a level.
+    if _remove_bleed(state) or is_filtered:
+        start = buffers.fft_size - 2 * buffers.hop
+        limit_levels(state.level_limit, buffers.history, start, buffers.overlap)
 
 
 @inlined
@@ -149,10 +163,10 @@ def _compute_masks(address: int) -> None:
         real, imag = load(frame.real, at), load(frame.imag, at)
         store(frame.magnitude, at, sqrt(real * real + imag * imag))
     current, outgoing, remaining = advance(state.maskers, 1)
-    masker = view(current, _Call)
+    masker = view(current, Call)
     call(masker.function, (masker.state, frame_address))
     if remaining:
-        masker = view(outgoing, _Call)
+        masker = view(outgoing, Call)
         call(masker.function, (masker.state, state.outgoing_frame))
         new, old = frame.masks, view(state.outgoing_frame, Frame).masks
         share = remaining / (state.fade_frames + 1)
@@ -161,26 +175,45 @@ def _compute_masks(address: int) -> None:
 
 
 @inlined
-def _estimate_stems(address: int) -> None:
+def _estimate_stems(address: int) -> bool:
+    """Returns whether a spatial stage had a part in them."""
     state = view(address, StftState)
     buffers = view(state.buffers, StemBuffers)
     current, outgoing, remaining = advance(state.spatial_stages, 1)
-    if not (remaining or view(current, _Call).function):
+    if not (remaining or view(current, Call).function):
         for signal in range(len(buffers.real)):
             set_fallback(buffers, signal)
-        return
+        return False
     fill(buffers.real, 0.0)
     fill(buffers.imag, 0.0)
-    # The outgoing stage has a last frame with no weight, in which its linear filter fades out.
-    share = min(max(remaining - 1, 0) / state.fade_frames, 1.0)
+    share = _outgoing_share(state, remaining)
     _add_estimate(buffers, current, 1 - share)
     if remaining:
         _add_estimate(buffers, outgoing, share)
+    return True
+
+
+@inlined
+def _outgoing_share(state: StftState, remaining: int) -> float:
+    """An outgoing stage has a last frame with no weight, in which its filters fade out."""
+    return min(max(remaining - 1, 0) / state.fade_frames, 1.0)
+
+
+@inlined
+def _remove_bleed(state: StftState) -> bool:
+    """Returns whether a bleed stage ran."""
+    current, outgoing, remaining = advance(state.bleed_stages, 1)
+    share, stage = _outgoing_share(state, remaining), view(current, Call)
+    if remaining and view(outgoing, Call).function:
+        call(view(outgoing, Call).function, (view(outgoing, Call).state, np.float32(share)))
+    if stage.function:
+        call(stage.function, (stage.state, np.float32(1 - share)))
+    return bool(stage.function or remaining)
 
 
 @inlined
 def _add_estimate(buffers: StemBuffers, stage_address: int, weight: float) -> None:
-    stage = view(stage_address, _Call)
+    stage = view(stage_address, Call)
     if stage.function:
         call(stage.function, (stage.state, np.float32(weight)))
     else:
@@ -199,8 +232,8 @@ def _exchange_samples(address: int, start: int, count: int) -> None:
             at, filled = channel * ROW + start + offset, state.filled[0] + offset
             newest = channel * history.shape[1] + buffers.fft_size + filled
             sample = load(bus.input, at)
-            sample = where_less(_QUIETEST, absolute(sample), sample)
-            sample = where_less(absolute(sample), _LOUDEST, sample)
+            sample = where_less(QUIETEST, absolute(sample), sample)
+            sample = where_less(absolute(sample), LOUDEST, sample)
             store(bus.input, at, sample)
             store(history, newest, sample)
             remainder = load(history, newest - 2 * buffers.hop)

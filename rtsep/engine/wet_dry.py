@@ -1,13 +1,13 @@
 """The control `debleed`: fades each own-channel stem to its microphone, and meters the change."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtsep.engine.bus import ROW, Bus
 from rtsep.engine.controls import Control
 from rtsep.engine.ramps import RAMP_SECONDS, Ramps, new_ramps, render_ramp, reset_ramps
-from rtsep.native.jit import kernel
+from rtsep.native.jit import c_function
 from rtsep.native.simd import LANES, lane_numbers, load, splat, store, total, where_less
 from rtsep.native.state import Address, Floats2, FloatWord, Ints1, Pinned, view, zeros
 
@@ -30,8 +30,8 @@ class WetDry:
         self._ramps, self._powers = ramps.state, zeros(2, sources)
         self._ramps.targets[:] = 1
         rate = 1 / (_METER_SECONDS * samplerate)
-        self._state = Pinned(WetDryState(bus, ramps, microphones, self._powers, rate))
-        self.address = self._state.address
+        self.function = _apply_wet_dry
+        self.state: Pinned[Any] = Pinned(WetDryState(bus, ramps, microphones, self._powers, rate))
 
     def controls(self) -> list[Control]:
         targets = self._ramps.targets
@@ -40,18 +40,20 @@ class WetDry:
             for strip in range(len(targets))
         ]
 
-    def reductions_db(self) -> tuple[float, ...]:
-        """How far each stem is below its microphone."""
+    def meters(self) -> dict[str, Any]:
+        """How far each stem is below its microphone, in dB."""
         microphones, stems = self._powers + _QUIETEST_POWER
-        return tuple(np.maximum(10 * np.log10(microphones / stems), 0).tolist())
+        return {
+            "bleed_reductions": tuple(np.maximum(10 * np.log10(microphones / stems), 0).tolist())
+        }
 
     def reset(self) -> None:
         reset_ramps(self._ramps)
         self._powers[:] = 0
 
 
-@kernel
-def apply_wet_dry(address: int, frames: int) -> None:
+@c_function("void(int64, int64)")
+def _apply_wet_dry(address: int, frames: int) -> None:
     """Fade each stem towards its microphone, and put the sum of those in the bus's `bypass`."""
     state = view(address, WetDryState)
     bus, curve = view(state.bus, Bus), view(state.ramps, Ramps).curve

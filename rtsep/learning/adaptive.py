@@ -4,20 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsep.engine.contract import FollowsPositions, HasPositions, Masker, Positions, Separator
+from rtsep.engine.contract import HasPositions, Masker, Positions, Separator
 from rtsep.engine.controls import Control
 from rtsep.engine.directed import DirectedSeparator, masker_for
 from rtsep.errors import RtsepError
 from rtsep.learning.base import BaseLearner, PathLike
 from rtsep.learning.features import band_frames
-from rtsep.learning.position_tracker import PositionTracker
 from rtsep.learning.public import PublicLearner
 from rtsep.learning.rest_masker import rest_masker
 from rtsep.nmf.adaptation import CurveTracker
 from rtsep.nmf.model import Model
 from rtsep.nmf.rest import RestTracker
 from rtsep.preset import Preset, PresetData
-from rtsep.spatial.model import Fit, SpatialModel
 from rtsep.util.limits import MAX_SOURCES
 
 REST = "rest"
@@ -45,11 +43,10 @@ class Adaptive(PublicLearner):
     """Separates the sources of a preset, and keeps learning from one stream.
 
     `adapt` follows a moved microphone or a new room, with one smooth curve for each source.
-    It also finds players who have moved, if each has a microphone: with `background`, in another
-    process.
     `rest` adds a last source of that name for all that the preset does not know; a preset of one
     source always has it. The controls are `learning/adapt`, `learning/freeze`, `learning/reset`
     and `learning/save`. `save_to` is where that last one and `close` write the `snapshot`.
+    `background` changes nothing here.
     """
 
     def __init__(
@@ -68,7 +65,7 @@ class Adaptive(PublicLearner):
         super().__init__(AdaptiveLearner(PresetData.of(preset), adapt, rest, background, save_to))
 
 
-class AdaptiveLearner(BaseLearner, HasPositions, FollowsPositions):
+class AdaptiveLearner(BaseLearner, HasPositions):
     def __init__(
         self,
         preset: PresetData,
@@ -88,8 +85,7 @@ class AdaptiveLearner(BaseLearner, HasPositions, FollowsPositions):
         self._rest: RestTracker | None = None
         self._known_masker: Masker | None = None
         self._first_fit: Masker | None = None
-        self._background, self._fit = background, Fit.EXACT
-        self._tracker: PositionTracker | None = None
+        self._background = background
 
     def controls(self) -> list[Control]:
         """`learning/adapt`, `learning/freeze`, `learning/reset` and `learning/save`."""
@@ -100,38 +96,12 @@ class AdaptiveLearner(BaseLearner, HasPositions, FollowsPositions):
     def snapshot(self) -> PresetData:
         """The preset as it sounds now. A rest is not kept, but learnt afresh from each stream."""
         notes = self._preset.training | ({"adapted": True} if self._curves else {})
-        return replace(
-            self._preset, model=self._model(), training=notes, spatial=self._spatial_model()
-        )
-
-    def close(self) -> None:
-        """End the stream, and write the snapshot to `save_to` if that was given."""
-        if self._tracker:
-            self._tracker.close()
-        super().close()
+        return replace(self._preset, model=self._model(), training=notes)
 
     def positions(self) -> Positions:
         if self._has_rest and self._preset.spatial:
             return Positions(notice="Positions are not used with a rest, which has none.")
-        return Positions(self._spatial_model())
-
-    def observe_fit(self, fit: Fit) -> None:
-        self._fit = fit
-
-    def _spatial_model(self) -> SpatialModel | None:
-        return self._tracker.model if self._tracker else self._preset.spatial
-
-    def _follow_positions(self, audio: np.ndarray) -> None:
-        if not self._has_rest and PositionTracker.can_track(self._preset.spatial, self._channels):
-            self._tracker = self._tracker or PositionTracker(
-                self._preset, self._grid, self._background, self._notices.append
-            )
-            self._tracker.update(audio, self._fit)
-
-    def _forget_positions(self) -> None:
-        tracker, self._tracker = self._tracker, None
-        if tracker:
-            tracker.close()
+        return Positions(self._preset.spatial)
 
     def _adapt(self, on: float) -> None:
         self._adapt_requested = bool(on)
@@ -140,7 +110,6 @@ class AdaptiveLearner(BaseLearner, HasPositions, FollowsPositions):
         if self._adapting == self._adapt_requested:
             return False
         self._adapting, self._curves = not self._adapting, None
-        self._forget_positions()
         return True
 
     def _learn(self, audio: np.ndarray) -> bool:
@@ -152,12 +121,10 @@ class AdaptiveLearner(BaseLearner, HasPositions, FollowsPositions):
         if self._adapting:
             self._curves = self._curves or self._new_curves()
             self._curves.update(frames)
-            self._follow_positions(audio)
         return True
 
     def _reset_model(self) -> None:
         self._curves = self._known_masker = self._first_fit = None
-        self._forget_positions()
         if self._has_rest:
             self._rest = RestTracker(self._preset.model.exemplars[: self._known], *self._bands())
 
@@ -177,7 +144,6 @@ class AdaptiveLearner(BaseLearner, HasPositions, FollowsPositions):
 
     def _activity(self) -> str:
         doing = {"adapting": self._adapt_requested, "learning the rest": self._has_rest}
-        doing["finding the players"] = bool(self._tracker and self._tracker.is_relearning)
         return ", ".join(words for words, so in doing.items() if so)
 
     def _model(self) -> Model:

@@ -37,7 +37,7 @@ class BaseLearner(HasStatus):
         self._thread_pools = ThreadpoolController()
         self._reset_requested, self._save_requested = threading.Event(), threading.Event()
 
-    def prepare(self, grid: Grid, channels: int) -> Masker:
+    def prepare(self, grid: Grid, channels: int) -> Masker | None:
         """Begin a stream, with nothing learnt."""
         self._grid, self._channels = grid, channels
         self._restart()
@@ -97,7 +97,7 @@ class BaseLearner(HasStatus):
         """Drop what was learnt from the stream."""
 
     @abstractmethod
-    def _masker(self) -> Masker: ...
+    def _masker(self) -> Masker | None: ...
 
     @abstractmethod
     def _activity(self) -> str:

@@ -1,34 +1,33 @@
-"""Takes the bleed out of close microphones, with no preset: each channel is one source's own."""
+"""`CloseMics`: bleed removal with no preset, and a sample of the stream to make one from."""
 
 from collections.abc import Collection, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.dsp.analysis import Analysis, Grid, analysis_for
-from rtsep.engine.contract import HasPositions, Masker, Positions, mask_function
+from rtsep.dsp.analysis import Grid, analysis_for
+from rtsep.engine.bleed.separator import CloseMicSeparator, all_links, microphone_names
+from rtsep.engine.contract import Frame, HasPositions, Masker, Positions, mask_function
 from rtsep.errors import RtsepError
 from rtsep.learning.base import BaseLearner, PathLike
 from rtsep.learning.public import PublicLearner
-from rtsep.learning.relearning import Relearning
-from rtsep.native.state import Pinned
+from rtsep.native.rows import fill
+from rtsep.native.state import Pinned, view
 from rtsep.preset import PresetData, check_source_names
-from rtsep.spatial.bleed import learn_bleed
-from rtsep.spatial.model import SpatialModel
-from rtsep.training.from_mixture import preset_from_bleed
+from rtsep.training.from_mixture import preset_from_mixture
+from rtsep.training.mixture_sample import MixtureSample
 from rtsep.util.limits import DEFAULT_LATENCY_MS
 
-# Before this much has been heard, a microphone may only seem to have no source of its own.
-_NOTICES_AFTER_SECONDS = 20
+_SHORTEST_SAMPLE_SECONDS = 4.0
 
 
 class CloseMics(PublicLearner):
     """Each stem is one channel with only its own source in it. It starts as a pass-through.
 
     `names` has one for each channel, or is their number. `untouched` lists the channels, counted
-    from one, that pass as they are. Learning happens inside `Engine.process`, so that results
-    repeat, or with `background` in another process. `save_to` is as for `Adaptive`.
+    from one, that pass as they are. The engine learns the bleed by itself in every frame, so `hear`
+    only keeps a sample for `snapshot`, and `background` changes nothing. `save_to` is as for
+    `Adaptive`.
     """
 
     def __init__(
@@ -40,7 +39,12 @@ class CloseMics(PublicLearner):
         background: bool = False,
         save_to: PathLike | None = None,
     ) -> None:
-        super().__init__(CloseMicsLearner(names, untouched, latency_ms, background, save_to))
+        super().__init__(CloseMicsLearner(names, untouched, latency_ms, save_to))
+
+    def prepare(self, grid: Grid, channels: int) -> Masker:
+        """Begin a stream. The masks give each source its channel; an engine has no use for them."""
+        self._inner.prepare(grid, channels)
+        return Masker(_mask_own_channels, Pinned(_Channels(channels)))
 
 
 class CloseMicsLearner(BaseLearner, HasPositions):
@@ -49,87 +53,48 @@ class CloseMicsLearner(BaseLearner, HasPositions):
         names: Sequence[str] | int,
         untouched: Collection[int],
         latency_ms: float,
-        background: bool,
         save_to: PathLike | None,
     ) -> None:
         sources = microphone_names(names) if isinstance(names, int) else check_source_names(names)
         super().__init__(sources, analysis_for(latency_ms), save_to)
-        self._untouched, self._background = check_untouched(untouched, len(sources)), background
-        self._relearning: Relearning | None = None
-        self._model: SpatialModel | None = None
-        self._announced: set[str] = set()
+        self._links = all_links(len(sources))
+        for channel in check_untouched(untouched, len(sources)):
+            self._links[channel] = self._links[:, channel] = False
+        self._separator = CloseMicSeparator(sources, self._links, self.analysis)
+        self._sample: MixtureSample | None = None
 
-    def prepare(self, grid: Grid, channels: int) -> Masker:
-        """Begin a stream, with nothing learnt."""
-        if channels != len(self.sources):
-            raise RtsepError(
-                f"there are {len(self.sources)} names for {channels} channels. Give one for each."
-            )
+    def prepare(self, grid: Grid, channels: int) -> Masker | None:
+        self._separator.prepare(grid, channels)
         return super().prepare(grid, channels)
 
     def snapshot(self) -> PresetData:
         """A quick preset from the recent past. It takes some seconds to make."""
-        if not (self._model and self._relearning):
+        sample = self._sample
+        if (
+            not sample
+            or len(audio := sample.audio()) < _SHORTEST_SAMPLE_SECONDS * sample.samplerate
+        ):
             raise RtsepError("the bleed has not been learnt yet. Let the players play for longer.")
-        sample = self._relearning.sample
-        bleed = learn_bleed(
-            sample.audio(), sample.samplerate, self.sources, self.analysis, self._untouched
+        return preset_from_mixture(
+            audio, sample.samplerate, self.sources, self._links, self.analysis, quick=True
         )
-        return preset_from_bleed(bleed, self.sources, self.analysis, quick=True)
-
-    def close(self) -> None:
-        """Stop any learning, and write the snapshot to `save_to` if that was given."""
-        if self._relearning:
-            self._relearning.cancel()
-        super().close()
 
     def positions(self) -> Positions:
-        return _each_its_own(self._model, len(self.sources))
+        return self._separator.positions()
 
     def _learn(self, audio: np.ndarray) -> bool:
-        assert self._relearning
-        self._relearning.add(audio)
-        result, notices = self._relearning.collect(), []
-        if isinstance(result, RtsepError):
-            notices = [f"The bleed could not be learnt: {result}"]
-        elif result:
-            self._model, notices = result
-        if self._relearning.seconds >= _NOTICES_AFTER_SECONDS:
-            self._notices.extend(text for text in notices if text not in self._announced)
-            self._announced.update(notices)
+        assert self._sample
+        self._sample.add(audio)
         return False
 
     def _reset_model(self) -> None:
-        if self._relearning:
-            self._relearning.cancel()
-        function = partial(_model_and_notices, self.sources, self.analysis, self._untouched)
-        self._relearning = Relearning(function, self._grid, self._channels, self._background)
-        self._model = None
+        self._sample = MixtureSample(self._grid.samplerate, self._channels, recent=True)
 
-    def _masker(self) -> Masker:
-        return _idle_masker()
+    def _masker(self) -> None:
+        return None
 
     def _activity(self) -> str:
-        return "following the bleed" if self._model else "listening for the bleed"
-
-
-class LearntCloseMics(HasPositions):
-    """The same for a recording whose bleed has been learnt beforehand."""
-
-    def __init__(
-        self, model: SpatialModel | None, names: Sequence[str], analysis: Analysis
-    ) -> None:
-        self.sources, self.analysis, self._model = tuple(names), analysis, model
-
-    def prepare(self, grid: Grid, channels: int) -> Masker:
-        return _idle_masker()
-
-    def positions(self) -> Positions:
-        return _each_its_own(self._model, len(self.sources))
-
-
-def microphone_names(channels: int) -> tuple[str, ...]:
-    return check_source_names(f"mic-{number}" for number in range(1, min(channels, 99) + 1))
+        return "following the bleed"
 
 
 def check_untouched(numbers: Collection[int], channels: int) -> tuple[int, ...]:
@@ -140,30 +105,13 @@ def check_untouched(numbers: Collection[int], channels: int) -> tuple[int, ...]:
     return tuple(number - 1 for number in numbers)
 
 
-def _model_and_notices(
-    names: Sequence[str],
-    analysis: Analysis,
-    untouched: Collection[int],
-    audio: np.ndarray,
-    rate: int,
-) -> tuple[SpatialModel, list[str]]:
-    bleed = learn_bleed(audio, rate, names, analysis, untouched)
-    return bleed.model, bleed.notices
-
-
-def _each_its_own(model: SpatialModel | None, channels: int) -> Positions:
-    return Positions(model, own_channels=tuple((channel,) for channel in range(channels)))
-
-
-def _idle_masker() -> Masker:
-    """The engine needs a masker, though the linear filter reads no masks."""
-    return Masker(_leave_masks, Pinned(_NoState(0)))
-
-
-class _NoState(NamedTuple):
-    unused: int
+class _Channels(NamedTuple):
+    channels: int
 
 
 @mask_function
-def _leave_masks(_state: int, _frame: int) -> None:
-    pass
+def _mask_own_channels(state: int, frame: int) -> None:
+    masks = view(frame, Frame).masks
+    fill(masks, 0.0)
+    for channel in range(view(state, _Channels).channels):
+        fill(masks[channel, channel], 1.0)

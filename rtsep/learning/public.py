@@ -18,7 +18,9 @@ class PublicLearner(Facade[BaseLearner]):
 
     def prepare(self, grid: Grid, channels: int) -> Masker:
         """Begin a stream, and forget what the last one taught. Takes and their preset are kept."""
-        return self._inner.prepare(grid, channels)
+        masker = self._inner.prepare(grid, channels)
+        assert masker
+        return masker
 
     def hear(self, audio: np.ndarray) -> Masker | None:
         """Learn from the next (frames, channels), and return a new masker if that changed it."""

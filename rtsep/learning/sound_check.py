@@ -122,7 +122,7 @@ class SoundCheckLearner(AdaptiveLearner):
         if self._training_due:
             self._resume()
 
-    def prepare(self, grid: Grid, channels: int) -> Masker:
+    def prepare(self, grid: Grid, channels: int) -> Masker | None:
         """Begin a stream. Takes and presets are kept."""
         # A take holds one rate, so one that is under way ends here.
         if self._recorder.armed and grid.samplerate != self._grid.samplerate:

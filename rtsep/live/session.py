@@ -267,7 +267,9 @@ class LiveSession:
 
     def _housekeeping(self) -> None:
         engine = self.engine
-        self._governor.update(self._callback.counters(), engine.masker.updates)
+        self._governor.update(
+            self._callback.counters(), engine.masker.updates if engine.masker else None
+        )
         if self._connection.driver.is_freewheeling:
             self._governor.restore()
         engine.set_effort(self._governor.effort)

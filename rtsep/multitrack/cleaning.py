@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.batch.pool import Progress
-from rtsep.bleed.offline import clean_recording
 from rtsep.dsp.blocks import FrameQueue
+from rtsep.engine.bleed.offline import clean_recording
 from rtsep.multitrack.inputs import BLOCK_FRAMES
 from rtsep.multitrack.meter import Meter
 from rtsep.multitrack.plan import Plan

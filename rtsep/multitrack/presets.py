@@ -11,8 +11,7 @@ from rtsep.multitrack.microphones import channel_names
 from rtsep.multitrack.plan import Plan
 from rtsep.multitrack.progress import ignore, part_of
 from rtsep.preset import PresetData, check_source_names
-from rtsep.spatial.bleed import learn_bleed
-from rtsep.training.from_mixture import preset_from_bleed
+from rtsep.training.from_mixture import preset_from_mixture
 from rtsep.training.mixture_sample import MixtureSample
 from rtsep.util.limits import MAX_CHANNELS
 
@@ -37,11 +36,17 @@ def preset_from_plan(
     for block in clock.blocks():
         sample.add(block[:, channels])
         progress(_READING_SHARE * (done := done + len(block)) / clock.frames)
-    links = plan.links[np.ix_(channels, channels)]
-    untouched = np.flatnonzero(~links.any(axis=0) & ~links.any(axis=1)).tolist()
-    bleed = learn_bleed(sample.audio(), sample.samplerate, names, analysis, untouched)
     learning = part_of(progress, _READING_SHARE, 1 - _READING_SHARE)
-    preset = preset_from_bleed(bleed, names, analysis, quick=quick, seed=seed, progress=learning)
+    preset = preset_from_mixture(
+        sample.audio(),
+        sample.samplerate,
+        names,
+        plan.links[np.ix_(channels, channels)],
+        analysis,
+        quick=quick,
+        seed=seed,
+        progress=learning,
+    )
     inputs = dict.fromkeys(strand.input for strand in plan.recording.strands)
     if len(inputs) == 1:
         return preset

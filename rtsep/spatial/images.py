@@ -1,7 +1,7 @@
 """Each source's image in each microphone, found in a mixture, and a spatial model of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,26 +29,18 @@ class Images:
     responses: np.ndarray  # (sources, channels, taps)
 
     @classmethod
-    def project(cls, mixture: np.ndarray, samplerate: int, signals: np.ndarray) -> Images:
-        """Explain the mixture by separated signals, which undoes the filter that each is under."""
-        # At one level, so that the loading weighs on all alike.
-        signals = signals / (signals.std(axis=0) + np.float32(1e-20))
-        taps, lookahead = round(_ROOM_SECONDS * samplerate), _room_lookahead(samplerate)
-        responses = fit_to_targets(signals, mixture, taps, lookahead).swapaxes(0, 1)
-        return cls(mixture, samplerate, signals, responses)
-
-    @classmethod
-    def of_channels(
-        cls, mixture: np.ndarray, samplerate: int, found: Images | None, among: Sequence[int]
+    def project(
+        cls, mixture: np.ndarray, samplerate: int, signals: np.ndarray, links: np.ndarray
     ) -> Images:
-        """A source for each channel: those `found` `among` some, and else the channel itself."""
-        channels = mixture.shape[1]
-        signals = mixture.copy()
-        responses = np.zeros((channels, channels, round(_ROOM_SECONDS * samplerate)), np.float32)
-        responses[:, :, _room_lookahead(samplerate)] = np.eye(channels)
-        if found:
-            signals[:, among], responses[np.ix_(among, among)] = found.signals, found.responses
-        return cls(mixture, samplerate, signals, responses)
+        """Explain each channel by its own signal, and by those that `links[channel]` allows."""
+        # At one level, so that the loading weighs on all alike.
+        levels = signals.std(axis=0) + np.float32(1e-20)
+        signals = signals / levels
+        taps, lookahead = round(_ROOM_SECONDS * samplerate), _room_lookahead(samplerate)
+        responses = fit_to_targets(signals, mixture - signals * levels, taps, lookahead)
+        responses *= links[:, :, None]
+        responses[:, :, lookahead] += np.diag(levels)
+        return cls(mixture, samplerate, signals, responses.swapaxes(0, 1))
 
     def of(self, source: int, channels: Sequence[int] | slice = slice(None)) -> np.ndarray:
         """(samples, channels)"""
@@ -56,59 +48,46 @@ class Images:
         return convolve(filters, self.signals[:, [source]], _room_lookahead(self.samplerate))
 
 
-def fit_own_filters(images: Images, own_channels: Sequence[int], analysis: Analysis) -> np.ndarray:
-    """(sources, channels, taps), from the mixture to each source in its own channel.
-
-    What is fitted is the bleed, so that any doubt leaves the microphone as it is.
-    """
-    mixture, lookahead = images.mixture, lookahead_for(analysis, images.samplerate)
-    bleed = np.hstack([mixture[:, [c]] - images.of(k, [c]) for k, c in enumerate(own_channels)])
-    taps = _taps(images, len(own_channels), analysis) or 2 * analysis.at(images.samplerate).hop
-    filters = -fit_to_targets(mixture, bleed, taps, lookahead)
-    filters[np.arange(len(filters)), own_channels, lookahead] += 1
-    return filters
-
-
-def own_channel_model(
-    own_filters: np.ndarray, own_channels: Sequence[int], analysis: Analysis, samplerate: int
-) -> SpatialModel:
-    """A model that is no more than these filters: it makes no whole stems, and has no guard."""
-    sources, channels, _ = own_filters.shape
+def model_of_images(images: Images, analysis: Analysis) -> SpatialModel:
+    """Each channel is one source's own. The guard never acts until its limits are set."""
+    rate, channels = images.samplerate, len(images.responses)
+    grid, lookahead = analysis.at(rate), lookahead_for(analysis, rate)
+    taps = _taps(images, (channels - 1) * channels, analysis)
+    powers, covariances, targets = [], [], []
+    for source in range(channels):
+        image = images.of(source)
+        powers.append(take_powers([[image]])[0])
+        covariances.append(spatial_covariance([image], grid))
+        if taps and source < channels - 1:
+            targets.append(image)
+    diagonaliser, diagonals = diagonalise(np.stack(covariances), _LOADING)
+    filters = np.zeros(0, np.float32)
+    if taps:
+        filters = fit_to_targets(images.mixture, np.hstack(targets), taps, lookahead)
     return SpatialModel(
-        samplerate=samplerate,
-        lookahead=lookahead_for(analysis, samplerate),
-        powers=np.eye(channels, dtype=np.float32)[list(own_channels)],
-        own_channels=tuple(own_channels),
-        diagonaliser=np.zeros((0, channels, channels), np.complex64),
-        diagonals=np.zeros((sources, 0, channels), np.float32),
-        image_filters=np.zeros((sources - 1, channels, channels, 0), np.float32),
-        own_filters=own_filters,
-        image_blend=flat_blend(1),
-        own_blends=np.stack([flat_blend(0)] * sources),
+        samplerate=rate,
+        lookahead=lookahead,
+        powers=np.array(powers, np.float32),
+        own_channels=tuple(range(channels)),
+        diagonaliser=diagonaliser,
+        diagonals=diagonals,
+        image_filters=filters.reshape(channels - 1, channels, channels, taps),
+        own_filters=_fit_own_filters(images, analysis),
+        image_blend=flat_blend(0 if taps else 1),
+        own_blends=np.stack([flat_blend(0)] * channels),
         limits=MEASURING,
     )
 
 
-def complete_model(model: SpatialModel, images: Images, analysis: Analysis) -> SpatialModel:
-    """Add to an `own_channel_model` the Wiener filter, and linear filters for whole stems."""
-    sources, channels = model.powers.shape
-    grid, taps = analysis.at(images.samplerate), _taps(images, (sources - 1) * channels, analysis)
-    powers, covariances, targets = [], [], []
-    for source in range(sources):
-        image = images.of(source)
-        powers.append(take_powers([[image]])[0])
-        covariances.append(spatial_covariance([image], grid))
-        if taps and source < sources - 1:
-            targets.append(image)
-    diagonaliser, diagonals = diagonalise(np.stack(covariances), _LOADING)
-    model = replace(
-        model, powers=np.array(powers, np.float32), diagonaliser=diagonaliser, diagonals=diagonals
-    )
-    if not taps:
-        return model
-    filters = fit_to_targets(images.mixture, np.hstack(targets), taps, model.lookahead)
-    image_filters = filters.reshape(sources - 1, channels, channels, taps)
-    return replace(model, image_filters=image_filters, image_blend=flat_blend(0))
+def _fit_own_filters(images: Images, analysis: Analysis) -> np.ndarray:
+    """What is fitted is the bleed, so that any doubt leaves the microphone as it is."""
+    mixture, lookahead = images.mixture, lookahead_for(analysis, images.samplerate)
+    channels = mixture.shape[1]
+    bleed = mixture - np.hstack([images.of(channel, [channel]) for channel in range(channels)])
+    taps = _taps(images, channels, analysis) or 2 * analysis.at(images.samplerate).hop
+    filters = -fit_to_targets(mixture, bleed, taps, lookahead)
+    filters[:, :, lookahead] += np.eye(channels, dtype=np.float32)
+    return filters
 
 
 def _taps(images: Images, outputs: int, analysis: Analysis) -> int:

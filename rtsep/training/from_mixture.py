@@ -1,4 +1,4 @@
-"""Presets and positions learnt from the players all at once, where each has a microphone."""
+"""A preset learnt from the players all at once, where each has a close microphone."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rtsep.dsp.analysis import Analysis
+from rtsep.engine.bleed.offline import clean_recording
 from rtsep.preset import PresetData
-from rtsep.spatial.bleed import Bleed
-from rtsep.spatial.correlation import convolve
-from rtsep.spatial.images import Images, complete_model, fit_own_filters, own_channel_model
-from rtsep.spatial.model import SpatialModel
-from rtsep.spatial.source_steering import separate_blindly
+from rtsep.spatial.images import Images, model_of_images
 from rtsep.training.spatial_trial import guard_limits, worst_readings
 from rtsep.training.train import train_on
 
@@ -20,44 +17,30 @@ _CALIBRATION_SECONDS = 8
 _USUAL_GAIN, _USUAL_WIENER_GAIN = 15.0, 6.0
 
 
-def preset_from_bleed(
-    bleed: Bleed,
+def preset_from_mixture(
+    mixture: np.ndarray,
+    samplerate: int,
     names: Sequence[str],
+    links: np.ndarray,
     analysis: Analysis,
     *,
     quick: bool,
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> PresetData:
-    """Its own-channel stems are those of the bleed's model. Its sounds are learnt from them."""
-    images, rate = bleed.images(), bleed.model.samplerate
-    takes = {name: _audible(images.of(k, [k])) for k, name in enumerate(names)}
-    preset = train_on(analysis, takes, rate, quick=quick, seed=seed, progress=progress)
-    model = _guarded(preset, complete_model(bleed.model, images, analysis), images.mixture)
+    """`mixture` is (samples, channels), each the microphone of the source of that name.
+
+    The cleaned channels stand for the takes. `links` is as for `clean_recording`.
+    """
+    signals = np.concatenate(list(clean_recording(lambda: iter([mixture]), samplerate, links)))
+    takes = {name: _audible(signals[:, [k]]) for k, name in enumerate(names)}
+    preset = train_on(analysis, takes, samplerate, quick=quick, seed=seed, progress=progress)
+    model = model_of_images(Images.project(mixture, samplerate, signals, links), analysis)
+    worst = worst_readings(preset, model, mixture[-_CALIBRATION_SECONDS * samplerate :])
+    limits = guard_limits(worst, len(names), _USUAL_GAIN, _USUAL_WIENER_GAIN, True)
     # Scores against stems that are themselves estimates would promise too much.
-    seconds = {name: {"seconds": round(len(images.mixture) / rate, 1)} for name in names}
-    return preset.with_spatial(model, {"sources": seconds, "advice": bleed.notices})
-
-
-def relearn_positions(preset: PresetData, mixture: np.ndarray, samplerate: int) -> SpatialModel:
-    """Find a preset's sources again after a move. There must be a microphone for each."""
-    old, analysis = preset.spatial, preset.analysis
-    assert old
-    own = list(old.own_channels)
-    if len(set(own)) == len(own) or not old.own_filters.size or old.samplerate != samplerate:
-        start = mixture[:, own]
-    else:
-        start = convolve(old.own_filters, mixture, old.lookahead)
-    signals = separate_blindly(start, samplerate, ~np.eye(len(own), dtype=bool))
-    images = Images.project(mixture, samplerate, signals)
-    model = own_channel_model(fit_own_filters(images, own, analysis), own, analysis, samplerate)
-    return _guarded(preset, complete_model(model, images, analysis), mixture)
-
-
-def _guarded(preset: PresetData, model: SpatialModel, mixture: np.ndarray) -> SpatialModel:
-    worst = worst_readings(preset, model, mixture[-_CALIBRATION_SECONDS * model.samplerate :])
-    limits = guard_limits(worst, len(preset.sources), _USUAL_GAIN, _USUAL_WIENER_GAIN, True)
-    return replace(model, limits=limits)
+    seconds = {name: {"seconds": round(len(mixture) / samplerate, 1)} for name in names}
+    return preset.with_spatial(replace(model, limits=limits), {"sources": seconds, "advice": []})
 
 
 def _audible(take: np.ndarray) -> np.ndarray:

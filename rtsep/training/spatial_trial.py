@@ -100,7 +100,7 @@ def _separate(
     """The engine's stems, and the guard's worst readings over the last half."""
     rate = model.samplerate if model else preset.training["samplerate"]
     separator = DirectedSeparator(preset.with_spatial(model).public())
-    engine = EngineCore(separator, rate, mixture.shape[1])
+    engine = EngineCore(separator, rate, mixture.shape[1], follows_players=False)
     padded = np.pad(mixture, ((0, engine.latency), (0, 0)))
     stems, readings = [], []
     for block in np.array_split(padded, max(round(len(mixture) / rate / _READING_SECONDS), 1)):

@@ -2,21 +2,16 @@ import numpy as np
 import pytest
 
 from rtsep import Engine, Preset, RtsepError, separate
-from rtsep.preset import PresetData
-from rtsep.separators import Adaptive, CloseMics, SoundCheck
+from rtsep.separators import Adaptive, CloseMics, Masker, SoundCheck
 from tests.support.small_stage import NAMES, RATE, own, preset, scores, staged, truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtsep.RtsepWarning")
 
 
-def test_close_mics_start_as_a_pass_through_improve_and_can_be_saved(tmp_path):
+def test_what_close_mics_have_learnt_can_be_saved(tmp_path):
     sources, learner = truth(21), CloseMics(NAMES[:3], save_to=tmp_path / "kept.rtsep")
-    mixture = sources.sum(0)
-    stems = separate(mixture, RATE, learner)
-    np.testing.assert_allclose(stems[:, : 4 * RATE, 0], mixture[: 4 * RATE].T, atol=1e-5)
-    raw = scores(own(sources), mixture.T[..., None], skip=17)
-    assert (scores(own(sources), stems, skip=17) > raw + 6).all()
-
+    separate(sources.sum(0), RATE, learner)
+    raw = scores(own(sources), sources.sum(0).T[..., None])
     learner.close()
     kept, later = Preset.load(tmp_path / "kept.rtsep"), np.stack([*staged(5, 2).values()])
     assert kept.sources == NAMES[:3]
@@ -35,17 +30,22 @@ def test_close_mics_name_what_is_wrong():
         CloseMics(3).snapshot()
 
 
-def test_adaptation_finds_players_who_have_moved_and_a_reset_forgets_that():
-    sources, learner = truth(22, moved=0.1), Adaptive(preset())
-    engine = Engine(learner, RATE, 3)
-    stems = engine.process(sources.sum(0))[:, engine.latency :]
-    sources = sources[:, : -engine.latency]
-    fixed = scores(sources, separate(sources.sum(0), RATE, preset()), skip=19)
-    assert (scores(sources, stems, skip=19) > fixed + 3).all()
-    assert engine._core.spatial.summary == "in use"
-    assert PresetData.of(learner.snapshot()).spatial is not PresetData.of(preset()).spatial
-    engine.reset()
-    assert PresetData.of(learner.snapshot()).spatial is PresetData.of(preset()).spatial
+def test_close_mics_serve_a_host_that_calls_them_itself():
+    learner = CloseMics(3)
+    assert isinstance(learner.prepare(learner.analysis.at(RATE), 3), Masker)
+    for block in np.split(truth(6).sum(0), 12):
+        assert learner.hear(block) is None
+    assert learner.snapshot().sources == ("mic-1", "mic-2", "mic-3")
+
+
+def test_adaptation_follows_players_who_have_moved_unless_it_is_frozen():
+    sources, results = truth(10, moved=0.1), []
+    for is_frozen in (False, True):
+        engine = Engine(Adaptive(preset()), RATE, 3)
+        engine.controls.set("learning/freeze", is_frozen)
+        stems = engine.process(sources.sum(0))[:, engine.latency :]
+        results.append(scores(sources[:, : -engine.latency], stems, skip=7))
+    assert (results[0] > results[1] + 3).all()
 
 
 def test_adaptation_leaves_a_still_stage_as_it_is():

@@ -29,9 +29,10 @@ def dry(seconds, seed, players=3, rate=RATE):
 
 
 @cache
-def staged(seconds, seed, players=3, moved=0.0, rate=RATE):
+def staged(seconds, seed, players=3, moved=0.0, rate=RATE, sway=0.0):
     """Each player alone in every microphone. Microphone n is player n's."""
-    return on_stage(dry(seconds, seed, players, rate), rate, moved=moved, seconds=0.12)
+    parts = dry(seconds, seed, players, rate)
+    return on_stage(parts, rate, moved=moved, sway=sway, seconds=0.12, seed=seed)
 
 
 @cache
@@ -58,6 +59,14 @@ def own(sources):
 def scores(sources, stems, skip=1.0, rate=RATE):
     start = round(skip * rate)
     return np.array([sdr(a[start:], b[start:]) for a, b in zip(sources, stems, strict=True)])
+
+
+def bleed_gains(sources, stems, skip=1.0):
+    """By how many dB each mono stem is better than its microphone."""
+    microphones = sources.sum(0).T[: len(sources), :, None]
+    return scores(own(sources), stems[: len(sources)], skip) - scores(
+        own(sources), microphones, skip
+    )
 
 
 def with_spatial(preset, model):

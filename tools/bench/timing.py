@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from rtsep.bleed.offline import clean_recording
+from rtsep.engine.bleed.offline import clean_recording
 from rtsep.metrics import sdr
 from rtsep.timing.clock import Clock
 from rtsep.timing.finder import find_timing

@@ -1,1 +1,0 @@
-"""Taking the bleed out of close microphones that have been recorded."""

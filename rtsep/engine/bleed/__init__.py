@@ -1,0 +1,1 @@
+"""Takes the bleed out of close microphones: an adaptive canceller, then a post-filter."""

@@ -1,0 +1,169 @@
+"""Keeps stems from getting louder than their microphones, whatever a filter does.
+
+A stem runs up a debt where its power is over 1.2 times its microphone's, and pays it off where it
+is under. The debt may grow only up to 0.79 times the microphone's energy just before, and just
+after. Any stretch of four hops holds one of those two, so there the stem has under twice the
+microphone's energy: 3 dB. What it cannot afford is faded towards the microphone.
+
+Whole stems are held to this in each channel, and so is the input less any one of them, which is
+the remix with that source muted. They fade together, towards shares of the microphone by their
+energies, and so still add up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsep.native.jit import inlined, kernel
+from rtsep.native.simd import (
+    LANES,
+    Vector,
+    absolute,
+    lane_numbers,
+    load,
+    maximum,
+    padded,
+    store,
+    total,
+    where_less,
+)
+from rtsep.native.state import Floats1, Floats2, Ints1, Pinned, aligned, view, zeros
+
+_FREE, _MOST_DEBT = 1.2, 0.79
+_RELEASE_SECONDS = 0.005
+_BACKING_OFF, _LEAST_SHARE = 0.9, 0.1
+
+
+class LevelLimit(NamedTuple):
+    channels: Ints1  # the microphone of each group of stems
+    rows: int  # of stems in a group, each a number of groups after the last
+    is_whole: int  # There is one more stem in each group: what the others leave.
+    hop: int
+    release: float  # in each vector
+    losses: Floats1  # how far each group is faded
+    last_energies: Floats1  # of each group's microphone, in the last hop
+    debts: Floats2  # (groups, what is held to the limit)
+    costs: Floats2  # (run up and paid off, the same)
+    portions: Floats1  # of the microphone, to which each stem of a group is faded
+    coming: Floats1  # the microphone's energy after each vector
+
+
+def new_level_limit(
+    channels: np.ndarray, whole_sources: int, samplerate: int, hop: int
+) -> Pinned[LevelLimit]:
+    """For own-channel stems, each is a group and `whole_sources` is 0."""
+    held = 2 * whole_sources or 1
+    return Pinned(
+        LevelLimit(
+            channels=channels.astype(np.int64),
+            rows=max(whole_sources - 1, 1),
+            is_whole=int(whole_sources > 0),
+            hop=hop,
+            release=LANES / (_RELEASE_SECONDS * samplerate),
+            losses=zeros(len(channels)),
+            last_energies=zeros(len(channels)),
+            debts=zeros(len(channels), held),
+            costs=zeros(2, held),
+            portions=aligned(np.ones(whole_sources or 1)),
+            coming=zeros(padded(2 * hop) // LANES),
+        )
+    )
+
+
+@kernel
+def limit_levels(address: int, samples: np.ndarray, start: int, stems: np.ndarray) -> None:
+    """Change the first hop of `stems`. It belongs to the first of two hops of input at `start`."""
+    state = view(address, LevelLimit)
+    for group, channel in enumerate(state.channels):
+        energy = np.float32(0)
+        for vector in range(len(state.coming) - 1, -1, -1):
+            state.coming[vector] = energy
+            sample = load(samples[channel], start + vector * LANES)
+            energy += total(
+                where_less(lane_numbers(), 2 * state.hop - vector * LANES, sample * sample)
+            )
+        if state.is_whole:
+            _find_portions(state, group, samples[channel, start:], stems)
+        energy = np.float32(0)
+        for at in range(0, state.hop, LANES):
+            microphone = load(samples[channel], start + at)
+            around = min(state.last_energies[group] + energy, state.coming[at // LANES])
+            _limit_vector(state, group, microphone, stems, at, _MOST_DEBT * around)
+            energy += total(_within_hop(state, at, microphone * microphone))
+        state.last_energies[group] = energy
+
+
+@inlined
+def _find_portions(
+    state: LevelLimit, group: int, microphone: np.ndarray, stems: np.ndarray
+) -> None:
+    portions = state.portions
+    portions[:] = 1e-30
+    for at in range(0, state.hop, LANES):
+        rest = load(microphone, at)
+        for row in range(len(portions)):
+            stem = load(stems[group + row * len(state.channels)], at) if row < state.rows else rest
+            rest -= stem
+            power = where_less(stem * stem, 1e30, stem * stem)
+            portions[row] += total(_within_hop(state, at, power))
+    whole = portions.sum()
+    for row in range(len(portions)):
+        portions[row] /= whole
+
+
+@inlined
+def _within_hop(state: LevelLimit, at: int, values: Vector) -> Vector:
+    return where_less(lane_numbers(), state.hop - at, values)
+
+
+@inlined
+def _limit_vector(
+    state: LevelLimit, group: int, microphone: Vector, stems: np.ndarray, at: int, most: float
+) -> None:
+    debts = state.debts[group]
+    share = min(1 - state.losses[group] + state.release, 1.0)
+    while True:
+        _find_costs(state, group, microphone, stems, at, share)
+        is_affordable = True
+        for held in range(len(debts)):
+            is_affordable &= state.costs[0, held] <= max(most - debts[held], 0)
+        if is_affordable or not share:
+            break
+        share = share * _BACKING_OFF if share > _LEAST_SHARE else 0.0
+    for held in range(len(debts)):
+        debt = debts[held] + state.costs[0, held] - state.costs[1, held]
+        debts[held] = debt if debt > 0 else 0.0
+    state.losses[group] = 1 - share
+    for row in range(state.rows if share < 1 else 0):
+        stem = stems[group + row * len(state.channels)]
+        faded = _faded(load(stem, at), microphone * state.portions[row], share)
+        beyond = where_less(state.hop - at - 1, lane_numbers(), load(stem, at))
+        store(stem, at, _within_hop(state, at, faded) + beyond)
+
+
+@inlined
+def _faded(stem: Vector, safe: Vector, share: float) -> Vector:
+    return safe + where_less(0.0, share, (stem - safe) * share)
+
+
+@inlined
+def _find_costs(
+    state: LevelLimit, group: int, microphone: Vector, stems: np.ndarray, at: int, share: float
+) -> None:
+    rest = microphone
+    for row in range(state.rows + state.is_whole):
+        stem = rest
+        if row < state.rows:
+            stem = load(stems[group + row * len(state.channels)], at)
+            stem = _faded(stem, microphone * state.portions[row], share)
+        rest -= stem
+        for side in range(1 + state.is_whole):
+            held = microphone - stem if side else stem
+            excess = held * held - _FREE * microphone * microphone
+            # The absolute value keeps a NaN, which nothing affords.
+            spent = _within_hop(state, at, 0.5 * (absolute(excess) + excess))
+            earnt = _within_hop(state, at, maximum(0.0 - excess, 0.0))
+            state.costs[0, 2 * row + side], state.costs[1, 2 * row + side] = (
+                total(spent),
+                total(earnt),
+            )
