@@ -63,7 +63,8 @@ def _excerpts(audio: np.ndarray, samplerate: int) -> np.ndarray:
 
 def _stem_shares(audio: np.ndarray, samplerate: int, preset: PresetData) -> np.ndarray:
     """Each stem's share of the power, averaged over the frames that are no pause."""
-    engine = _QuietEngine(DirectedSeparator(preset.public()), samplerate, audio.shape[1])
+    separator = DirectedSeparator(preset.public())
+    engine = _QuietEngine(separator, samplerate, audio.shape[1], follows_players=False)
     frames = np.array_split(audio, max(round(len(audio) / samplerate / _FRAME_SECONDS), 1))
     powers = np.array([np.square(engine.process(frame)).sum(axis=(1, 2)) for frame in frames])
     totals = powers.sum(axis=1, keepdims=True) + 1e-30

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
+from rtsep.engine.bleed_state import BleedState
 from rtsep.engine.contract import positions_of
 from rtsep.learning.status import LearningStatus, TakeStatus, status_of
 from rtsep.live.sound_check_mode import SOUND_CHECK
@@ -27,11 +28,22 @@ _NO_SIGNAL = Condition("no signal", "warning", "no input")
 _NO_TAKE = Condition("no take", "warning")
 _LEARNING = Condition("learning", "warning")
 _LEADS_CHANGED = Condition("leads changed?", "bad", "leads?")
+_CHECK_LEADS = Condition("check leads", "warning", "leads?", is_removing=True)
+_FROZEN = Condition("frozen", "good", is_removing=True)
+_UNTOUCHED = Condition("untouched", "", "as is")
 _MOVED = Condition("mic moved?", "warning", "moved?", is_removing=True)
 _OFF = Condition("de-bleed off", "", "off")
 _BY_POSITION = Condition("separating", "good", "in use", is_removing=True)
 _BY_SOUND = Condition("by sound only", "warning", "by sound", is_removing=True)
 _NOTHING_TO_SAY = Condition("")
+_OF_BLEED_STATE = {
+    BleedState.LEARNING: _LEARNING,
+    BleedState.REMOVING: REMOVING,
+    BleedState.NO_SIGNAL: _NO_SIGNAL,
+    BleedState.LEADS_CHANGED: _LEADS_CHANGED,
+    BleedState.UNTOUCHED: _UNTOUCHED,
+    BleedState.FROZEN: _FROZEN,
+}
 
 
 class Conditions:
@@ -66,6 +78,7 @@ class Conditions:
         said: list[tuple[object, str, Tone]] = [
             (not self._status.connected, "The audio device is gone. The mix is kept.", "bad"),
             (self.is_checking and self.learning.refusal, self.learning.refusal, "bad"),
+            *self._bleed_alerts(),
             *self._spatial_alerts(),
             (self.is_bypassed, "Bypass is on: the mix ignores the strips.", "warning"),
             (self._status.is_saving, "Saving a preset. That can take a minute.", "warning"),
@@ -73,17 +86,33 @@ class Conditions:
         ]
         return [Condition(text, tone) for is_so, text, tone in said if is_so]
 
-    def _spatial_alerts(self) -> list[tuple[object, str, Tone]]:
-        spatial = self._engine.spatial
-        if not spatial.stage:
+    def _bleed_alerts(self) -> list[tuple[object, str, Tone]]:
+        states = zip(self._sources, self._status.levels.bleed_states, strict=False)
+        names = ", ".join(name for name, state in states if state == BleedState.LEADS_CHANGED)
+        if self._engine.spatial.fit == Fit.EXACT:  # The preset's own filters still serve.
             return []
-        outcome = "No bleed is removed" if self._engine.own_channels else "Separation is poor"
-        dead = spatial.stage.dead_channel
+        return [(names, f"Leads or gains changed? Learning again: {names}.", "bad")]
+
+    def _spatial_alerts(self) -> list[tuple[object, str, Tone]]:
+        spatial, is_own_channel = self._engine.spatial, bool(self._engine.own_channels)
+        if not (stage := spatial.stage):
+            return []
+        dead, is_lost = stage.dead_channel, stage.fit == Fit.LOST
+        outcome = "No bleed is removed" if is_own_channel else "Separation is poor"
+        tone: Tone = "bad"
+        if is_own_channel and self._is_adapting:
+            outcome, tone = "Check that each strip has its player", "warning"
+        is_rough = stage.fit == Fit.ROUGH and not dead and not self._is_adapting
         return [
             (dead, f"Microphone {dead} has no signal.", "bad"),
-            (spatial.fit == Fit.LOST, f"Leads or players changed? {outcome}.", "bad"),
-            (spatial.fit == Fit.ROUGH and not dead, "A mic has moved, or a gain.", "warning"),
+            (is_lost, f"The input does not fit the preset. {outcome}.", tone),
+            (is_rough, "A player, a microphone or a gain has changed.", "warning"),
         ]
+
+    @property
+    def _is_adapting(self) -> bool:
+        """Whether the canceller makes up for what a preset's fixed filters miss."""
+        return bool(self._status.levels.bleed_states) and not self.values.get("learning/freeze")
 
     def _of_strip(self, index: int) -> Condition:
         takes = self.learning.takes
@@ -109,16 +138,25 @@ class Conditions:
         return _OFF if is_off else condition
 
     def _of_separation(self, index: int) -> Condition:
-        engine, spatial = self._engine, self._engine.spatial
-        if not spatial.stage:
+        engine, states = self._engine, self._status.levels.bleed_states
+        cancelling = _OF_BLEED_STATE[states[index]] if index < len(states) else None
+        if not (stage := engine.spatial.stage):
             if engine.own_channels:
-                return _LEARNING
-            return _BY_SOUND if spatial.summary else _NOTHING_TO_SAY
-        if spatial.stage.dead_channel - 1 in self._microphones_of(index):
+                return cancelling or _LEARNING
+            return _BY_SOUND if engine.spatial.summary else _NOTHING_TO_SAY
+        if stage.dead_channel - 1 in self._microphones_of(index):
             return _NO_SIGNAL._replace(tone="bad")
-        if spatial.fit == Fit.EXACT:
-            return REMOVING if engine.own_channels else _BY_POSITION
-        return _MOVED if spatial.fit == Fit.ROUGH else _LEADS_CHANGED
+        if cancelling == _NO_SIGNAL:
+            return _NO_SIGNAL
+        is_well = REMOVING if engine.own_channels else _BY_POSITION
+        if stage.fit == Fit.EXACT:
+            return _FROZEN if cancelling == _FROZEN else is_well
+        if cancelling == _LEADS_CHANGED:
+            return _LEADS_CHANGED
+        if stage.fit == Fit.ROUGH:
+            return is_well if self._is_adapting else _MOVED
+        # The guard cannot tell whose leads are swapped, and the canceller cleans any player.
+        return _CHECK_LEADS if engine.own_channels and self._is_adapting else _LEADS_CHANGED
 
     def _microphones_of(self, index: int) -> tuple[int, ...]:
         if own := self._engine.own_channels:

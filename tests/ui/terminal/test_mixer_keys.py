@@ -67,7 +67,7 @@ def close_mics(*reductions):
 
 
 def positions(summary, fit):
-    return SimpleNamespace(summary=summary, fit=fit, stage=SimpleNamespace(dead_channel=0))
+    return SimpleNamespace(summary=summary, fit=fit, stage=SimpleNamespace(fit=fit, dead_channel=0))
 
 
 def switched_on(session):

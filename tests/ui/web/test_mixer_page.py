@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pytest
 
 from rtsep.engine.controls import Control
@@ -133,12 +132,12 @@ def test_strips_say_for_as_long_as_it_lasts_that_leads_are_swapped_or_bypass_is_
     expect(conditions).to_have_text(["No signal"] * 3)
     mixer.session.play(band)
     expect(conditions).to_have_text(["Removing bleed"] * 3)
+    mixer.controls.set("learning/freeze", 1)
     mixer.session.play(band[:, [1, 0, 2]])
     expect(conditions).to_have_text(["Leads changed?"] * 3)
     expect(page.locator("#strips .passing")).to_have_count(3)
-    expect(visit(mixer.link).locator("#message")).to_contain_text("No bleed is removed")
+    expect(page.locator("#lasting")).to_contain_text("No bleed is removed")
 
-    mixer.session.play(np.tile(band, (2, 1)))
     mixer.controls.set("1/mute", 1)
     expect(page.locator(".silent")).to_have_count(1)
     page.get_by_label("Bypass Master").click()
