@@ -1,7 +1,10 @@
 """From frames of samples to their spectra, and back.
 
 Real signals go through the complex FFT two at a time, one as its real part and one as its
-imaginary part. Spectra are rows of real parts and rows of imaginary ones: (signals, padded bins).
+imaginary part. An odd one goes with silence, so that a plug-in's spare channels do not change
+its rounding, which the canceller would amplify.
+
+Spectra are rows of real parts and rows of imaginary ones: (signals, padded bins).
 """
 
 from typing import NamedTuple
@@ -47,11 +50,12 @@ def analyse(
     size, (signals, width) = fft.size, real.shape
     for signal in range(0, signals, 2):
         partner = min(signal + 1, signals - 1)
+        has_partner = np.float32(partner - signal)
         for at in range(0, size, LANES):
             window = load(filter_bank.analysis_window, at)
             first = window * load(samples, signal * samples.shape[1] + start + at)
             second = window * load(samples, partner * samples.shape[1] + start + at)
-            store_parts(fft.source, at, first, second)
+            store_parts(fft.source, at, first, second * has_partner)
         transform(filter_bank.fft, size)
         above_real, above_imag = load_parts(fft.result, 0)
         for at in range(0, size // 2, LANES):
@@ -96,12 +100,13 @@ def synthesise(address: int, real: np.ndarray, imag: np.ndarray, samples: np.nda
 @inlined
 def pack_spectra(fft: Fft, real: np.ndarray, imag: np.ndarray, signal: int, partner: int) -> None:
     """Fill `fft.source` so that it transforms into the frames of a pair, the partner's as real."""
-    size, width = fft.size, real.shape[1]
+    size, width, has_partner = fft.size, real.shape[1], np.float32(partner != signal)
     for at in range(0, size // 2, LANES):
         # The parts are exchanged, which makes the transform an inverse one.
         a, b = signal * width + at, partner * width + at
-        first, second = load(imag, a) + load(real, b), load(real, a) - load(imag, b)
-        store_parts(fft.source, at, first, second)
+        b_real, b_imag = load(real, b) * has_partner, load(imag, b) * has_partner
+        store_parts(fft.source, at, load(imag, a) + b_real, load(real, a) - b_imag)
         a, b = a + 1, b + 1
-        first, second = load(real, b) - load(imag, a), load(real, a) + load(imag, b)
+        b_real, b_imag = load(real, b) * has_partner, load(imag, b) * has_partner
+        first, second = b_real - load(imag, a), load(real, a) + b_imag
         store_parts(fft.source, size - LANES - at, reverse(first), reverse(second))

@@ -48,17 +48,16 @@ def gather_tail_powers(address: int, banding: Banding, frame: Frame, powers: np.
             store_parts(fft.source, at, real * window, imag * window)
         fill(fft.source[: 2 * start], 0.0)
         transform(tail.fft, fft.size)
-        # A channel that is its own partner counts twice.
-        _add_pair_power(banding.row, fft, 0.25 if partner == channel else 0.5)
+        _add_pair_power(banding.row, fft)
     gather_row(banding, powers)
 
 
 @inlined
-def _add_pair_power(row: np.ndarray, fft: Fft, scale: float) -> None:
+def _add_pair_power(row: np.ndarray, fft: Fft) -> None:
     above = _power(fft, 0)
     for at in range(0, fft.size // 2 + 1, LANES):
         below = _power(fft, fft.size - LANES - at)
-        store(row, at, load(row, at) + (_power(fft, at) + mirrored(below, above)) * scale)
+        store(row, at, load(row, at) + (_power(fft, at) + mirrored(below, above)) * 0.5)
         above = below
 
 
