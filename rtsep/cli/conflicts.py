@@ -28,6 +28,7 @@ _ONE_OF = "give one of --preset P, --sources N, --sound-check NAME... and --clos
 # The first that matches is reported.
 CONFLICTS = (
     # Close microphones and own channels
+    Conflict(("--close-mics", "--preset", "export"), "{0} needs no preset. Leave one out."),
     Conflict(("--close-mics", "--preset --sources --separator --sound-check --online --method")),
     Conflict(("--close-mics", f"--adapt --rest {_OWN_CHANNEL} --takes --no-spatial --sharpness")),
     Conflict(("--close-mics", "--depth"), unless="--depth=0"),
@@ -120,6 +121,11 @@ CONFLICTS = (
         unless="--web",
     ),
     Conflict(("--web-new-link",), "{0} is for --web. Add that, or leave it out.", unless="--web"),
+    Conflict(
+        ("export",),
+        "say what to export: a preset, or --close-mics for the plug-in that learns.",
+        unless="--preset --close-mics",
+    ),
     Conflict(
         ("export",),
         "say where the plug-in should go: -o DIR, or --install.",

@@ -25,7 +25,7 @@ _COMMANDS = {
     "process": "separate files into stems",
     "live": "separate and mix a live stream",
     "studio": "clean a recording's tracks, or regroup a song's sources, in a browser",
-    "export": "make a preset into a VST3 or LV2 plug-in for a DAW",
+    "export": "make a VST3 or LV2 plug-in for a DAW",
     "devices": "list audio devices and MIDI ports",
     "presets": "list the presets that come with rtsep",
     "plugins": "list effects and separators",

@@ -33,7 +33,7 @@ from rtsep.native.state import (
     zeros,
 )
 from rtsep.spatial.blend import flat_blend, wiener_shares
-from rtsep.spatial.linear import resample_filters
+from rtsep.spatial.linear import Resampling, plan_resampling
 from rtsep.spatial.model import UNGUARDED, Fit, GuardReadings, SpatialModel
 
 _FADE_SECONDS = 0.15
@@ -79,13 +79,14 @@ class SpatialStage:
             return np.asarray((1 - shares(hz)) / np.maximum(linear_gains, 1e-3)[:, None])
 
         convolver = wiener = self.guard = None
+        self.resampling: Resampling | None = None
         self.warm_up_frames = 0
         if linear_gains.any():
-            filters = resample_filters(
+            self.resampling = plan_resampling(
                 filters, model.samplerate, model.lookahead, grid, linear_shapes
             )
-            convolver = new_convolver(filters, grid)
-            self.warm_up_frames = filters.shape[2] // grid.hop
+            convolver = new_convolver(self.resampling.apply(), grid)
+            self.warm_up_frames = self.resampling.new_taps // grid.hop
         if len(model.diagonaliser):
             wiener = new_wiener(model, grid, bins)
             watches_leakage = bool(convolver) and model.limits.leakage < UNGUARDED.leakage

@@ -1,16 +1,16 @@
 """The folder that a host loads: what is in it for each format, and writing it whole."""
 
 import os
-import plistlib
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rtsep import __version__
 from rtsep.audiofile.names import safe_name
 from rtsep.errors import RtsepError
-from rtsep.export import turtle
+from rtsep.export import macos, turtle
+from rtsep.export.lv2_ports import lv2_variants
 from rtsep.export.plugin import Plugin
 from rtsep.export.systems import System
 from rtsep.util.files import cannot_write
@@ -20,37 +20,39 @@ def bundle_name(name: str, plugin_format: str) -> str:
     return f"{safe_name(name)}.{plugin_format}"
 
 
-def bundle_files(
-    plugin: Plugin, plugin_format: str, system: System, library: bytes
-) -> dict[str, bytes]:
-    """By their paths in the bundle."""
+def library_path(name: str, plugin_format: str, system: System) -> str:
+    """In the bundle. A VST3 host finds the library by the bundle's name."""
     if plugin_format == "lv2":
-        binary, description = f"plugin{system.library_suffix}", "plugin.ttl"
-        return {
-            "manifest.ttl": turtle.manifest(plugin, binary, description).encode(),
-            description: turtle.description(plugin).encode(),
-            binary: library,
-        }
-    # A VST3 host finds the library by the bundle's name.
-    binary = (
-        safe_name(plugin.name) + {"linux": ".so", "windows": ".vst3", "macos": ""}[system.family]
-    )
-    files = {f"Contents/{system.vst3_folder}/{binary}": library}
-    if system.family == "macos":
-        files["Contents/PkgInfo"] = b"BNDL????"
-        files["Contents/Info.plist"] = plistlib.dumps(
-            {
-                "CFBundleExecutable": binary,
-                "CFBundleIdentifier": f"rtsep.plugin.{plugin.uid.hex()}",
-                "CFBundleInfoDictionaryVersion": "6.0",
-                "CFBundleName": plugin.name,
-                "CFBundlePackageType": "BNDL",
-                "CFBundleShortVersionString": __version__,
-                "CFBundleSignature": "????",
-                "CFBundleVersion": __version__,
-            }
-        )
-    return files
+        return f"plugin{system.library_suffix}"
+    suffix = {"linux": ".so", "windows": ".vst3", "macos": ""}[system.family]
+    return f"Contents/{system.vst3_folder}/{safe_name(name)}{suffix}"
+
+
+def bundle_files(
+    plugin: Plugin, plugin_format: str, system: System, libraries: Sequence[bytes]
+) -> dict[str, bytes]:
+    """By their paths in the bundle. `libraries` has one for each of the system's architectures."""
+    path, files = library_path(plugin.name, plugin_format, system), {}
+    if plugin_format == "lv2":
+        variants, description = lv2_variants(plugin), "plugin.ttl"
+        files["manifest.ttl"] = turtle.manifest(variants, path, description).encode()
+        files[description] = turtle.description(plugin, variants).encode()
+    if system.family != "macos":
+        return files | {path: libraries[0]}
+    identifier = f"rtsep.plugin.{plugin.uid.hex()}"
+    if plugin_format == "lv2":  # which to macOS is a plain folder
+        return files | {path: macos.signed_library(libraries, identifier)}
+    properties = {
+        "CFBundleExecutable": safe_name(plugin.name),
+        "CFBundleIdentifier": identifier,
+        "CFBundleInfoDictionaryVersion": "6.0",
+        "CFBundleName": plugin.name,
+        "CFBundlePackageType": "BNDL",
+        "CFBundleShortVersionString": __version__,
+        "CFBundleSignature": "????",
+        "CFBundleVersion": __version__,
+    }
+    return macos.signed_bundle(libraries, properties)
 
 
 def check_bundle(target: Path, *, force: bool) -> None:
@@ -79,12 +81,16 @@ def write_bundle(target: Path, files: Mapping[str, bytes], *, force: bool) -> No
         raise cannot_write(target, error) from error
 
 
+def is_library(content: bytes) -> bool:
+    return content.startswith((b"\x7fELF", b"MZ", macos.UNIVERSAL_MAGIC))
+
+
 def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-    if path.suffix not in (".ttl", ".plist") and path.name != "PkgInfo":
+    if is_library(content):
         mode = path.stat().st_mode
         path.chmod(mode | (mode & 0o444) >> 2)  # Whoever may read a library may run it.

@@ -37,8 +37,8 @@ class _Segment:
 class Arena:
     """All that compiled code can reach from `root`, as it is now.
 
-    To set it up, fill `size` bytes on a cache line with `image` and then zeros, and apply the
-    `relocations`. Constant arrays stay outside, to be shared.
+    To set it up, fill `size` bytes on a cache line with zeros, copy in the `parts` at their
+    offsets, and apply the `relocations`. Constant arrays stay outside, to be shared.
     """
 
     def __init__(self, root: Pinned[Any]) -> None:
@@ -50,15 +50,14 @@ class Arena:
         self._segments = _merge(self._arrays)
         for address in self._pointers:
             segment = self._segment_at(address)
-            # Any mark that is not zero keeps the word in the image.
+            # Any mark that is not zero keeps the word in a part.
             segment.content[address - segment.start : address - segment.start + _WORD] = b"pointer."
-        image, self.size = bytearray(), 0
-        for segment in sorted(self._segments, key=_is_blank):
+        self.size, self.parts = 0, dict[int, bytes]()
+        for segment in self._segments:
             segment.offset = self.size
             self.size += spaced(len(segment.content))
             if not _is_blank(segment):
-                image += segment.content.ljust(self.size - segment.offset, b"\0")
-        self.image = bytes(image)
+                self.parts[segment.offset] = bytes(segment.content)
         self.relocations = [
             Relocation(self.offset_of(at), self.offset_of(to) if isinstance(to, int) else to)
             for at, to in self._pointers.items()

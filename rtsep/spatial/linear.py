@@ -7,6 +7,7 @@ no mixture need be made. Filters are arrays of (outputs, microphones, taps).
 
 from collections.abc import Callable, Iterable, Sequence
 from math import gcd
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rtsep.spatial.toeplitz import solve_toeplitz
 
 # The stretches of one source's take, each (samples, channels).
 Take = Sequence[np.ndarray]
+Gains = Callable[[np.ndarray], np.ndarray]
 
 # Each microphone is given noise of its own, this far below the mixture and of its rough shape, so
 # that no filter relies on a cancellation that is deeper.
@@ -63,13 +65,36 @@ def fade_edges(audio: np.ndarray, samples: int) -> np.ndarray:
     return faded
 
 
+class Resampling(NamedTuple):
+    """Filters, and how they go to another rate. A plug-in does that itself: see its filters.c."""
+
+    filters: np.ndarray
+    responses: np.ndarray  # (outputs, bins), which their spectra are multiplied by
+    size: int  # of the transform at the old rate
+    new_size: int
+    new_taps: int
+
+    def apply(self) -> np.ndarray:
+        import scipy.fft
+
+        spectra = (
+            scipy.fft.rfft(row, self.size) * response
+            for row, response in zip(self.filters, self.responses, strict=True)
+        )
+        return np.stack(
+            [scipy.fft.irfft(each, self.new_size)[:, : self.new_taps] for each in spectra]
+        )
+
+
 def resample_filters(
-    filters: np.ndarray,
-    samplerate: int,
-    lookahead: int,
-    grid: Grid,
-    gains: Callable[[np.ndarray], np.ndarray],
+    filters: np.ndarray, samplerate: int, lookahead: int, grid: Grid, gains: Gains
 ) -> np.ndarray:
+    return plan_resampling(filters, samplerate, lookahead, grid, gains).apply()
+
+
+def plan_resampling(
+    filters: np.ndarray, samplerate: int, lookahead: int, grid: Grid, gains: Gains
+) -> Resampling:
     """The same responses at a grid's rate, with a hop of lookahead, and none above the old band.
 
     `gains(hz)` gives (outputs, frequencies) that they are multiplied by.
@@ -84,13 +109,7 @@ def resample_filters(
     size, new_size = periods * samplerate // unit, periods * grid.samplerate // unit
     hz = np.fft.rfftfreq(size, 1 / samplerate)
     responses = (gains(hz) * np.exp(-2j * np.pi * hz * delay)).astype(np.complex64)
-    taps = round(seconds * grid.samplerate)
-    return np.stack(
-        [
-            scipy.fft.irfft(scipy.fft.rfft(row, size) * response, new_size)[:, :taps]
-            for row, response in zip(filters, responses, strict=True)
-        ]
-    )
+    return Resampling(filters, responses, size, new_size, round(seconds * grid.samplerate))
 
 
 def _delayed(r: np.ndarray, lookahead: int) -> np.ndarray:

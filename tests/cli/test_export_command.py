@@ -41,6 +41,7 @@ def test_it_installs_with_no_system_compiler_and_says_what_to_do(command, tmp_pa
         (["-o", "out", "--name", " "], "blank"),
         (["-o", "out", "--name", "é" * 32], "shorter"),
         (["-o", "out", "--own-channel"], "knows its sources' positions"),
+        (["-o", "out", "--close-mics"], "needs no preset"),
         (["-o", "file/out"], "cannot write"),
     ],
 )
@@ -51,6 +52,20 @@ def test_a_mistake_is_named_and_leaves_nothing(command, tmp_path, monkeypatch, w
     assert done.status != 0
     assert cause in done.err
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_with_neither_a_preset_nor_close_mics_it_names_both(command, tmp_path):
+    assert "a preset, or --close-mics" in command("export", "-o", tmp_path).err
+
+
+def test_close_mics_makes_a_small_plug_in_with_no_preset(command, tmp_path):
+    done = command("export", "--close-mics", "--channels", 3, "--format", "lv2", "-o", tmp_path)
+    assert "3 channels, and side-chains" in done.out
+    assert "urn:rtsep:plugin:rtsep%20de-bleed:3\n" in done.out
+    bundle = tmp_path / "rtsep De-bleed.lv2"
+    assert sum(file.stat().st_size for file in bundle.iterdir()) < 2.5e6  # macOS has two of it
+    description = (bundle / "plugin.ttl").read_text()
+    assert '"amount_3"' in description and '"amount_4"' not in description
 
 
 def test_a_preset_that_must_learn_is_refused(command, tmp_path):

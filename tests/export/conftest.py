@@ -3,8 +3,8 @@ from functools import cache
 
 import pytest
 
-from tools.rig.export_cases import case
-from tools.rig.plugin_host import Host, build, build_host
+from tools.rig.export_cases import plugin_of
+from tools.rig.plugin_host import LV2_HEADERS, Host, build, build_host
 
 
 @pytest.fixture(scope="session")
@@ -19,7 +19,7 @@ def built(linker, tmp_path_factory):
 
     @cache
     def make(kind, plugin_format):
-        return build(case(kind).plugin, plugin_format, tmp_path_factory.mktemp("plugins"))
+        return build(plugin_of(kind), plugin_format, tmp_path_factory.mktemp("plugins"))
 
     return make
 
@@ -27,5 +27,7 @@ def built(linker, tmp_path_factory):
 @pytest.fixture(scope="session")
 def host(built, tmp_path_factory):
     """`host(format)` opens the stereo plug-in in the tests' own host."""
+    if not LV2_HEADERS.exists():
+        pytest.skip("install lv2-dev")
     program = build_host(tmp_path_factory.mktemp("host"))
-    return lambda form, kind="stereo", under=(): Host(program, built(kind, form), under)
+    return lambda form, kind="stereo", **options: Host(program, built(kind, form), **options)

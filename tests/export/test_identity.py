@@ -1,16 +1,15 @@
 """DAW projects store these, so no release may change them."""
 
-import plistlib
+import re
 
-from rtsep.export.bundle import bundle_files
-from rtsep.export.plugin import engine_factory, new_plugin
-from rtsep.export.systems import SYSTEMS
-from tools.rig.export_cases import ODD_NAME
+from rtsep.export import turtle
+from rtsep.export.lv2_ports import lv2_variants
+from rtsep.export.preset_plugin import engine_factory, preset_plugin
 from tools.rig.fixed_masks import Crossover
 
 
 def plugin_of(name, sources, channels=2):
-    return new_plugin(name, engine_factory(Crossover(sources), channels), [48_000])
+    return preset_plugin(name, engine_factory(Crossover(sources), channels), [48_000])
 
 
 def test_identities_are_those_of_the_first_release():
@@ -48,9 +47,22 @@ def test_only_a_stereo_remix_has_pan():
         assert ("a pan" in titles) == (channels == 2)
 
 
-def test_a_macos_bundle_s_property_list_names_its_library():
-    files = bundle_files(plugin_of(ODD_NAME, "abc"), "vst3", SYSTEMS["macos"], b"library")
-    properties = plistlib.loads(files["Contents/Info.plist"])
-    assert properties["CFBundleName"] == ODD_NAME
-    assert "/" not in properties["CFBundleExecutable"]
-    assert files[f"Contents/MacOS/{properties['CFBundleExecutable']}"] == b"library"
+def described(*plugin):
+    variants = lv2_variants(plugin := plugin_of(*plugin))
+    return turtle.description(plugin, variants)
+
+
+def test_lv2_ports_keep_the_numbers_of_the_first_release():
+    symbols = re.findall(r'Port ;\s+lv2:symbol "(\w+)"', described("a", "xyz", 1))
+    assert " ".join(symbols) == (
+        "latency gain mute enabled limiter depth sharpness x_gain x_mute x_solo "
+        "y_gain y_mute y_solo z_gain z_mute z_solo in_1 out_1 x_out_1 y_out_1 z_out_1 status"
+    )
+
+
+def test_the_lv2_version_changes_with_the_ports_and_rises_with_their_number():
+    def version(sources):
+        return tuple(map(int, re.findall(r"Version (\d+)", described("a", sources))))
+
+    assert version("xyz") == version("zyx") != version("wyz")
+    assert (2, 0) < version("xyz") < version("wxyz")

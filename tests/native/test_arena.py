@@ -31,7 +31,8 @@ def accumulate(address):
 
 def set_up(arena):
     memory, constants = zeros(arena.size // 4).view(np.uint8), []
-    memory[: len(arena.image)] = np.frombuffer(arena.image, np.uint8)
+    for at, part in arena.parts.items():
+        memory[at : at + len(part)] = np.frombuffer(part, np.uint8)
     for at, target in arena.relocations:
         if isinstance(target, bytes):
             constants.append(np.frombuffer(target, np.uint8))
@@ -53,7 +54,7 @@ def test_a_copy_runs_by_itself_and_its_arrays_still_overlap():
     assert memory[arena.offset_of(sums.ctypes.data) :].view(np.float32)[0] == 30
     assert not sums.any()
     assert len(constants) == 2
-    assert len(arena.image) < 2000
+    assert sum(map(len, arena.parts.values())) < 2000
 
 
 def test_a_number_that_looks_like_an_address_is_left_alone():

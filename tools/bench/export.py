@@ -15,7 +15,7 @@ import rtsep
 from rtsep.cli.terminal import table
 from rtsep.engine.bus import BLOCK, Bus
 from rtsep.engine.pipeline import Pipeline, process_deferred_frame
-from rtsep.export.plugin import SAMPLERATES
+from rtsep.export.preset_plugin import SAMPLERATES
 from rtsep.export.systems import FORMATS
 from rtsep.native.jit import kernel
 from rtsep.native.state import call, view

@@ -1,10 +1,11 @@
 """Checks exported plug-ins where the tests cannot: each topic needs a large tool, or minutes.
 
-python -m tools.bench.export_hosts ardour        needs ardour
-python -m tools.bench.export_hosts windows       needs wine64
-python -m tools.bench.export_hosts processors    needs qemu-user-static and libc6-arm64-cross
-python -m tools.bench.export_hosts macos         needs llvm
-python -m tools.bench.export_hosts memory        needs valgrind
+python -m tools.bench.export_hosts ardour            needs ardour
+python -m tools.bench.export_hosts ardour-debleed    needs ardour
+python -m tools.bench.export_hosts windows           needs wine64
+python -m tools.bench.export_hosts processors        needs qemu-user-static and libc6-arm64-cross
+python -m tools.bench.export_hosts macos             needs llvm, and sigtool from conda-forge
+python -m tools.bench.export_hosts memory            needs valgrind
 """
 
 import argparse
@@ -17,7 +18,8 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.cli.terminal import say
-from rtsep.export.plugin import SAMPLERATES
+from rtsep.export.debleed_plugin import debleed_plugin
+from rtsep.export.preset_plugin import SAMPLERATES
 from rtsep.export.systems import FORMATS
 from tools.rig import export_cases
 from tools.rig.ardour import Ardour
@@ -30,7 +32,13 @@ from tools.rig.plugin_host import (
     build_host,
     call_at_random,
 )
-from tools.rig.real_hosts import PEDALBOARD_SCRIPT, compare_in_pedalboard, largest_error
+from tools.rig.real_hosts import (
+    PEDALBOARD_SCRIPT,
+    compare_in_pedalboard,
+    debleed_in_pedalboard,
+    largest_error,
+    sdr,
+)
 
 _GAIN_DB, _MUTE_FRAME = -6, 2 * RATE
 _VOICE_CHANNEL = 6  # after the remix, the drums and the keys
@@ -55,7 +63,8 @@ def ardour(folder):
         host, plugins = Ardour(home := folder / plugin_format, RATE), home / f".{plugin_format}"
         host.scan(build(first.plugin, plugin_format, plugins).bundle)
         host.save_session(
-            first.long_audio,
+            "preset",
+            {"band": first.long_audio},
             PLUGIN="band" if plugin_format == "vst3" else first.plugin.uri,
             FORMAT=plugin_format.upper(),
             SOURCE_CHANNEL=_VOICE_CHANNEL,
@@ -93,6 +102,44 @@ def _check_session(label, case, remix, voice):
         yield within(f"{label}: {claim}", largest_error(output, wanted))
 
 
+def ardour_debleed(folder):
+    audio, sources = export_cases.close_microphones()
+    voice, padded = sources[:, 0], np.pad(audio, ((0, RATE), (0, 0)))
+    any_width, three = (debleed_plugin(channels=each) for each in (None, 3))
+    latency = next(each.latency for each in three.snapshots if each.samplerate == RATE)
+    raw = sdr(voice, audio[:, 0])
+    wanted = sdr(voice, export_cases.cleaned(padded)[latency:][: len(audio), 0])
+    mono = {name: audio[:, [at]] for at, name in enumerate(("voice", "keys", "drums"))}
+    ways = {
+        "one track of three channels": (three, {"stage": audio}, 0),
+        "a side-chain as Ardour times it": (any_width, mono, 0),
+        "a side-chain with the latency moved": (any_width, mono, latency),
+    }
+    for plugin_format in FORMATS:
+        for number, (way, (plugin, tracks, moved)) in enumerate(ways.items()):
+            home, channels = folder / f"{plugin_format}-{number}", 3 // len(tracks)
+            host = Ardour(home, RATE)
+            host.scan(build(plugin, plugin_format, home / f".{plugin_format}").bundle)
+            host.save_session(
+                "debleed",
+                tracks,
+                TRACKS=" ".join(tracks),
+                CHANNELS=channels,
+                MOVED_LATENCY=moved,
+                PLUGIN=plugin.name if plugin_format == "vst3" else f"{plugin.uri}:{channels}",
+                FORMAT=plugin_format.upper(),
+            )
+            cold = host.render()[:, 0]
+            # Ardour's frames fall elsewhere than the engine's, so the two differ a little.
+            heard, is_late = sdr(voice, cold), tracks is mono and not moved
+            claim = f"from {raw:.1f} dB to {heard:.1f}, where the engine gives {wanted:.1f}"
+            yield f"{plugin_format}, {way}: {claim}", (heard < wanted - 1) == is_late
+        host.run_script("play", FRAMES=len(audio) - RATE // 2)
+        before, after = (sdr(voice[:RATE], each[:RATE]) for each in (cold, host.render()[:, 0]))
+        claim = f"the first second rises from {before:.1f} dB to {after:.1f}"
+        yield f"{plugin_format}, played, saved and reopened: {claim}", after > before + 3
+
+
 def windows(folder):
     from tools.rig.emulation import WindowsHost
 
@@ -105,8 +152,16 @@ def windows(folder):
         error, report = compare_in_pedalboard(built, case, folder, command, environment)
         yield within(f"{kind}, in pedalboard at every rate", error)
         yield f"{kind}: its name is {report['name']}", report["name"] == case.plugin.name
+    built = build(debleed_plugin(), "vst3", folder, "windows")
+    command = wine.command(wine.path(PEDALBOARD_SCRIPT), wine.path(built.library))
+    error, first, again = debleed_in_pedalboard(built, folder, command, environment)
+    yield within("De-bleed, in pedalboard", error)
+    yield (
+        f"its saved state lifts the first second from {first:.1f} dB to {again:.1f}",
+        again > first + 3,
+    )
     for plugin_format in FORMATS:
-        library = build(case.plugin, plugin_format, folder, "windows").library
+        library = build(built.plugin, plugin_format, folder, "windows").library
         headers = _output("objdump", "-p", library)
         exported = set(re.findall(r"^\t\[ *\d+\] (\w+)$", headers, re.MULTILINE))
         needed = re.findall(r"DLL Name: (\S+)", headers)
@@ -142,11 +197,19 @@ def processors(folder):
                     errors.append(largest_error(host.render(case.audio), expected))
                     host("destroy")
                 yield within(f"{title}, {kind} {plugin_format}", max(errors))
+        if title != "Core 2":
+            built = build(export_cases.plugin_of("de-bleed"), "vst3", folder / system, system)
+            audio = export_cases.close_microphones()[0][:RATE]
+            with Host(program, built, emulator, widths=[3]) as host:
+                assert host.start(RATE)
+                error = largest_error(host.render(audio), export_cases.cleaned(audio))
+            yield within(f"{title}, De-bleed", error)
 
 
 def macos(folder):
+    plugin = debleed_plugin()
     for plugin_format in FORMATS:
-        library = build(export_cases.case("stereo").plugin, plugin_format, folder, "macos").library
+        library = build(plugin, plugin_format, folder, "macos").library
         for machine in ("x86_64", "arm64"):
             dump = ["llvm-objdump", "--macho", f"--arch={machine}", library]
             label = f"{plugin_format} for {machine}"
@@ -158,16 +221,23 @@ def macos(folder):
             needed = re.findall(r"LC_LOAD_DYLIB\n.*\n +name (\S+)", commands)
             yield f"{label} needs {needed}", needed == ["/usr/lib/libSystem.B.dylib"]
             yield f"{label} is for macOS 11", "minos 11.0" in commands
-            if machine == "arm64":
-                yield f"{label} is signed ad hoc", "LC_CODE_SIGNATURE" in commands
+            yield f"{label} is signed", "LC_CODE_SIGNATURE" in commands
+    # sigtool knows no bundles, and the LV2's library has none.
+    identifier, signed = (
+        f"rtsep.plugin.{plugin.uid.hex()}",
+        library.read_bytes(),
+    )
+    subprocess.run(["sigtool", "-f", library, "-i", identifier, "inject"], check=True)
+    yield "signing it again with sigtool changes no byte", library.read_bytes() == signed
 
 
 def memory(folder):
     program, steps = build_host(folder), 1500
-    for seed, kind in enumerate(export_cases.KINDS, 1):
+    for seed, kind in enumerate([*export_cases.KINDS, "de-bleed"], 1):
         for plugin_format in FORMATS:
-            built = build(export_cases.case(kind).plugin, plugin_format, folder)
-            with Host(program, built, VALGRIND) as host:
+            built = build(export_cases.plugin_of(kind), plugin_format, folder)
+            widths = [2, 2] if built.plugin.learns else None
+            with Host(program, built, VALGRIND, widths) as host:
                 call_at_random(host, steps, seed)
             yield f"{kind} {plugin_format}: {steps} random calls", host.status == 0
 
@@ -177,7 +247,10 @@ def _output(*words):
 
 
 def main():
-    topics = {each.__name__: each for each in (ardour, windows, processors, macos, memory)}
+    topics = {
+        each.__name__.replace("_", "-"): each
+        for each in (ardour, ardour_debleed, windows, processors, macos, memory)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("topic", choices=topics)
     topic, failures = topics[parser.parse_args().topic], 0

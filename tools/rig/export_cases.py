@@ -1,4 +1,4 @@
-"""The presets that exported plug-ins are checked with, and audio for each."""
+"""The presets and microphones that exported plug-ins are checked with, and audio for each."""
 
 from functools import cache
 from typing import NamedTuple
@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 import rtsep
-from rtsep.export.plugin import EngineFactory, Plugin, engine_factory, new_plugin
+from rtsep.export.debleed_plugin import debleed_plugin, new_engine
+from rtsep.export.plugin import Plugin
+from rtsep.export.preset_plugin import EngineFactory, engine_factory, preset_plugin
 from rtsep.learning.adaptive import separator_for
 from rtsep.synth.song import play
 
 KINDS = ("mono", "stereo", "four microphones", "own channels")
 RATE = 48_000
+DEBLEED_RATES = (16_000, RATE, 96_000)
 # Each would be code in C, Turtle, XML or a path.
 ODD_NAME = 'Bänd "1" <&> ../\\n*/ %s'
 ODD_SOURCES = ('vox" ] . \\', "Remix", "鼓 🥁 ??/")
@@ -52,6 +55,30 @@ def case(kind):
     return case_of(kind, stage_preset(), sum(_stage_takes().values()), kind == "own channels")
 
 
+@cache
+def plugin_of(kind):
+    """A preset's, or "de-bleed", which has only some of its rates so that it is quick to build."""
+    return debleed_plugin(samplerates=DEBLEED_RATES) if kind == "de-bleed" else case(kind).plugin
+
+
+@cache
+def close_microphones():
+    """(frames, 3) of three players in their own microphones, and each of them without the bleed."""
+    takes = np.stack(list(_stage_takes().values()))[..., :3]
+    return takes.sum(axis=0), np.einsum("iti->ti", takes)
+
+
+def cleaned(audio, samplerate=RATE, changes=()):
+    """What the engine makes of close microphones. A change is (frame, control, value)."""
+    engine, parts, done = new_engine(samplerate, audio.shape[1]), [], 0
+    for frame, *change in [*changes, (len(audio),)]:
+        parts.append(engine.process(audio[done:frame])[..., 0].T)
+        done = frame
+        if change:
+            engine.controls.set(*change)
+    return np.concatenate(parts)
+
+
 def band(name, players):
     """A stereo plug-in with no positions. `players` says who plays each source."""
     takes = {source: _parts()[player] for source, player in players.items()}
@@ -61,7 +88,7 @@ def band(name, players):
 
 def case_of(name, preset, audio, own_channel=False):
     engine_at = engine_factory(separator_for(preset), audio.shape[1], own_channel)
-    return Case(new_plugin(name, engine_at), engine_at, np.ascontiguousarray(audio))
+    return Case(preset_plugin(name, engine_at), engine_at, np.ascontiguousarray(audio))
 
 
 @cache

@@ -20,10 +20,16 @@ def main(path):
     # The settings reach the instance that renders only through the saved state.
     second = pedalboard.load_plugin(path)
     second.raw_state = first.raw_state
+    if "again" in job:
+        second.forget = True  # pedalboard tries each plug-in out with noise, which this one learns.
     outputs, latencies = {}, {}
     for rate, block in job["blocks"].items():
         outputs[rate] = second(audio, int(rate), buffer_size=block)
         latencies[rate] = second.reported_latency_samples
+    if "again" in job:
+        third = pedalboard.load_plugin(path)
+        third.raw_state = second.raw_state
+        outputs["again"] = third(audio, job["again"])
     np.savez("out.npz", **outputs)
     shown = {each.name: f"{each.string_value} {each.label}".strip() for each in second._parameters}
     report = {"name": second.name, "latencies": latencies, "shown": shown}

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from rtsep.export.plugin import SAMPLERATES
+from rtsep.export.preset_plugin import SAMPLERATES
+from tools.rig.export_cases import RATE, cleaned, close_microphones
 
 PEDALBOARD_SCRIPT = Path(__file__).with_name("in_pedalboard.py").absolute()
 _BLOCKS = dict(zip(SAMPLERATES, (64, 1, 1000, 256, 8192, 333), strict=True))
@@ -28,23 +29,38 @@ def _expected(case, samplerate, audio):
     return case.expected(samplerate, audio, changes)
 
 
-def compare_in_pedalboard(built, case, folder, command=None, env=None):
-    """The remix's largest error at any rate, and what pedalboard says of the plug-in."""
-    settings = {each.title: str(value) for each, value in _mix_for(built.plugin).items()}
-    (folder / "job.json").write_text(json.dumps({"settings": settings, "blocks": _BLOCKS}))
-    np.save(folder / "in.npy", case.audio)
+def _run_pedalboard(built, job, audio, folder, command, env):
+    (folder / "job.json").write_text(json.dumps(job))
+    np.save(folder / "in.npy", audio)
     command = command or [sys.executable, PEDALBOARD_SCRIPT, built.bundle]
     # Pipes, since under Wine Python cannot start with a file for its output.
     done = subprocess.run(command, cwd=folder, env=env, input=b"", capture_output=True)
     assert done.returncode == 0, done.stderr.decode(errors="replace")
-    report, errors = json.loads((folder / "report.json").read_text()), []
+    return dict(np.load(folder / "out.npz")), json.loads((folder / "report.json").read_text())
+
+
+def debleed_in_pedalboard(built, folder, command=None, env=None):
+    """The largest error, and the first second's SDR: from cold, then with the saved state."""
+    audio, sources = close_microphones()
+    job = {"settings": {}, "blocks": {RATE: 333}, "again": RATE}
+    outputs, report = _run_pedalboard(built, job, audio, folder, command, env)
+    latency, first = report["latencies"][str(RATE)], outputs[str(RATE)]
+    error = largest_error(first, cleaned(np.pad(audio, ((0, latency), (0, 0))))[latency:])
+    return error, *(sdr(sources[:RATE], each[:RATE]) for each in (first, outputs["again"]))
+
+
+def compare_in_pedalboard(built, case, folder, command=None, env=None):
+    """The remix's largest error at any rate, and what pedalboard says of the plug-in."""
+    settings = {each.title: str(value) for each, value in _mix_for(built.plugin).items()}
+    job = {"settings": settings, "blocks": _BLOCKS}
+    (outputs, report), errors = _run_pedalboard(built, job, case.audio, folder, command, env), []
     for rate in SAMPLERATES:
         # pedalboard takes out the latency that it is told.
         latency = case.engine_at(rate).latency
         assert report["latencies"][str(rate)] == latency
         expected = _expected(case, rate, np.pad(case.audio, ((0, latency), (0, 0))))
-        remix = expected[latency:, : len(built.plugin.outputs[0].rows)]
-        errors.append(largest_error(np.load(folder / "out.npz")[str(rate)], remix))
+        remix = expected[latency:, : built.plugin.outputs[0].channels]
+        errors.append(largest_error(outputs[str(rate)], remix))
     return max(errors), report
 
 
@@ -76,3 +92,9 @@ def largest_error(output, expected):
     assert output.shape == expected.shape
     assert abs(expected).max() > 0.01, "silence would prove nothing"
     return float(abs(output - expected).max()) if np.isfinite(output).all() else np.inf
+
+
+def sdr(sources, output):
+    """In dB, averaged over the channels."""
+    errors = np.square(sources - output).sum(axis=0)
+    return float(np.mean(10 * np.log10(np.square(sources).sum(axis=0) / errors)))

@@ -1,144 +1,182 @@
-/* One running engine: a snapshot set up in memory of its own, and fed from a host's buffers. */
+/* A plug-in as either format sees it: parameters and learnt state that outlive any one engine. */
 
-#include <stdio.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "plugin.h"
+#include "engine.h"
 
-enum { CACHE_LINE = 64, PAGE = 4096 };
-typedef void (*RunBlock)(void* pipeline, int64_t frames);
+/* The way of a loaded state from the main thread to the engine. */
+enum { TAKEN, OFFERED, BEING_TAKEN };
 
 struct Instance {
-  const Snapshot* snapshot;
-  const Kernel* kernels;
-  uint8_t* arena; /* follows `values`, in the same allocation */
-  bool has_run, has_changes;
+  Engine* engine; /* null while the sound just passes */
+  Status failure; /* which says why */
+  Bytes loaded;   /* Only the main thread changes it, and only once it has withdrawn the offer. */
+  atomic_int offer;
+  bool has_changes;
   float values[];
 };
 
-static uintptr_t target_of(const Instance* instance, const Relocation* relocation) {
-  if (relocation->kind == TO_KERNEL) return (uintptr_t)instance->kernels[relocation->target];
-  if (relocation->kind == TO_CONSTANT) return (uintptr_t)(plugin_data + relocation->target);
-  return (uintptr_t)(instance->arena + relocation->target);
-}
-
-static void set_up_arena(Instance* instance) {
-  const Snapshot* snapshot = instance->snapshot;
-  uint8_t* arena = instance->arena;
-  memcpy(arena, plugin_data + snapshot->image, snapshot->image_size);
-  memset(arena + snapshot->image_size, 0, snapshot->size - snapshot->image_size);
-  for (int i = 0; i < snapshot->relocation_count; i++) {
-    uintptr_t address = target_of(instance, &snapshot->relocations[i]);
-    memcpy(arena + snapshot->relocations[i].at, &address, sizeof address);
-  }
-  instance->has_run = false;
-  instance->has_changes = true;
-}
-
-/* Or the audio thread would be the first to read them, and wait for the disk. */
-static void page_in_constants(const Snapshot* snapshot) {
-  const volatile uint8_t* data = plugin_data;
-  for (int i = 0; i < snapshot->relocation_count; i++) {
-    Relocation relocation = snapshot->relocations[i];
-    if (relocation.kind != TO_CONSTANT) continue;
-    uint32_t end = relocation.target + relocation.size;
-    for (uint32_t at = relocation.target; at < end; at += PAGE) (void)data[at];
-    (void)data[end - 1];
-  }
-}
-
-Instance* instance_new(double samplerate) {
-  const Snapshot* snapshot = NULL;
-  for (int i = 0; i < plugin.snapshot_count; i++) {
-    double error = samplerate - plugin.snapshots[i].samplerate;
-    if (-0.5 < error && error < 0.5) snapshot = &plugin.snapshots[i];
-  }
-  int level = processor_level();
-  if (!snapshot)
-    fputs("rtsep: this plug-in runs at 44.1, 48, 88.2, 96, 176.4 or 192 kHz.\n", stderr);
-  if (level < 0) fputs("rtsep: this plug-in needs a processor with SSE4.2.\n", stderr);
-  if (!snapshot || level < 0) return NULL;
-
-  size_t head = sizeof(Instance) + plugin.parameter_count * sizeof(float);
-  Instance* instance = malloc(head + CACHE_LINE + snapshot->size);
-  if (!instance) return NULL;
-  uint8_t* behind = (uint8_t*)instance + head;
-  instance->snapshot = snapshot;
-  instance->kernels = plugin.kernels + level * plugin.kernel_count;
-  instance->arena = behind + -(uintptr_t)behind % CACHE_LINE;
-  for (int i = 0; i < plugin.parameter_count; i++)
+Instance* instance_new(void) {
+  if (processor_level() < 0) return NULL;
+  Instance* instance = calloc(1, sizeof(Instance) + plugin.control_count * sizeof(float));
+  for (int i = 0; instance && i < plugin.control_count; i++)
     instance->values[i] = plugin.parameters[i].initial;
-  set_up_arena(instance);
-  page_in_constants(snapshot);
   return instance;
 }
 
-void instance_free(Instance* instance) { free(instance); }
-
-const Snapshot* instance_snapshot(const Instance* instance) { return instance->snapshot; }
-
-void instance_reset(Instance* instance) {
-  if (instance->has_run) set_up_arena(instance);
+void instance_free(Instance* instance) {
+  if (!instance) return;
+  free(instance->engine);
+  free(instance->loaded.bytes);
+  free(instance);
 }
 
-void instance_set(Instance* instance, int parameter, float value) {
-  value = valid_value(&plugin.parameters[parameter], value);
-  instance->has_changes |= value != instance->values[parameter];
-  instance->values[parameter] = value;
+/* The main thread may wait here for the audio thread's copy to end, and never the reverse. */
+static void offer(Instance* instance, Bytes learnt) {
+  for (int seen = OFFERED; !atomic_compare_exchange_strong(&instance->offer, &seen, TAKEN);) {
+    if (seen == TAKEN) break;
+    seen = OFFERED;
+  }
+  free(instance->loaded.bytes);
+  instance->loaded = learnt;
+  instance->offer = OFFERED;
+}
+
+/* Hosts try other rates before they play. Until then, a state that does not suit stays on offer. */
+static void take_offer(Instance* instance, bool only_if_it_suits) {
+  int seen = OFFERED;
+  if (!atomic_compare_exchange_strong(&instance->offer, &seen, BEING_TAKEN)) return;
+  bool takes = !only_if_it_suits || suits_learnt(instance->engine, instance->loaded.bytes);
+  if (takes) restore_learnt(instance->engine, instance->loaded.bytes);
+  instance->offer = takes ? TAKEN : OFFERED;
+}
+
+static Bytes copy_of(const uint8_t* bytes, size_t size) {
+  uint8_t* copy = malloc(size);
+  return copy ? (Bytes){memcpy(copy, bytes, size), size} : (Bytes){0};
+}
+
+Bytes instance_save_learnt(Instance* instance) {
+  if (instance->offer == TAKEN) return encode_learnt(instance->engine);
+  return copy_of(instance->loaded.bytes, instance->loaded.size);
+}
+
+bool instance_load_learnt(Instance* instance, const uint8_t* bytes, size_t size) {
+  if (!is_whole_learnt(bytes, size)) return false;
+  Bytes copy = copy_of(bytes, size);
+  if (copy.bytes) offer(instance, copy);
+  return copy.bytes;
+}
+
+void instance_prepare(Instance* instance, double samplerate, int inputs) {
+  const Snapshot* snapshot = snapshot_for(samplerate, inputs);
+  if (instance->engine && instance->engine->snapshot == snapshot) return;
+  if (plugin.learns && instance->engine && instance->offer == TAKEN) {
+    Bytes learnt = encode_learnt(instance->engine);
+    if (learnt.bytes) offer(instance, learnt);
+  }
+  free(instance->engine);
+  instance->engine = snapshot ? engine_new(snapshot) : NULL;
+  instance->failure = snapshot ? OUT_OF_MEMORY : UNSUPPORTED_RATE;
+  instance->has_changes = true;
+}
+
+uint32_t instance_latency(const Instance* instance) {
+  return instance->engine ? instance->engine->snapshot->latency : 0;
+}
+
+void instance_reset(Instance* instance) {
+  if (!instance->engine) return;
+  engine_reset(instance->engine);
+  take_offer(instance, true);
+  instance->engine->lacks_channels = false;
+  instance->has_changes = true;
+}
+
+/* At once, and not at the engine's next frame: the project may be saved before there is one. */
+static void forget(Instance* instance, int control) {
+  Engine* engine = instance->engine;
+  take_offer(instance, false);
+  for (int channel = 0; channel < engine->snapshot->channels; channel++)
+    release_channel(engine, channel);
+  *floats_at(engine, engine->snapshot->words[control]) = 1;
+  engine->has_run = true;
+}
+
+void instance_set(Instance* instance, int control, float value) {
+  value = valid_value(&plugin.parameters[control], value);
+  if (value == instance->values[control]) return;
+  instance->values[control] = value;
+  instance->has_changes = true;
+  if (plugin.parameters[control].law == TRIGGER && value && instance->engine)
+    forget(instance, control);
 }
 
 static void apply_changes(Instance* instance) {
+  const int32_t* words = instance->engine->snapshot->words;
   bool bypassed = false;
-  for (int i = 0; i < plugin.parameter_count; i++)
+  for (int i = 0; i < plugin.control_count; i++)
     bypassed |= plugin.parameters[i].is_bypass && instance->values[i];
-  for (int i = 0; i < plugin.parameter_count; i++) {
+  for (int i = 0; i < plugin.control_count; i++) {
     const Parameter* parameter = &plugin.parameters[i];
-    float* word = (float*)(instance->arena + instance->snapshot->parameters[i]);
-    *word = bypassed && parameter->is_off_in_bypass ? parameter->initial : instance->values[i];
+    if (words[i] == NONE || parameter->law == TRIGGER) continue;
+    float value = instance->values[i];
+    if (parameter->scaled_by != NONE) value *= instance->values[parameter->scaled_by];
+    if (bypassed && parameter->is_set_by_bypass) value = parameter->in_bypass;
+    *floats_at(instance->engine, words[i]) = value;
   }
   instance->has_changes = false;
 }
 
-static float* row_of(const Instance* instance, const Bus* bus, int channel) {
-  float* rows = (float*)(instance->arena + instance->snapshot->rows);
-  return rows + bus->rows[channel] * plugin.row_length;
+static Status status_of(const Instance* instance) {
+  const Engine* engine = instance->engine;
+  if (!engine) return instance->failure;
+  if (engine->lacks_channels) return TOO_MANY_CHANNELS;
+  return plugin.learns && channels_in_use(engine) < 2 ? NO_REFERENCE : WORKING;
 }
 
-void instance_process(Instance* instance, const float* const* inputs, float* const* outputs,
-                      uint32_t start, uint32_t end) {
-  if (start >= end) return;
-  RunBlock run_block = (RunBlock)instance->kernels[instance->snapshot->run];
-  void* pipeline = instance->arena + instance->snapshot->pipeline;
-  uint32_t mode = flush_denormals();
-  if (instance->has_changes) apply_changes(instance);
-  instance->has_run = true;
-  for (uint32_t frames; start < end; start += frames) {
-    frames = end - start < (uint32_t)plugin.block ? end - start : (uint32_t)plugin.block;
-    size_t bytes = frames * sizeof(float);
-    for (int channel = 0; channel < plugin.input.channels; channel++) {
-      float* row = row_of(instance, &plugin.input, channel);
-      if (inputs[channel])
-        memcpy(row, inputs[channel] + start, bytes);
-      else
-        memset(row, 0, bytes);
+float instance_get(const Instance* instance, int index) {
+  if (index < plugin.control_count) return instance->values[index];
+  if (index == plugin.status) return status_of(instance);
+  const Parameter* meter = &plugin.parameters[index];
+  const Engine* engine = instance->engine;
+  if (!engine || engine->snapshot->words[index] == NONE) return meter->initial;
+  const void* word = floats_at(engine, engine->snapshot->words[index]);
+  if (meter->law == CHOICE) return *(const int64_t*)word;
+  /* In tenths, so that a host is not told of changes that it could not show. */
+  return valid_value(meter, round(10 * *(const float*)word) / 10);
+}
+
+/* Where the main buses differ in width, each output gets the sum of the inputs. */
+static void pass_through(const float* const* inputs, float* const* outputs, uint32_t start,
+                         uint32_t end) {
+  int width = plugin.outputs[0].widest, count = output_channel_count();
+  bool sums = width != plugin.inputs[0].widest;
+  for (uint32_t frame = start; frame < end; frame++) {
+    float samples[MAX_CHANNELS], sum = 0;
+    for (int i = 0; i < MAX_CHANNELS; i++) {
+      samples[i] = inputs[i] && isfinite(inputs[i][frame]) ? inputs[i][frame] : 0;
+      sum += samples[i];
     }
-    run_block(pipeline, frames);
-    float* const* output = outputs;
-    for (const Bus* bus = plugin.outputs; bus < plugin.outputs + plugin.output_count; bus++)
-      for (int channel = 0; channel < bus->channels; channel++, output++)
-        if (*output) memcpy(*output + start, row_of(instance, bus, channel), bytes);
+    for (int i = 0; i < count; i++)
+      if (outputs[i]) outputs[i][frame] = i >= width ? 0 : sums ? sum : samples[i];
   }
-  run_block(pipeline, 0); /* the deferred frame, as the engine's other hosts do */
-  restore_float_mode(mode);
 }
 
-int instance_fit(const Instance* instance) {
-  return plugin.fit ? *(const int64_t*)(instance->arena + instance->snapshot->fit) : 0;
-}
-
-int output_channel_count(void) {
-  int count = 0;
-  for (int bus = 0; bus < plugin.output_count; bus++) count += plugin.outputs[bus].channels;
-  return count;
+void instance_process(Instance* instance, const float* const inputs[MAX_INPUTS],
+                      float* const* outputs, uint32_t start, uint32_t end) {
+  Engine* engine = instance->engine;
+  if (start >= end) return;
+  if (!engine) {
+    pass_through(inputs, outputs, start, end);
+    return;
+  }
+  take_offer(instance, false);
+  if (instance->has_changes) apply_changes(instance);
+  for (uint32_t until; start < end; start = until) {
+    until = plugin.learns ? assign_channels(engine, inputs, start, end) : end;
+    engine_run(engine, inputs, outputs, start, until);
+  }
 }

@@ -13,14 +13,18 @@ static double clamp(double value, double low, double high) {
 int parameter_index(uint32_t id) {
   for (int i = 0; i < plugin.parameter_count; i++)
     if (plugin.parameters[i].id == id) return i;
-  return -1;
+  return NONE;
+}
+
+bool is_switch(const Parameter* parameter) {
+  return parameter->law == TOGGLE || parameter->law == TRIGGER;
 }
 
 float valid_value(const Parameter* parameter, double value) {
   if (isnan(value)) return parameter->initial;
-  if (parameter->law == TOGGLE) return value >= 0.5;
+  if (is_switch(parameter)) return value >= 0.5;
   value = clamp(value, parameter->minimum, parameter->maximum);
-  return parameter->law == VERDICT ? (int)(value + 0.5) : value;
+  return parameter->law == CHOICE ? (int)(value + 0.5) : value;
 }
 
 float value_at(const Parameter* parameter, double position) {
@@ -45,14 +49,14 @@ double position_of(const Parameter* parameter, double value) {
 }
 
 void format_value(const Parameter* parameter, float value, char text[VALUE_TEXT_LENGTH]) {
-  if (parameter->law == TOGGLE) {
+  if (is_switch(parameter)) {
     strcpy(text, value ? "On" : "Off");
-  } else if (parameter->law == VERDICT) {
-    strcpy(text, (const char*)plugin.fit_texts[(int)value]);
+  } else if (parameter->law == CHOICE) {
+    strcpy(text, (const char*)parameter->choices[(int)value]);
   } else if (parameter->law == FADER && value <= parameter->minimum) {
     strcpy(text, "-inf");
   } else {
-    int decimals = parameter->law == FADER ? 1 : 2, length = 0;
+    int decimals = *parameter->unit ? 1 : 2, length = 0;
     uint32_t digits = fabs(value) * pow(10, decimals) + 0.5;
     if (value < 0 && digits) *text++ = '-';
     char backwards[VALUE_TEXT_LENGTH];
@@ -72,14 +76,14 @@ static bool starts_with(const char* text, const char* lower_case) {
 
 /* A comma serves as a point, and whatever follows the number, such as a unit, is ignored. */
 bool parse_value(const Parameter* parameter, const char* text, float* value) {
-  for (int fit = 0; parameter->law == VERDICT && fit <= parameter->maximum; fit++) {
-    *value = fit;
-    if (!strcmp(text, (const char*)plugin.fit_texts[fit])) return true;
+  for (int choice = 0; parameter->law == CHOICE && choice <= parameter->maximum; choice++) {
+    *value = choice;
+    if (!strcmp(text, (const char*)parameter->choices[choice])) return true;
   }
   while (*text == ' ') text++;
   double sign = *text == '-' ? -1 : 1, number = 0, scale = 1;
   text += *text == '-' || *text == '+';
-  if (parameter->law == TOGGLE && (starts_with(text, "on") || starts_with(text, "off"))) {
+  if (is_switch(parameter) && (starts_with(text, "on") || starts_with(text, "off"))) {
     number = starts_with(text, "on");
   } else if (starts_with(text, "inf")) {
     number = INFINITY;

@@ -46,6 +46,6 @@ void restore_float_mode(uint32_t mode) { _mm_setcsr(mode); }
 
 int processor_level(void) { return 0; }
 uint32_t flush_denormals(void) { return 0; }
-void restore_float_mode(uint32_t mode) {}
+void restore_float_mode(UNUSED uint32_t mode) {}
 
 #endif

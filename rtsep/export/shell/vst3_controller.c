@@ -5,32 +5,31 @@
 enum { MINUS_SIGN = 0x2212 };
 
 static const Parameter* parameter_of(uint32_t id) {
-  if (plugin.fit && id == plugin.fit->id) return plugin.fit;
   int index = parameter_index(id);
-  return index < 0 ? NULL : &plugin.parameters[index];
+  return index == NONE ? NULL : &plugin.parameters[index];
 }
 
 /* The component has the values already, and the controller has no state of its own. */
-static Result ignore_state(void* self, Stream* stream) { return OK; }
+static Result ignore_state(UNUSED void* self, UNUSED Stream* stream) { return OK; }
 
-static int32_t parameter_count(void* self) { return plugin.parameter_count + !!plugin.fit; }
+static int32_t parameter_count(UNUSED void* self) { return plugin.parameter_count; }
 
-static Result parameter_info(void* self, int32_t index, ParameterInfo* info) {
-  if (index < 0 || index >= parameter_count(self) || !info) return BAD_ARGUMENT;
-  bool is_fit = index == plugin.parameter_count;
-  const Parameter* parameter = is_fit ? plugin.fit : &plugin.parameters[index];
-  int32_t flags = AUTOMATABLE | (parameter->is_bypass ? BYPASS : 0);
+static Result parameter_info(UNUSED void* self, int32_t index, ParameterInfo* info) {
+  if (index < 0 || index >= plugin.parameter_count || !info) return BAD_ARGUMENT;
+  const Parameter* parameter = &plugin.parameters[index];
+  bool is_list = parameter->law == CHOICE;
   *info = (ParameterInfo){.id = parameter->id,
-                          .steps = is_fit || parameter->law == TOGGLE ? parameter->maximum : 0,
+                          .steps = is_list || is_switch(parameter) ? parameter->maximum : 0,
                           .initial_position = position_of(parameter, parameter->initial),
-                          .flags = is_fit ? READ_ONLY | LIST : flags};
+                          .flags = (index < plugin.control_count ? AUTOMATABLE : READ_ONLY) |
+                                   (parameter->is_bypass ? BYPASS : 0) | (is_list ? LIST : 0)};
   copy_wide(info->title, parameter->title, TEXT_LENGTH);
   copy_wide(info->short_title, parameter->title, TEXT_LENGTH);
-  widen(info->unit, parameter->law == FADER ? "dB" : "");
+  widen(info->unit, parameter->unit);
   return OK;
 }
 
-static Result position_to_text(void* self, uint32_t id, double position, uint16_t* wide) {
+static Result position_to_text(UNUSED void* self, uint32_t id, double position, uint16_t* wide) {
   const Parameter* parameter = parameter_of(id);
   if (!parameter || !wide) return BAD_ARGUMENT;
   char text[VALUE_TEXT_LENGTH];
@@ -39,7 +38,8 @@ static Result position_to_text(void* self, uint32_t id, double position, uint16_
   return OK;
 }
 
-static Result text_to_position(void* self, uint32_t id, const uint16_t* wide, double* position) {
+static Result text_to_position(UNUSED void* self, uint32_t id, const uint16_t* wide,
+                               double* position) {
   const Parameter* parameter = parameter_of(id);
   if (!parameter || !wide || !position) return BAD_ARGUMENT;
   char text[TEXT_LENGTH] = {0};
@@ -51,33 +51,32 @@ static Result text_to_position(void* self, uint32_t id, const uint16_t* wide, do
   return OK;
 }
 
-static double position_to_value(void* self, uint32_t id, double position) {
+static double position_to_value(UNUSED void* self, uint32_t id, double position) {
   const Parameter* parameter = parameter_of(id);
   return parameter ? value_at(parameter, position) : 0;
 }
 
-static double value_to_position(void* self, uint32_t id, double value) {
+static double value_to_position(UNUSED void* self, uint32_t id, double value) {
   const Parameter* parameter = parameter_of(id);
   return parameter ? position_of(parameter, value) : 0;
 }
 
 static double position(void* self, uint32_t id) {
-  const Parameter* parameter = parameter_of(id);
-  if (!parameter) return 0;
-  if (parameter == plugin.fit) return position_of(parameter, effect_of(self)->fit);
-  return position_of(parameter, effect_of(self)->values[parameter_index(id)]);
+  int index = parameter_index(id);
+  return index == NONE ? 0 : position_of(&plugin.parameters[index], effect_of(self)->values[index]);
 }
 
 static Result set_position(void* self, uint32_t id, double position) {
   int index = parameter_index(id);
-  if (index < 0) return parameter_of(id) ? OK : BAD_ARGUMENT; /* The host echoes the fit. */
-  effect_of(self)->values[index] = value_at(&plugin.parameters[index], position);
+  if (index == NONE) return BAD_ARGUMENT;
+  if (index < plugin.control_count) /* The host echoes the meters too. */
+    effect_of(self)->values[index] = value_at(&plugin.parameters[index], position);
   return OK;
 }
 
 /* With no window of its own, the effect never has an edit to report. */
-static Result set_handler(void* self, void* handler) { return OK; }
-static void* create_view(void* self, const char* kind) { return NULL; }
+static Result set_handler(UNUSED void* self, UNUSED void* handler) { return OK; }
+static void* create_view(UNUSED void* self, UNUSED const char* kind) { return NULL; }
 
 const struct ControllerTable CONTROLLER_TABLE = {
     EFFECT_UNKNOWN,   initialise_effect, terminate_effect,  ignore_state,

@@ -22,20 +22,20 @@ static Result query(void* self, const Uid* interface, void** found) {
 }
 
 /* The factory is static, and needs no count of references. */
-static uint32_t one_reference(void* self) { return 1; }
+static uint32_t one_reference(UNUSED void* self) { return 1; }
 
-static Result info(void* self, FactoryInfo* info) {
+static Result info(UNUSED void* self, FactoryInfo* info) {
   if (!info) return BAD_ARGUMENT;
   *info = (FactoryInfo){.flags = WIDE_TEXT};
   strcpy(info->vendor, VENDOR);
   return OK;
 }
 
-static int32_t class_count(void* self) { return 1; }
+static int32_t class_count(UNUSED void* self) { return 1; }
 
-static Result class_info(void* self, int32_t index, ClassInfo* info) {
+static Result class_info(UNUSED void* self, int32_t index, ClassInfo* info) {
   if (index != 0 || !info) return BAD_ARGUMENT;
-  *info = (ClassInfo){effect_uid(), INT32_MAX};
+  *info = (ClassInfo){.uid = effect_uid(), .most_instances = INT32_MAX};
   strcpy(info->category, CATEGORY);
   strcpy(info->name, (const char*)plugin.name);
   return OK;
@@ -51,9 +51,9 @@ static Result class_details(void* self, int32_t index, ClassDetails* details) {
   return class_info(self, index, &details->basic);
 }
 
-static Result wide_class_details(void* self, int32_t index, WideClassDetails* details) {
+static Result wide_class_details(UNUSED void* self, int32_t index, WideClassDetails* details) {
   if (index != 0 || !details) return BAD_ARGUMENT;
-  *details = (WideClassDetails){effect_uid(), INT32_MAX};
+  *details = (WideClassDetails){.uid = effect_uid(), .most_instances = INT32_MAX};
   strcpy(details->category, CATEGORY);
   strcpy(details->tags, TAGS);
   copy_wide(details->name, plugin.wide_name, sizeof details->name / sizeof *details->name);
@@ -63,14 +63,14 @@ static Result wide_class_details(void* self, int32_t index, WideClassDetails* de
   return OK;
 }
 
-static Result create(void* self, const Uid* class_uid, const Uid* interface, void** made) {
+static Result create(UNUSED void* self, const Uid* class_uid, const Uid* interface, void** made) {
   if (!made) return BAD_ARGUMENT;
   *made = NULL;
   if (!is_uid(class_uid, effect_uid())) return NO_INTERFACE;
-  return processor_level() < 0 ? REFUSED : create_effect(interface, made);
+  return create_effect(interface, made);
 }
 
-static Result set_host(void* self, void* host) { return OK; }
+static Result set_host(UNUSED void* self, UNUSED void* host) { return OK; }
 
 ENTRY_POINT Factory* GetPluginFactory(void) {
   static const struct FactoryTable table = {{query, one_reference, one_reference},
@@ -89,9 +89,9 @@ ENTRY_POINT Factory* GetPluginFactory(void) {
 ENTRY_POINT bool InitDll(void) { return true; }
 ENTRY_POINT bool ExitDll(void) { return true; }
 #elif defined(__APPLE__)
-ENTRY_POINT bool bundleEntry(void* bundle) { return true; }
+ENTRY_POINT bool bundleEntry(UNUSED void* bundle) { return true; }
 ENTRY_POINT bool bundleExit(void) { return true; }
 #else
-ENTRY_POINT bool ModuleEntry(void* library) { return true; }
+ENTRY_POINT bool ModuleEntry(UNUSED void* library) { return true; }
 ENTRY_POINT bool ModuleExit(void) { return true; }
 #endif
