@@ -164,11 +164,11 @@ def _measured(track: TrackReport, levels: Levels, seconds: float) -> TrackReport
     )
     if not track.cleaned_of:
         return track
-    source = max(levels.original.sum() - levels.bleed.sum(), 1e-3 * levels.original.sum())
+    source = max(levels.original.sum() - levels.bleed, 1e-3 * levels.original.sum())
     track = replace(
         track,
-        bleed_db=_ratio_db(levels.bleed.sum(), source),
-        reduction_db=_ratio_db(levels.bleed.sum(), levels.left.sum()),
+        bleed_db=_ratio_db(levels.bleed, source),
+        reduction_db=_ratio_db(1, levels.left),
         level_change_db=_ratio_db(levels.stem.sum(), levels.original.sum()),
     )
     return replace(track, warnings=tuple(_warnings(track, levels)))
@@ -202,8 +202,9 @@ def _timing_moments(track: TrackReport) -> Iterator[tuple[float, Moment]]:
 def _sound_moments(
     track: TrackReport, levels: Levels, seconds: float
 ) -> Iterator[tuple[float, Moment]]:
-    """Each with its rank. Harm comes first, and then where the most error is likely."""
+    """Each with its rank. Harm comes first, and then where the most bleed lies under the source."""
     audible = _is_loud(levels.stem, _PLAYING_DB)
+    overlap = np.minimum(levels.stem, levels.removed)
     kept = levels.stem > 0.1 * levels.original
     for base, mask, reason in (
         (200, audible & (levels.stem > 2 * levels.original), "is louder than its microphone"),
@@ -211,7 +212,7 @@ def _sound_moments(
     ):
         for run in _runs(mask, levels):
             if base or mask[run].sum() * levels.step_seconds > 0.25:
-                rank = base + _ratio_db(levels.left[run].sum(), levels.stem.max())
+                rank = base + _ratio_db(overlap[run].sum(), levels.stem.max())
                 yield rank, Moment(*_times(run, levels, seconds), track.name, reason)
 
 

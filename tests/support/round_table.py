@@ -22,7 +22,8 @@ def voices(people=3, seconds=SECONDS, seed=1):
     """Dry, as (frames, people). Each turn lasts 1.5 s, and runs 0.3 s into the next."""
     time = np.arange(seconds * RATE) / RATE
     parts = dry(seconds, seed, people).values()
-    turns = [(time - 1.5 * who) % (1.5 * people) < 1.8 for who in range(people)]
+    since = [time - 1.5 * who for who in range(people)]
+    turns = [(own >= 0) & (own % (1.5 * people) < 1.8) for own in since]
     return np.stack([part * turn for part, turn in zip(parts, turns, strict=True)], axis=1)
 
 

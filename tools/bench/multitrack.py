@@ -1,6 +1,7 @@
 """`rtsep debleed` on scenes with a microphone for each source (docs/multitrack.md).
 
 report  the reduction that it reports, beside the true one
+fit     the weights of that estimate, in rtsep/multitrack/meter.py, from other scenes
 clocks  a scene made long, on one clock and from recorders that start apart, drift and lose samples
 """
 
@@ -16,6 +17,7 @@ from rtsep.metrics import sdr
 from rtsep.multitrack.choices import Choices
 from rtsep.multitrack.cleaning import Cleaning
 from rtsep.multitrack.inputs import Input
+from rtsep.multitrack.meter import Meter
 from rtsep.multitrack.plan import make_plan
 from rtsep.multitrack.recording import examine
 from tools.rig.cost import cost_of_command
@@ -25,6 +27,7 @@ LATE_SECONDS, DRIFT_PPM, LOST_FRAMES = 47.3, 170, 512
 
 def read_scene(folder):
     """The microphones, each source alone in its own, and the rate: `train/`, then `test/`."""
+    print(folder.name, flush=True)
     parts = [sorted((folder / part).iterdir()) for part in ("train", "test")]
     takes = [[soundfile.read(path, dtype="float32")[0] for path in paths] for paths in parts]
     split = min(map(len, takes[0]))
@@ -36,21 +39,41 @@ def read_scene(folder):
     return sum(images), truth, soundfile.info(parts[0][0]).samplerate
 
 
-def report(microphones, truth, rate, _args):
+def measured(microphones, truth, rate):
+    """Yield each track's report, the meter's signs, and the true gain in SDR."""
     plan = make_plan(examine("scene", [Input.of_array(microphones, rate)]), Choices())
     cleaning = Cleaning(plan)
     pieces = zip(*cleaning.pieces(), strict=True)
-    stems = [np.concatenate([piece.cleaned[:, 0] for piece in own]) for own in pieces]
-    for track, stem, source, microphone in zip(
-        cleaning.report().tracks, stems, truth.T, microphones.T, strict=True
-    ):
-        said, true = track.reduction_db or 0, sdr(source, stem) - sdr(source, microphone)
-        print(
-            f"  {track.name}: reported {said:.1f} dB, truly {true:.1f}, off by {said - true:+.1f}"
-        )
+    stems = [np.concatenate([piece.cleaned for piece in own]) for own in pieces]
+    for index, (track, stem) in enumerate(zip(cleaning.report().tracks, stems, strict=True)):
+        source, microphone = truth[:, [index]], microphones[:, [index]]
+        (meter := Meter(rate, 0, len(stem) / rate, 1)).add(microphone, stem)
+        yield track, meter.signs(), sdr(source, stem) - sdr(source, microphone)
 
 
-def clocks(microphones, truth, rate, args):
+def report(scenes, _args):
+    errors = []
+    for scene in scenes:
+        for track, _, true in measured(*scene):
+            errors.append((said := track.reduction_db or 0) - true)
+            print(f"  {track.name}: reported {said:.1f} dB, truly {true:.1f}")
+    sizes = np.abs(errors)
+    print(f"{(sizes <= 3).sum()} of {len(sizes)} within 3 dB; mean error {sizes.mean():.1f} dB")
+    print(f"at worst {sizes.max():.1f} dB")
+
+
+def fit(scenes, _args):
+    rows = [row for scene in scenes for row in measured(*scene) if row[0].cleaned_of]
+    _, signs, gains = zip(*rows, strict=True)
+    print(np.linalg.lstsq(np.array(signs), gains)[0].round(2).tolist())
+
+
+def clocks(scenes, args):
+    for scene in scenes:
+        compare_clocks(*scene, args)
+
+
+def compare_clocks(microphones, truth, rate, args):
     rng, length = np.random.default_rng(0), 5 * rate
     for minutes in (args.minutes / 10, args.minutes):
         # Pieces in a random order, so that the whole does not repeat.
@@ -82,7 +105,7 @@ def on_recorder(audio, index, rate):
 
 
 def main():
-    parts = {part.__name__: part for part in (report, clocks)}
+    parts = {part.__name__: part for part in (report, fit, clocks)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -91,10 +114,8 @@ def main():
     parser.add_argument("--only", default="", help="keep the scenes whose name holds this")
     parser.add_argument("--minutes", type=float, default=60, help="for clocks")
     args = parser.parse_args()
-    for folder in sorted((args.stage / "scenes").iterdir()):
-        if args.only in folder.name:
-            print(folder.name, flush=True)
-            parts[args.part](*read_scene(folder), args)
+    folders = [one for one in sorted((args.stage / "scenes").iterdir()) if args.only in one.name]
+    parts[args.part](map(read_scene, folders), args)
 
 
 if __name__ == "__main__":
