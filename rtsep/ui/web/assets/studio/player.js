@@ -89,12 +89,14 @@ export class Player {
       const samples = await mix.fetch(start, start + length);
       if (voice !== this.#wanted) return;
 
-      const soonest = this.#now + Math.round(LEAD_SECONDS * rate);
+      const piece = this.#pieceOf(samples, length, voice);
+      const soonest = this.#now + Math.round((LEAD_SECONDS + this.#context.baseLatency) * rate);
       this.#origin ??= soonest;
       const due = this.#origin + fed;
       const late = Math.max(soonest - due, 0);
       if (late < length) {
-        this.#pieceOf(samples, length, voice).start((due + late) / rate, late / rate);
+        piece.start((due + late) / rate, late / rate);
+        piece.stop((due + length) / rate); // Should it start late after all, it must not overlap.
         if (voice !== this.#sounding) this.#fadeTo(voice, mix.gain, (due + late) / rate);
         if (this.#queued) return this.change(this.#queued);
       }
