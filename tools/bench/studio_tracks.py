@@ -147,7 +147,7 @@ def main():
         long = measure(browser, Path(folder, "long"), args.minutes, args.rate)
     print(f"{'':24}{'1 minute':>10}{f'{args.minutes} minutes':>12}{'ratio':>8}")
     for name, baseline in short.items():
-        ratio = f"{long[name] / baseline:8.1f}" if baseline else ""
+        ratio = f"{long[name] / baseline:8.1f}" if round(baseline, 1) else ""
         print(f"{name:24}{baseline:10.1f}{long[name]:12.1f}{ratio}")
 
 
