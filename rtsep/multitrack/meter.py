@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 
 # From the signs and a constant to dB. `python -m tools.bench.multitrack STAGE fit` fits them.
-_WEIGHTS = np.array([-0.11, -0.6, -32.04, 3.06])
+_WEIGHTS = np.array([-0.108, -0.605, -31.9, 2.9])
 _MOST_REDUCTION_DB = 40
 
 _MOST_STEPS = 1500

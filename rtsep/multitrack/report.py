@@ -184,7 +184,7 @@ def _warnings(track: TrackReport, levels: Levels) -> Iterator[str]:
             "overhead is, leave it untouched"
         )
     elif track.amount == 1 and reduction < 3:
-        yield "has kept most of its bleed"
+        yield "barely changed: it has little bleed, or none that could be cancelled"
     if levels.clipped_share > 1e-4:
         yield "is clipped, and what is clipped cannot be cancelled"
 

@@ -65,7 +65,7 @@ def report(scenes, _args):
 def fit(scenes, _args):
     rows = [row for scene in scenes for row in measured(*scene) if row[0].cleaned_of]
     _, signs, gains = zip(*rows, strict=True)
-    print(np.linalg.lstsq(np.array(signs), gains)[0].round(2).tolist())
+    print(np.linalg.lstsq(np.array(signs), gains)[0].round(3).tolist())
 
 
 def clocks(scenes, args):
@@ -86,11 +86,12 @@ def compare_clocks(microphones, truth, rate, args):
                     audio = record(track[frames], index, rate)
                     soundfile.write(folder / f"{index}.wav", audio, rate, "FLOAT")
                 cost = cost_of_command("debleed", folder, "-o", Path(scratch, "out"))
-                scores = [
-                    sdr(record(source[frames], index, rate), soundfile.read(path)[0])
-                    for index, source in enumerate(truth.T)
-                    for path in [Path(scratch, f"out/in/{index}.wav")]
-                ]
+                # Until the second recorder starts, its sources' bleed cannot be known.
+                scored = slice(round((LATE_SECONDS + 1) * rate) - len(frames), None)
+                scores = []
+                for index, source in enumerate(truth.T):
+                    stem = soundfile.read(Path(scratch, f"out/in/{index}.wav"), dtype="float32")[0]
+                    scores.append(sdr(record(source[frames], index, rate)[scored], stem[scored]))
             print(
                 f"  {minutes:g} minutes, {label}: SDR {np.mean(scores):.1f} dB, {cost}", flush=True
             )
