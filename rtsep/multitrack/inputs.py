@@ -10,6 +10,7 @@ import numpy as np
 from rtsep.audiofile.reader import open_audio
 from rtsep.audiofile.selection import Selection
 from rtsep.dsp.blocks import reblock
+from rtsep.engine.stft_processor import LOUDEST
 
 BLOCK_FRAMES = 1 << 15
 
@@ -66,7 +67,7 @@ class Input:
     def measure(self, progress: Callable[[float], None]) -> None:
         """Read it through, for its true `frames`, and its channels' `peaks` and `products`."""
         frames = 0
-        for block in self._read(False):
+        for block in map(_without_bad_samples, self._read(False)):
             exact = block.T.astype(float, order="C")
             self.products += exact @ exact.T
             self.peaks = np.maximum(self.peaks, abs(exact).max(axis=1))
@@ -97,7 +98,7 @@ class Input:
             if behind:
                 cursor = max(behind, key=lambda one: one.following)
             else:
-                cursor = _Cursor(self._read(True))
+                cursor = _Cursor(map(_without_bad_samples, self._read(True)))
             others = [one for one in self._cursors if one is not cursor]
             self._cursors = others[1 - _MOST_CURSORS :]
             while cursor.following <= number:
@@ -140,6 +141,13 @@ class InputChannels:
 
     def blocks(self) -> Iterator[np.ndarray]:
         return self.input.blocks(self.columns)
+
+
+def _without_bad_samples(block: np.ndarray) -> np.ndarray:
+    """What the engine silences would overflow every measure here."""
+    if block.min() > -LOUDEST and block.max() < LOUDEST:
+        return block
+    return np.where(abs(block) < LOUDEST, block, 0)
 
 
 def read_parts(parts: Sequence[Selection], name: str, quiet: bool) -> Iterator[np.ndarray]:

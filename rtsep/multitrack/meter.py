@@ -54,12 +54,14 @@ class Meter:
         self._waiting: np.ndarray | None = None
         self._frames = self._samples = self._clipped = 0
         self._by_depth = np.zeros(_DEPTH_RANGE_DB + 1)  # the removed power, by dB of what is kept
-        self._overlap = self._likeness = 0.0
+        self._overlap = self._likeness = self._peak = 0.0
 
     def add(self, original: np.ndarray, cleaned: np.ndarray) -> None:
         """The next (frames, channels), before and with all the bleed out."""
         self._samples += original.size
-        self._clipped += int(np.count_nonzero(abs(abs(original) - 1) < 1 - _FULL_SCALE))
+        sizes = abs(original)
+        self._peak = max(self._peak, float(sizes.max(initial=0)))
+        self._clipped += int(np.count_nonzero(sizes > _FULL_SCALE))
         both = np.stack([original.T, cleaned.T])
         if self._waiting is not None:
             both = np.concatenate([self._waiting, both], axis=2)
@@ -97,7 +99,8 @@ class Meter:
             self._amount**2 * removed,
             float(removed.sum()) / max(1 - left, 0.5),
             left + (1 - self._amount) ** 2 * (1 - left),
-            self._clipped / max(self._samples, 1),
+            # Float audio that goes beyond full scale was not held at it.
+            self._clipped / max(self._samples, 1) if self._peak <= 1 else 0,
         )
 
     def _note_signs(self, cleaned: np.ndarray, removed: np.ndarray) -> None:

@@ -1,3 +1,4 @@
+import mido
 import numpy as np
 import pytest
 import soundfile
@@ -69,6 +70,16 @@ def test_close_mics_are_remixed_on_one_clock(command):
     np.testing.assert_allclose(alto, MIXTURE[:, :1], atol=1e-6)
     np.testing.assert_allclose(remix, alto + cello, atol=1e-6)
     assert scores(own(SOURCES)[1:2], [bass]) > RAW[1] + 5
+
+
+def test_a_midi_file_sets_how_much_bleed_goes(command, folder):
+    (folder / "map.toml").write_text('[[bind]]\ncontrol = "1/debleed"\ncc = 7\nmode = "jump"\n')
+    after_2_s = mido.Message("control_change", control=7, value=0, time=1920)
+    mido.MidiFile(tracks=[mido.MidiTrack([after_2_s])]).save("take.mid")
+    words = ["--close-mics", "--duration", 4, "--midi", "take.mid", "--midi-map", "map.toml"]
+    assert command("process", "stage.wav", "-o", "out", *words).status == 0
+    change = abs(read("out/stage", ["mic-1"])[0][:, 0] - MIXTURE[: 4 * RATE, 0])
+    assert change[RATE : 2 * RATE].max() > 0.01 and change[2 * RATE + 100 :].max() < 1e-6
 
 
 @pytest.mark.parametrize(

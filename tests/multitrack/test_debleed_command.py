@@ -270,3 +270,10 @@ def test_errors_in_python_name_arguments(arguments, message):
 def test_audio_with_no_bleed_to_find_comes_back_with_a_warning(audio):
     with pytest.warns(rtsep.RtsepWarning, match="nothing was taken out|no bleed was found"):
         np.testing.assert_array_equal(rtsep.debleed(audio, RATE), audio)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_wild_sample_spoils_nothing():
+    audio = TWO[: 5 * RATE].copy()
+    audio[RATE, 0] = 1e30
+    assert sdr(TRUTH_OF_TWO[2 * RATE : 5 * RATE], rtsep.debleed(audio, RATE)[2 * RATE :]) > 20
