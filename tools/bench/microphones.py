@@ -1,6 +1,7 @@
 """How well several microphones separate, as mean SDR in dB on the stage scenes (docs/quality.md).
 
-The first 2 s of each test mixture are not scored. The part `bleed` needs the extra `bench`.
+The part `moving` takes the scenes whose players move, and scores all of each test mixture, as does
+`bleed`, which needs the extra `bench`. The other parts leave out the first 2 s.
 """
 
 import argparse
@@ -15,22 +16,22 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import istft, stft
 
 import rtsep
-from rtsep.dsp.analysis import Analysis
-from rtsep.learning.close_mics import LearntCloseMics, microphone_names
+from rtsep.engine.bleed.offline import clean_recording
+from rtsep.engine.bleed.separator import all_links
 from rtsep.metrics import sdr
-from rtsep.preset import PresetData
-from rtsep.separators import Adaptive, CloseMics
-from rtsep.spatial.bleed import learn_bleed
-from rtsep.training.mixture_sample import MixtureSample
+from rtsep.separators import CloseMics
 
 SKIP_SECONDS = 2
+SILENT = 1e-6
 
 
 class Scene:
     def __init__(self, folder, presets):
         self.name, self._folder, self._presets = folder.name, folder, presets
         self.takes, self.truth = (self._read(part) for part in ("train", "test"))
-        self.own = [int(np.square(take).sum(axis=0).argmax()) for take in self.takes]
+        self.has_all_takes = all(take.std() > SILENT for take in self.takes)
+        heard = self.takes if self.has_all_takes else self.truth
+        self.own = [int(np.square(source).sum(axis=0).argmax()) for source in heard]
 
     def _read(self, part):
         paths = sorted((self._folder / part).iterdir())
@@ -97,8 +98,8 @@ def trained(scene):
 def own(scene):
     mixture, truth = sum(scene.truth), scene.in_own_channels(scene.truth)
     stems = rtsep.separate(mixture, scene.rate, scene.preset(), own_channel=True)
-    raw, cleaned = (scores(truth, each, scene.rate) for each in (mixture.T[scene.own], stems))
-    row = {"raw": raw.mean(), "own channel": cleaned.mean(), "least gain": min(cleaned - raw)}
+    raw, clean = (scores(truth, each, scene.rate) for each in (mixture.T[scene.own], stems))
+    row = {"raw": raw.mean(), "own channel": clean.mean(), "least gain": min(clean - raw)}
     if "snare" in scene.preset().sources:
         row["soft snare hits"] = soft_hit_change(scene, scene.preset().sources.index("snare"))
     return row
@@ -117,20 +118,21 @@ def soft_hit_change(scene, snare):
     return max(10 * np.log10(passed[peaks] / energy[peaks]), key=abs)
 
 
+def cleaned(recording, rate, **options):
+    """(microphones, frames), with no preset."""
+    blocks = clean_recording([recording].__iter__, rate, all_links(recording.shape[1]), **options)
+    return np.concatenate(list(blocks)).T
+
+
 def bleed(scene):
     recording, rate, truth = scene.without_solos(), scene.rate, scene.in_own_channels(scene.truth)
-    names, sample = (
-        microphone_names(recording.shape[1]),
-        MixtureSample(rate, recording.shape[1], recent=False),
-    )
-    sample.add(recording)
-    model = learn_bleed(sample.audio(), sample.samplerate, names, Analysis()).model
     # Live, the takes go round for 30 s before the test mixture comes.
     rehearsal = np.resize(recording[: -len(truth[0])], (30 * rate, recording.shape[1]))
+    stream = np.r_[rehearsal, sum(scene.truth)]
     results = {
         "raw": recording.T,
-        "file": rtsep.separate(recording, rate, LearntCloseMics(model, names, Analysis())),
-        "live": rtsep.separate(np.r_[rehearsal, sum(scene.truth)], rate, CloseMics(names)),
+        "file": cleaned(recording, rate),
+        "live": rtsep.separate(stream, rate, CloseMics(recording.shape[1])),
     }
     each = {name: scores(truth, stems[scene.own], rate, 0) for name, stems in results.items()}
     row = {name: values.mean() for name, values in each.items()}
@@ -168,24 +170,37 @@ def ilrma(microphones, truth, rate, size=8192):
     return np.mean(results)
 
 
-def adapt(scene):
-    """The test mixture is all the audio there is of the moved players, so it goes round.
+def automixed(recording, rate):
+    """(microphones, frames). Each one's gain is its share of the level over 20 ms."""
+    powers = uniform_filter1d(recording.T.astype(float) ** 2, rate // 50)
+    levels = np.sqrt(powers.clip(1e-20))
+    return recording.T * levels / levels.sum(axis=0)
 
-    The last third is kept out of the 30 s in which they are found, and is what is scored.
-    """
-    heard, unheard = zip(*(np.split(s, [2 * len(s) // 3]) for s in scene.truth), strict=True)
-    stream = np.r_[np.resize(sum(heard), (30 * scene.rate, heard[0].shape[1])), sum(unheard)]
-    return {
-        name: scores(unheard, rtsep.separate(stream, scene.rate, separator), scene.rate, 0.4).mean()
-        for name, separator in (("fixed", scene.preset()), ("adapting", Adaptive(scene.preset())))
+
+def moving(scene):
+    recording, rate, truth = scene.without_solos(), scene.rate, scene.in_own_channels(scene.truth)
+    results = {
+        "raw": recording.T,
+        "automixer": automixed(recording, rate),
+        "live": cleaned(recording, rate, causal=True),
+        "live at 6 ms": cleaned(recording, rate, causal=True, latency_ms=6),
+        "file": cleaned(recording, rate),
     }
+    row = {name: scores(truth, stems[scene.own], rate, 0).mean() for name, stems in results.items()}
+    if scene.has_all_takes:
+        mixture, preset = sum(scene.truth), scene.preset()
+        stems = rtsep.separate(mixture, rate, preset, own_channel=True)
+        row["own channel"] = scores(truth, stems, rate, 0).mean()
+        stems = rtsep.separate(mixture, rate, preset)
+        row["whole stems"] = scores(scene.truth, stems, rate, 0).mean()
+    return row
 
 
 PARTS = {
     trained: ("",),
     own: ("close", "moved", "kit"),
     bleed: ("close", "moved", "kit"),
-    adapt: ("moved",),
+    moving: ("still", "sway", "step", "ride", "late", "talk"),
 }
 
 
