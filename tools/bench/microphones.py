@@ -19,6 +19,7 @@ import rtsep
 from rtsep.engine.bleed.offline import clean_recording
 from rtsep.engine.bleed.separator import all_links
 from rtsep.metrics import sdr
+from rtsep.preset import PresetData
 from rtsep.separators import CloseMics
 
 SKIP_SECONDS = 2
