@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     Parts = dict[str, np.ndarray]
 
 _RATE = 44100
+_SWAY_METRES = 0.02
 _GUIDE_NAME = "README.txt"
 _GUIDE_TITLE = "Made by `rtsep demo`, which replaces these files when it runs again.\n\n"
 _CONTENTS = """\
@@ -25,7 +26,8 @@ _CONTENTS = """\
   truth/      each player alone, to compare with
   train/      the verse that rtsep learnt from
   band.rtsep  the preset
-  stage/      the same again, played in a simulated room into four microphones
+  stage/      the same again, in a simulated room with four microphones and players who sway
+  clean/      each of those microphones with its bleed taken out, using no preset
 """
 
 
@@ -53,20 +55,24 @@ def run(request: Request) -> None:
     from rtsep.synth.room import on_stage
     from rtsep.synth.song import play
 
-    say("1/3  Synthesising a verse and a chorus for drums, bass, keys and voice.")
+    say("1/4  Synthesising a verse and a chorus for drums, bass, keys and voice.")
     verse, chorus = play("verse", _RATE), play("chorus", _RATE)
-    say("2/3  Learning their sounds from the verse, and separating a stereo mix of the chorus.")
+    say("2/4  Learning their sounds from the verse, and separating a stereo mix of the chorus.")
     by_sound = _demonstrate(folder, verse, chorus, quick=request.quick, spatial=False)
-    say("3/3  Doing so again on a simulated stage, where their positions are learnt too.\n")
-    staged = [on_stage(passage, _RATE) for passage in (verse, chorus)]
+    say("3/4  Doing so again on a simulated stage, where they sway and their positions are learnt.")
+    staged = [
+        on_stage(passage, _RATE, sway=_SWAY_METRES, seed=seed)
+        for seed, passage in enumerate((verse, chorus))
+    ]
     by_position = _demonstrate(folder / "stage", *staged, quick=request.quick, spatial=True)
-    table(
+    say("4/4  Taking the bleed out of that stage's microphones, with no preset.\n")
+    cleaned = _remove_bleed(folder / "clean", staged[1])
+    _show_scores(
         ["source", "SDR in the mix", "by sound", "by position"],
-        [
-            [name, *(f"{score:.1f} dB" for score in (*by_sound[name], by_position[name][1]))]
-            for name in by_sound
-        ],
+        {name: [*by_sound[name], by_position[name][1]] for name in chorus},
     )
+    say("")
+    _show_scores(["microphone", "SDR as recorded", "cleaned"], cleaned)
     _suggest_next_steps(folder)
 
 
@@ -92,8 +98,29 @@ def _demonstrate(
     write_audio(folder / "mix.wav", mix, _RATE)
     # In stereo, so that any player plays it.
     write_audio(folder / "remix.wav", at_most_stereo(mix - stems["voice"]), _RATE)
-    scores = {name: [sdr(part, mix), sdr(part, stems[name])] for name, part in chorus.items()}
-    return scores | {"mean": np.mean(list(scores.values()), axis=0).tolist()}
+    return {name: [sdr(part, mix), sdr(part, stems[name])] for name, part in chorus.items()}
+
+
+def _remove_bleed(folder: Path, chorus: Parts) -> dict[str, list[float]]:
+    """Write each player's cleaned microphone. Returns its SDRs before and after."""
+    import numpy as np
+
+    from rtsep import debleed
+    from rtsep.audiofile.writer import write_audio
+    from rtsep.metrics import sdr
+
+    mix = np.sum(list(chorus.values()), axis=0)
+    cleaned, scores = debleed(mix, _RATE, names=list(chorus)), {}
+    for channel, (name, part) in enumerate(chorus.items()):
+        write_audio(folder / f"{name}.wav", cleaned[:, [channel]], _RATE)
+        scores[name] = [sdr(part[:, channel], audio[:, channel]) for audio in (mix, cleaned)]
+    return scores
+
+
+def _show_scores(headings: list[str], scores: dict[str, list[float]]) -> None:
+    means = [sum(column) / len(column) for column in zip(*scores.values(), strict=True)]
+    rows = scores | {"mean": means}
+    table(headings, [[name, *(f"{score:.1f} dB" for score in rows[name])] for name in rows])
 
 
 def _claim(folder: Path) -> None:
@@ -113,10 +140,12 @@ def _claim(folder: Path) -> None:
 def _suggest_next_steps(folder: Path) -> None:
     mix, preset = as_word(folder / "stage/mix.wav"), as_word(folder / "stage/band.rtsep")
     say(f"\nListen in {folder}:\n{_CONTENTS}")
-    say("Compare the two mutes: remix.wav lowers the voice, and stage/remix.wav removes it.")
+    say("Compare the two mutes: remix.wav lowers the voice, and stage/remix.wav far more.")
     say("Mute and solo the players while they play:")
     say(f"  rtsep live --preset {preset} --file {mix}")
     say("Make another remix:")
     say(f"  rtsep process {mix} -o remixes --preset {preset} --mute drums")
+    say("Clean a multitrack recording, and get a report:")
+    say(f"  rtsep debleed {mix} -o cleaned")
     say("Train on your own sources, from half a minute of each alone:")
     say("  rtsep train drums.wav bass.wav voice.wav -o mine.rtsep")

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import soundfile
 
@@ -8,12 +10,15 @@ def test_the_demo_prints_the_scores_of_the_files_it_writes_over_its_last(demo):
     def read(name):
         return soundfile.read(demo.folder / f"{name}.wav")[0]
 
-    printed = {words[0]: words for words in map(str.split, demo.out.splitlines()) if words}
-    for name in ("drums", "bass", "keys", "voice"):
+    for channel, name in enumerate(("drums", "bass", "keys", "voice")):
+        separation, bleed = re.findall(rf"^{name} .*", demo.out, re.MULTILINE)
         score = sdr(read(f"truth/{name}"), read(f"stems/{name}"))
-        assert score > 4 and printed[name][3] == f"{score:.1f}"
         on_stage = sdr(read(f"stage/truth/{name}"), read(f"stage/stems/{name}"))
-        assert on_stage > score + 8 and printed[name][5] == f"{on_stage:.1f}"
+        assert score > 4 and on_stage > score + 6
+        assert separation.split()[3::2] == [f"{score:.1f}", f"{on_stage:.1f}"]
+        own = read(f"stage/truth/{name}")[:, channel]
+        before, after = sdr(own, read("stage/mix")[:, channel]), sdr(own, read(f"clean/{name}"))
+        assert after > before + 8 and bleed.split()[1::2] == [f"{before:.1f}", f"{after:.1f}"]
     np.testing.assert_allclose(read("remix") + read("stems/voice"), read("mix"), atol=1e-6)
     assert max(np.abs(read(name)).max() for name in ("mix", "stage/mix", "stage/remix")) < 1
 
