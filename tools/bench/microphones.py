@@ -172,10 +172,9 @@ def ilrma(microphones, truth, rate, size=8192):
 
 
 def automixed(recording, rate):
-    """(microphones, frames). Each one's gain is its share of the level over 20 ms."""
-    powers = uniform_filter1d(recording.T.astype(float) ** 2, rate // 50)
-    levels = np.sqrt(powers.clip(1e-20))
-    return recording.T * levels / levels.sum(axis=0)
+    """(microphones, frames). Each one's gain in power is its share of the power over 20 ms."""
+    powers = uniform_filter1d(recording.T.astype(float) ** 2, rate // 50).clip(1e-20)
+    return recording.T * np.sqrt(powers / powers.sum(axis=0))
 
 
 def moving(scene):
