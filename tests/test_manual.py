@@ -87,7 +87,9 @@ def test_every_command_is_understood():
 
 def test_the_api_s_examples_run(demo, monkeypatch):
     monkeypatch.chdir(demo.folder.parent)
-    pages = "".join(PAGES[ROOT / f"docs/{n}.md"] for n in ("python-api", "bleed", "multitrack"))
+    pages = "".join(
+        PAGES[ROOT / f"docs/{n}.md"] for n in ("python-api", "microphones", "multitrack")
+    )
     examples = re.findall(r"```python\n(.*?)```", pages, re.DOTALL)
     exec("\n".join(examples), {})
     assert Path("voice.wav").exists()

@@ -65,7 +65,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group.add_argument(
         "--adapt",
         action="store_true",
-        help="let the preset follow a new room, a moved microphone or a player who moves",
+        help="let the preset follow the tone of a new room or a moved microphone",
     )
     group.add_argument(
         "--rest", action="store_true", help="add a source for all that the preset does not know"
