@@ -41,6 +41,7 @@ from tools.rig.real_hosts import (
 )
 
 _GAIN_DB, _MUTE_FRAME = -6, 2 * RATE
+_OTHER_ROUNDING = 1e-3  # As it learns, the canceller amplifies a processor's own rounding.
 _VOICE_CHANNEL = 6  # after the remix, the drums and the keys
 _ENTRY_POINTS = {
     ("windows", "vst3"): {"GetPluginFactory", "InitDll", "ExitDll"},
@@ -50,8 +51,8 @@ _ENTRY_POINTS = {
 }
 
 
-def within(claim, error):
-    return f"{claim}: error {error:.1e}", error < TOLERANCE
+def within(claim, error, tolerance=TOLERANCE):
+    return f"{claim}: error {error:.1e}", error < tolerance
 
 
 def ardour(folder):
@@ -203,7 +204,7 @@ def processors(folder):
             with Host(program, built, emulator, widths=[3]) as host:
                 assert host.start(RATE)
                 error = largest_error(host.render(audio), export_cases.cleaned(audio))
-            yield within(f"{title}, De-bleed", error)
+            yield within(f"{title}, De-bleed", error, _OTHER_ROUNDING)
 
 
 def macos(folder):
