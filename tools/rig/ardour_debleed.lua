@@ -8,7 +8,8 @@ local tracks = {}
 for name in TRACKS:gmatch("%S+") do
   local width = #tracks == 0 and CHANNELS or 1
   local last, mode = ARDOUR.PresentationInfo.max_order, ARDOUR.TrackMode.Normal
-  table.insert(tracks, session:new_audio_track(width, width, nil, 1, name, last, mode, true):front())
+  local made = session:new_audio_track(width, width, nil, 1, name, last, mode, true)
+  table.insert(tracks, made:front())
 end
 local plugin = ARDOUR.LuaAPI.new_plugin(session, PLUGIN, ARDOUR.PluginType[FORMAT], "")
 assert(not plugin:isnil(), "Ardour did not load the plug-in")

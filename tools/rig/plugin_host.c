@@ -319,7 +319,8 @@ static void flush(void) { printf("%d", send_block((Block){.frames = number()}));
 static Result run_block(float** in, float** out, int frames) {
   if (lv2) {
     for (int i = 0; roles[i]; i++)
-      if (strchr("io", roles[i])) lv2->connect_port(slot->handle, i, roles[i] == 'i' ? *in++ : *out++);
+      if (strchr("io", roles[i]))
+        lv2->connect_port(slot->handle, i, roles[i] == 'i' ? *in++ : *out++);
     lv2->run(slot->handle, frames);
     return OK;
   }

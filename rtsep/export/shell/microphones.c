@@ -1,7 +1,7 @@
 /* Which of the host's inputs feeds which of the canceller's channels.
 
    A main input has the channel of its own number. A side-chain input gets a free one with its
-   first sample that is not zero: hosts fill unused inputs with silence, which then needs no filters. */
+   first sample that is not zero: hosts fill unused inputs with silence, which needs no filters. */
 
 #include "engine.h"
 
