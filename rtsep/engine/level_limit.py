@@ -3,7 +3,8 @@
 A stem runs up a debt where its power is over 1.2 times its microphone's, and pays it off where it
 is under. The debt may grow only up to 0.79 times the microphone's energy just before, and just
 after. Any stretch of four hops holds one of those two, so there the stem has under twice the
-microphone's energy: 3 dB. What it cannot afford is faded towards the microphone.
+microphone's energy: 3 dB. What it cannot afford is faded towards the microphone at once. That
+distorts, so a debt that lasts brings on a smooth fade, which keeps clear of the limit.
 
 Whole stems are held to this in each channel, and so is the input less any one of them, which is
 the remix with that source muted. They fade together, towards shares of the microphone by their
@@ -31,6 +32,8 @@ from rtsep.native.state import Floats1, Floats2, Ints1, Pinned, aligned, view, z
 
 _FREE, _MOST_DEBT = 1.2, 0.79
 _RELEASE_SECONDS = 0.005
+_LASTING_DEBT = 0.3  # of the most that is allowed
+_SMOOTH_FALL_SECONDS, _SMOOTH_RISE_SECONDS = 0.03, 1.0
 _BACKING_OFF, _LEAST_SHARE = 0.9, 0.1
 
 
@@ -40,7 +43,11 @@ class LevelLimit(NamedTuple):
     is_whole: int  # There is one more stem in each group: what the others leave.
     hop: int
     release: float  # in each vector
-    losses: Floats1  # how far each group is faded
+    smooth_fall: float  # in each hop
+    smooth_rise: float
+    losses: Floats1  # how far each group is faded at once
+    smooth_losses: Floats2  # (groups, 2): how far it is faded smoothly, at each end of the hop
+    lasting_debts: Floats1  # at the end of the last hop, over the most that was allowed
     last_energies: Floats1  # of each group's microphone, in the last hop
     debts: Floats2  # (groups, what is held to the limit)
     costs: Floats2  # (run up and paid off, the same)
@@ -60,7 +67,11 @@ def new_level_limit(
             is_whole=int(whole_sources > 0),
             hop=hop,
             release=LANES / (_RELEASE_SECONDS * samplerate),
+            smooth_fall=min(hop / (_SMOOTH_FALL_SECONDS * samplerate), 1),
+            smooth_rise=hop / (_SMOOTH_RISE_SECONDS * samplerate),
             losses=zeros(len(channels)),
+            smooth_losses=zeros(len(channels), 2),
+            lasting_debts=zeros(len(channels)),
             last_energies=zeros(len(channels)),
             debts=zeros(len(channels), held),
             costs=zeros(2, held),
@@ -68,6 +79,11 @@ def new_level_limit(
             coming=zeros(padded(2 * hop) // LANES),
         )
     )
+
+
+def reset_level_limit(state: LevelLimit) -> None:
+    state.losses[:] = state.smooth_losses[:] = state.lasting_debts[:] = 0
+    state.debts[:] = state.last_energies[:] = 0
 
 
 @kernel
@@ -91,6 +107,19 @@ def limit_levels(address: int, samples: np.ndarray, start: int, stems: np.ndarra
             _limit_vector(state, group, microphone, stems, at, _MOST_DEBT * around)
             energy += total(_within_hop(state, at, microphone * microphone))
         state.last_energies[group] = energy
+        _fade_smoothly(state, group, _MOST_DEBT * min(energy, state.coming[state.hop // LANES]))
+
+
+@inlined
+def _fade_smoothly(state: LevelLimit, group: int, most: float) -> None:
+    debt = 0.0
+    for each in state.debts[group]:
+        debt = max(debt, min(each / (most + 1e-30), 1.0))
+    excess = min(debt, state.lasting_debts[group]) - _LASTING_DEBT
+    state.lasting_debts[group], loss = debt, state.smooth_losses[group, 1]
+    state.smooth_losses[group, 0] = loss
+    loss += (1 - loss) * excess * state.smooth_fall if excess > 0 else -state.smooth_rise
+    state.smooth_losses[group, 1] = max(loss, 0.0)
 
 
 @inlined
@@ -122,8 +151,10 @@ def _limit_vector(
 ) -> None:
     debts = state.debts[group]
     share = min(1 - state.losses[group] + state.release, 1.0)
+    first, last = state.smooth_losses[group]
+    ramp = 1.0 - first - (lane_numbers() + at) * ((last - first) / state.hop)
     while True:
-        _find_costs(state, group, microphone, stems, at, share)
+        _find_costs(state, group, microphone, stems, at, ramp * share)
         is_affordable = True
         for held in range(len(debts)):
             is_affordable &= state.costs[0, held] <= max(most - debts[held], 0)
@@ -134,21 +165,21 @@ def _limit_vector(
         debt = debts[held] + state.costs[0, held] - state.costs[1, held]
         debts[held] = debt if debt > 0 else 0.0
     state.losses[group] = 1 - share
-    for row in range(state.rows if share < 1 else 0):
+    for row in range(state.rows if share < 1 or first or last else 0):
         stem = stems[group + row * len(state.channels)]
-        faded = _faded(load(stem, at), microphone * state.portions[row], share)
+        faded = _faded(load(stem, at), microphone * state.portions[row], ramp * share)
         beyond = where_less(state.hop - at - 1, lane_numbers(), load(stem, at))
         store(stem, at, _within_hop(state, at, faded) + beyond)
 
 
 @inlined
-def _faded(stem: Vector, safe: Vector, share: float) -> Vector:
+def _faded(stem: Vector, safe: Vector, share: Vector) -> Vector:
     return safe + where_less(0.0, share, (stem - safe) * share)
 
 
 @inlined
 def _find_costs(
-    state: LevelLimit, group: int, microphone: Vector, stems: np.ndarray, at: int, share: float
+    state: LevelLimit, group: int, microphone: Vector, stems: np.ndarray, at: int, share: Vector
 ) -> None:
     rest = microphone
     for row in range(state.rows + state.is_whole):

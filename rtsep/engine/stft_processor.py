@@ -9,7 +9,7 @@ from rtsep.engine.bus import ROW, Bus
 from rtsep.engine.contract import Frame, Masker, OwnChannels
 from rtsep.engine.depth import deepen_masks, new_depth
 from rtsep.engine.filter_bank import analyse, synthesise
-from rtsep.engine.level_limit import limit_levels, new_level_limit
+from rtsep.engine.level_limit import limit_levels, new_level_limit, reset_level_limit
 from rtsep.engine.mixer import Mixer
 from rtsep.engine.stage import Call, Stage
 from rtsep.engine.stem_buffers import StemBuffers, add_fallback, new_stem_buffers, set_fallback
@@ -92,9 +92,9 @@ class StftProcessor:
 
     def reset(self, masker: Masker | None) -> None:
         """Start again from silence, between blocks."""
-        buffers, limit = self.buffers.state, self._level_limit.state
+        buffers = self.buffers.state
         buffers.history[:] = buffers.overlap[:] = self._state.state.filled[:] = 0
-        limit.losses[:] = limit.debts[:] = limit.last_energies[:] = 0
+        reset_level_limit(self._level_limit.state)
         self._maskers.reset(_pin(masker))
 
     def swap(self, masker: Masker) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtsep import Engine, RtsepError, RtsepWarning, separate
-from tests.support.small_stage import RATE, own, preset, scores, truth, with_spatial
+from tests.support.small_stage import RATE, bleed_gains, own, preset, scores, truth, with_spatial
 
 
 def test_each_stem_is_its_source_in_its_own_microphone():
@@ -41,16 +41,16 @@ def test_bypass_is_the_sum_of_the_microphones():
     np.testing.assert_allclose(remix, mixture[: -engine.latency].sum(axis=1), atol=1e-6)
 
 
-def test_a_move_does_no_harm_and_swapped_leads_pass_as_they_are():
+def test_a_move_does_no_harm_and_swapped_leads_are_followed():
     sources = truth(moved=0.1)
     with pytest.warns(RtsepWarning, match="moved"):
         stems = separate(sources.sum(0), RATE, preset(), own_channel=True)
     raw = sources.sum(0).T[..., None]
     assert (scores(own(sources), stems, skip=2) > scores(own(sources), raw, skip=2)).all()
-    swapped = truth().sum(0)[:, [0, 2, 1]]
-    with pytest.warns(RtsepWarning, match="Microphones pass as they are"):
-        stems = separate(swapped, RATE, preset(), own_channel=True)
-    np.testing.assert_allclose(stems[:, 2 * RATE :, 0], swapped[2 * RATE :].T, atol=1e-5)
+    swapped = truth(6)[[0, 2, 1]][..., [0, 2, 1]]
+    with pytest.warns(RtsepWarning, match="leads swapped"):
+        stems = separate(swapped.sum(0), RATE, preset(), own_channel=True)
+    assert bleed_gains(swapped, stems, skip=4).min() > 5
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ import pytest
 import soxr
 
 from rtsep import Engine, RtsepWarning, separate
+from rtsep.engine.core import EngineCore
+from rtsep.engine.directed import DirectedSeparator
 from rtsep.preset import PresetData
 from rtsep.spatial.blend import flat_blend
 from rtsep.spatial.model import UNGUARDED, Fit
@@ -90,6 +92,7 @@ FAULTS = {
 def test_the_guard_gives_way_says_so_and_comes_back(fault):
     make, words, fit = FAULTS[fault]
     engine, sources = Engine(preset(), RATE, 3), make()
+    engine.controls.set("learning/freeze", 1)
     engine.process(truth(2).sum(0))
     with pytest.warns(RtsepWarning, match=words):
         stems = engine.process(sources.sum(0))[:, engine.latency :]
@@ -98,7 +101,9 @@ def test_the_guard_gives_way_says_so_and_comes_back(fault):
     guarded = scores(sources, stems, skip=2.5).mean()
     assert guarded > scores(sources, masks_alone(sources.sum(0)), skip=2.5).mean() - 0.3
     if fault != "dead":  # A dead microphone is watched for whatever the limits.
-        assert guarded > scores(sources, separate(sources.sum(0), RATE, unguarded), skip=2.5).mean()
+        fixed = EngineCore(DirectedSeparator(unguarded), RATE, 3, follows_players=False)
+        stems = fixed.process(make().sum(0))[:, engine.latency :]
+        assert guarded > scores(sources, stems, skip=2.5).mean()
 
     with pytest.warns(RtsepWarning, match="fits the learnt positions again"):
         stems = engine.process(truth(8).sum(0))[:, engine.latency :]

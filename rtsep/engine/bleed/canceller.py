@@ -40,6 +40,7 @@ from rtsep.engine.bleed.movement import (
     observe_movement,
     turn_of,
 )
+from rtsep.engine.bleed.pauses import Pauses, is_pause, new_pauses
 from rtsep.engine.filter_bank import analyse, new_filter_bank, synthesise
 from rtsep.native.jit import inlined, kernel
 from rtsep.native.rows import fill
@@ -65,6 +66,7 @@ class Canceller(NamedTuple):
     couplings: Address
     movement: Address
     harm: Address
+    pauses: Address
     spectra: Floats3  # (real and imaginary, channels, bins): the frame that it adapts to
     next_spectra: Floats3
     bleed_spectra: Floats3
@@ -88,6 +90,7 @@ def new_canceller(framing: Framing, links: np.ndarray) -> Pinned[Canceller]:
             couplings=new_couplings(framing, channels, bins),
             movement=new_movement(framing, channels, bins),
             harm=new_harm(framing, channels),
+            pauses=new_pauses(framing, channels),
             spectra=zeros(2, channels, width),
             next_spectra=zeros(2, channels, width),
             bleed_spectra=zeros(2, channels, width),
@@ -100,14 +103,19 @@ def new_canceller(framing: Framing, links: np.ndarray) -> Pinned[Canceller]:
 
 
 @kernel
-def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, learns: bool) -> None:
-    """Adapt to the long frame at `start`, and fill `bleed` for the one `step` (1 or -1) hops on."""
+def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, may_learn: bool) -> bool:
+    """Adapt to the long frame at `start`, and fill `bleed` for the one `step` (1 or -1) hops on.
+
+    Returns whether it has learnt, which it does not in a pause.
+    """
     state, mode = view(address, Canceller), swap_float_mode(NO_DENORMALS)
     kalman, (real, imag) = view(state.kalman, Kalman), (state.spectra[0], state.spectra[1])
     analyse(state.filter_bank, samples, start, real, imag)
     ahead = state.next_spectra
     analyse(state.filter_bank, samples, start + step * state.hop, ahead[0], ahead[1])
     update_coupling_powers(state.couplings, state.links)
+    is_playing = not is_pause(view(state.pauses, Pauses), kalman.heard)
+    learns = may_learn and is_playing
     choose_lengths(kalman, state.links)
     for vector in range(len(kalman.echoes)):
         # The last frame has left a good guess at these references, and none at the next ones.
@@ -124,10 +132,11 @@ def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, learn
         for reference in range(len(state.links)):
             if state.links[target, reference]:
                 choose_steps(view(state.movement, Movement), reference, target)
-        state.did_harm[target] = does_harm(view(state.harm, Harm), target)
+        state.did_harm[target] = is_playing and does_harm(view(state.harm, Harm), target)
         if state.did_harm[target]:
             forget_channel(address, target)
     swap_float_mode(mode)
+    return learns
 
 
 @kernel

@@ -16,6 +16,7 @@ _LEAST_CONTRAST_DB = 10.0
 _QUANTILE_OF_MEAN = 0.5
 _HEARD_SECONDS = 2.0  # The preset's levels count for as much as this of playing.
 _LOADING, _TAP_LOADING = 1e-3, 0.03
+_LEAST_LEVEL = 0.1  # of the takes' power, that is taken for the playing level
 _CERTAINTY = 0.85  # of the prior variance
 
 
@@ -34,6 +35,8 @@ def start_from(model: SpatialModel, grid: Grid, remover: Remover) -> None:
     """Its microphones are the sources' own, in their order."""
     canceller, framing = remover.canceller.state, Framing(grid.samplerate, grid.hop)
     _set_couplings(canceller.couplings.state, model, framing)
+    pauses, powers = canceller.pauses.state, model.powers[:, model.own_channels].diagonal()
+    pauses.least_levels[:] = _LEAST_LEVEL * powers * framing.long_size / 2
     if model.own_filters.size:
         _set_weights(canceller.kalman.state, _paths(model, grid), framing)
     remover.learnt_seconds[:] = LEARNING_SECONDS

@@ -8,6 +8,7 @@ from rtsep.engine.bleed.canceller import Canceller, cancel_frame, forget_channel
 from rtsep.engine.bleed.coupling import Couplings, forget_couplings
 from rtsep.engine.bleed.framing import Framing
 from rtsep.engine.bleed.harm import NO_SIGNAL
+from rtsep.engine.bleed.pauses import Pauses
 from rtsep.engine.bleed.post_filter import (
     filter_frame,
     forget_residuals,
@@ -89,19 +90,20 @@ def remove_hop(address: int, samples: np.ndarray, start: int) -> None:
     if load_acquire(state.controls, FORGET):
         state.controls[FORGET] = 0
         forget_couplings(canceller.couplings)
+        view(canceller.pauses, Pauses).levels[:] = 0
         for microphone in range(len(state.channels)):
             forget_channel(state.canceller, microphone)
             _start_again(state, microphone, False)
-    learns = not load_acquire(state.controls, FREEZE)
+    is_frozen = bool(load_acquire(state.controls, FREEZE))
     _take_hop(state, samples, start)
-    cancel_frame(state.canceller, state.history, 0, 1, learns)
+    learns = cancel_frame(state.canceller, state.history, 0, 1, not is_frozen)
     couplings = view(canceller.couplings, Couplings).powers
     for microphone in range(len(state.channels)):
         if canceller.did_harm[microphone]:
             _start_again(state, microphone, True)
         if learns and couplings[microphone].sum() and not state.silent_seconds[microphone]:
             state.learnt_seconds[microphone] += state.hop_seconds
-        state.states[microphone] = _state_of(state, canceller.links, microphone, learns)
+        state.states[microphone] = _state_of(state, canceller.links, microphone, is_frozen)
     note_missed_bleed(state.post_filter, canceller.variances)
     shift_rows(state.removed, state.hop, 2 * state.hop)
     filter_frame(
@@ -142,7 +144,7 @@ def _start_again(state: Remover, microphone: int, did_harm: bool) -> None:
 
 
 @inlined
-def _state_of(state: Remover, links: np.ndarray, microphone: int, learns: bool) -> int:
+def _state_of(state: Remover, links: np.ndarray, microphone: int, is_frozen: bool) -> int:
     is_learnt = state.learnt_seconds[microphone] >= LEARNING_SECONDS
     if is_learnt:
         state.is_relearning[microphone] = 0
@@ -152,6 +154,6 @@ def _state_of(state: Remover, links: np.ndarray, microphone: int, learns: bool) 
         return BleedState.UNTOUCHED.value
     if state.is_relearning[microphone]:
         return BleedState.LEADS_CHANGED.value
-    if not learns:
+    if is_frozen:
         return BleedState.FROZEN.value
     return BleedState.REMOVING.value if is_learnt else BleedState.LEARNING.value

@@ -45,7 +45,7 @@ from rtsep.spatial.model import Fit
 _FADE_SECONDS = 0.15
 # Where the fixed filter is known to be inexact. Its errors differ, so a little of it still helps.
 _INEXACT_SHARE = 0.8
-# The guard has short false alarms. Swapped leads show in the canceller too, and need no waiting.
+# With such a preset the guard has short false alarms. Swapped leads also show in the canceller.
 _LOST_SECONDS = 4.0
 
 
@@ -160,7 +160,8 @@ def _follow_guard(state: BleedStageState, is_lost: bool) -> None:
     """Whole stems go by sound while players are swapped, as this stage would misname them."""
     remover = view(state.remover, Remover)
     state.lost_seconds[0] = state.lost_seconds[0] + remover.hop_seconds if is_lost else 0
-    is_sure = state.lost_seconds[0] > _LOST_SECONDS or remover.is_relearning.sum() > 0
+    wait = _LOST_SECONDS if state.least_share else 0.0
+    is_sure = state.lost_seconds[0] > wait or remover.is_relearning.sum() > 0
     step = (-1 if is_lost and is_sure else 1) * remover.hop_seconds / _FADE_SECONDS
     state.fit_weight[0] = min(max(state.fit_weight[0] + step, 0), 1)
 

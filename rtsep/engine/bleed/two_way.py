@@ -42,6 +42,7 @@ class TwoWayRemover:
         self._bleed = zeros(frames, channels, self._short)
         self._missed = zeros(frames, channels, BANDS)
         self._couplings = zeros(frames, channels, channels)
+        self._learns = [False] * frames
         # Hop `_first` is the next to be cleaned, and stands at `_lead`.
         self._first, self._lead = 0, self._long + self._hop
         self._margin = framing.long_hops // 2 - 1  # hops by which a long frame ends later
@@ -87,7 +88,7 @@ class TwoWayRemover:
     def _go_forward(self, frame: int) -> None:
         state, at = self._forward.state, frame % len(self._bleed)
         start = self._start_of(frame + self._margin) - self._long
-        cancel_frame(self._forward.address, self._samples, start, 1, True)
+        self._learns[at] = cancel_frame(self._forward.address, self._samples, start, 1, True)
         note_missed_bleed(self._post_filter.address, state.variances)
         self._references[frame % len(self._references)] = state.kalman.state.present
         self._bleed[at], self._missed[at] = state.bleed[:, : self._short], self._missed_now
@@ -142,7 +143,7 @@ class TwoWayRemover:
             self._bleed[at],
             self._links,
             self._couplings[at],
-            True,
+            self._learns[at],
             removed,
         )
         start, is_cleaned = self._start_of(frame - 1), self._links.any(axis=1, keepdims=True)

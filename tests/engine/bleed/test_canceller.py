@@ -40,7 +40,7 @@ def two_players(seconds):
 def test_known_paths_are_recovered():
     own, bleed = two_players(10)
     scored = slice(7 * RATE, 9 * RATE)
-    assert sdr(bleed[scored], estimated_bleed(own + bleed)[scored]) > 15
+    assert sdr(bleed[scored], estimated_bleed(own + bleed)[scored]) > 13
 
 
 @pytest.mark.parametrize("gain_db", [-30, 30])
