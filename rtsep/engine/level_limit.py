@@ -3,12 +3,12 @@
 A stem runs up a debt where its power is over 1.2 times its microphone's, and pays it off where it
 is under. The debt may grow only up to 0.79 times the microphone's energy just before, and just
 after. Any stretch of four hops holds one of those two, so there the stem has under twice the
-microphone's energy: 3 dB. What it cannot afford is faded towards the microphone at once. That
-distorts, so a debt that lasts brings on a smooth fade, which keeps clear of the limit.
+microphone's energy: 3 dB. What it cannot afford is faded at once towards its projection onto the
+microphone, which is the microphone itself where a filter only adds to it. That distorts, so a debt
+that lasts brings on a smooth fade, which keeps clear of the limit.
 
 Whole stems are held to this in each channel, and so is the input less any one of them, which is
-the remix with that source muted. They fade together, towards shares of the microphone by their
-energies, and so still add up.
+the remix with that source muted. They fade together, and so still add up.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from rtsep.native.simd import (
     total,
     where_less,
 )
-from rtsep.native.state import Floats1, Floats2, Ints1, Pinned, aligned, view, zeros
+from rtsep.native.state import Floats1, Floats2, Ints1, Pinned, view, zeros
 
 _FREE, _MOST_DEBT = 1.2, 0.79
 _RELEASE_SECONDS = 0.005
@@ -75,7 +75,7 @@ def new_level_limit(
             last_energies=zeros(len(channels)),
             debts=zeros(len(channels), held),
             costs=zeros(2, held),
-            portions=aligned(np.ones(whole_sources or 1)),
+            portions=zeros(whole_sources or 2),
             coming=zeros(padded(2 * hop) // LANES),
         )
     )
@@ -98,8 +98,7 @@ def limit_levels(address: int, samples: np.ndarray, start: int, stems: np.ndarra
             energy += total(
                 where_less(lane_numbers(), 2 * state.hop - vector * LANES, sample * sample)
             )
-        if state.is_whole:
-            _find_portions(state, group, samples[channel, start:], stems)
+        _find_portions(state, group, samples[channel, start:], stems)
         energy = np.float32(0)
         for at in range(0, state.hop, LANES):
             microphone = load(samples[channel], start + at)
@@ -126,15 +125,17 @@ def _fade_smoothly(state: LevelLimit, group: int, most: float) -> None:
 def _find_portions(
     state: LevelLimit, group: int, microphone: np.ndarray, stems: np.ndarray
 ) -> None:
+    """Project each stem, and what they leave, onto the microphone."""
     portions = state.portions
-    portions[:] = 1e-30
+    portions[:] = 0
     for at in range(0, state.hop, LANES):
-        rest = load(microphone, at)
+        rest = heard = _within_hop(state, at, load(microphone, at))
         for row in range(len(portions)):
             stem = load(stems[group + row * len(state.channels)], at) if row < state.rows else rest
             rest -= stem
-            power = where_less(stem * stem, 1e30, stem * stem)
-            portions[row] += total(_within_hop(state, at, power))
+            portions[row] += total(where_less(absolute(stem * heard), 1e30, stem * heard))
+    for row in range(len(portions)):
+        portions[row] = max(portions[row], 1e-30)
     whole = portions.sum()
     for row in range(len(portions)):
         portions[row] /= whole

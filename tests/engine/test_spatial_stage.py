@@ -80,6 +80,11 @@ def test_another_channel_count_runs_on_the_spectral_model_and_says_so():
     np.testing.assert_array_equal(stems, masks_alone(mixture))
 
 
+def fixed_engine(trained):
+    """With no canceller beside it, so that the guard alone acts."""
+    return EngineCore(DirectedSeparator(trained), RATE, 3, follows_players=False)
+
+
 FAULTS = {
     "moved": (lambda: truth(moved=0.1), "seems to have moved", Fit.ROUGH),
     "gain": (lambda: truth() * np.float32([1, 2.5, 1]), "a gain has changed", Fit.ROUGH),
@@ -91,18 +96,17 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_guard_gives_way_says_so_and_comes_back(fault):
     make, words, fit = FAULTS[fault]
-    engine, sources = Engine(preset(), RATE, 3), make()
-    engine.controls.set("learning/freeze", 1)
+    engine, sources = fixed_engine(preset()), make()
     engine.process(truth(2).sum(0))
     with pytest.warns(RtsepWarning, match=words):
         stems = engine.process(sources.sum(0))[:, engine.latency :]
-    assert fit in (None, engine._core.spatial.fit)
+    assert fit in (None, engine.spatial.fit)
     sources, unguarded = sources[:, : -engine.latency], with_blend(flat_blend(0))
     guarded = scores(sources, stems, skip=2.5).mean()
     assert guarded > scores(sources, masks_alone(sources.sum(0)), skip=2.5).mean() - 0.3
-    if fault != "dead":  # A dead microphone is watched for whatever the limits.
-        fixed = EngineCore(DirectedSeparator(unguarded), RATE, 3, follows_players=False)
-        stems = fixed.process(make().sum(0))[:, engine.latency :]
+    # A dead microphone is watched for whatever the limits, and the level limit softens a gain.
+    if fault in ("moved", "repatched"):
+        stems = fixed_engine(unguarded).process(make().sum(0))[:, engine.latency :]
         assert guarded > scores(sources, stems, skip=2.5).mean()
 
     with pytest.warns(RtsepWarning, match="fits the learnt positions again"):
@@ -125,7 +129,7 @@ def test_the_guard_s_fades_do_not_click():
         "f4"
     )
     with pytest.warns(RtsepWarning):
-        stems = separate(mixture, RATE, preset())[0, RATE // 2 : -RATE // 2]
+        stems = fixed_engine(preset()).process(mixture)[0, RATE // 2 : -RATE // 2]
     # This leaves nothing of a steady tone, and little of a smooth fade.
     rest = stems[2:] - 2 * np.cos(2 * np.pi * 300 / RATE) * stems[1:-1] + stems[:-2]
     assert np.ptp(abs(stems).max(axis=1).reshape(-1, 400).max(axis=1)) > 0.02

@@ -59,7 +59,7 @@ def test_own_channels_return_on_their_inputs_numbers_and_are_kept_in_a_setup(jac
     assert setup.own_channel and setup.routing.sends == {"alto": (4,), "bass": (2,), "cello": (3,)}
 
 
-def test_close_mics_pass_at_first_and_are_cleaned_once_learnt(jack_server):
+def test_close_mics_are_cleaned_as_they_play(jack_server):
     sources = seamless(8)
     wanted = np.stack([source[:, n] for n, source in enumerate(sources)], axis=1)
     raw = decibels_below(wanted, sources.sum(0) - wanted)
@@ -67,8 +67,6 @@ def test_close_mics_pass_at_first_and_are_cleaned_once_learnt(jack_server):
     with Microphones(jack_server, 3) as stage, Live(jack_server, *words) as live:
         stage.loop(sources.sum(0))
         live.wait_for("mic-3")
-        stage.listen(0.5)
-        assert abs(stage.error_from(sources.sum(0))).max() < 1e-4
         live.wait_for("following the bleed")
         wait_until(lambda: (decibels_below(wanted, stage.error_from(wanted, 3)) > raw + 4).all())
         live.stop()

@@ -129,10 +129,9 @@ def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, may_l
     if learns:
         follow_couplings(state.couplings, state.links, kalman.heard, kalman.kept)
     for target in range(len(state.links)):
-        for reference in range(len(state.links)):
-            if state.links[target, reference]:
-                choose_steps(view(state.movement, Movement), reference, target)
-        state.did_harm[target] = is_playing and does_harm(view(state.harm, Harm), target)
+        is_shrinking = choose_steps(view(state.movement, Movement), state.links, target)
+        is_harmful = is_playing and does_harm(view(state.harm, Harm), target)
+        state.did_harm[target] = is_shrinking or is_harmful
         if state.did_harm[target]:
             forget_channel(address, target)
     swap_float_mode(mode)

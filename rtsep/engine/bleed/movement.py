@@ -22,6 +22,8 @@ _GAIN, _DELAY = range(2)
 _DRIFTS, _LARGEST_VARIANCES = (1e-4, 1e-3), (0.01, 0.03)
 # In each usual hop. A tap on a microphone must not undo a filter, nor hide swapped leads.
 _LARGEST_STEPS = (0.02, 0.1)
+# Filters that shrink by more than a preamp's turn would explain do not fit at all.
+_SHRINKAGE_SECONDS, _MOST_SHRINKAGE = 1.0, 0.7
 
 
 class Movement(NamedTuple):
@@ -31,6 +33,8 @@ class Movement(NamedTuple):
     sums: Floats3  # (reference, target, 4 vectors): the evidence for each step, and its weight
     steps: Floats3  # (reference, target, 2) for the next frame
     variances: Floats3
+    shrinkages: Floats1  # in nepers: how far each target's filters have lately been turned down
+    smoothing: float
 
 
 def new_movement(framing: Framing, channels: int, bins: int) -> Pinned[Movement]:
@@ -43,6 +47,8 @@ def new_movement(framing: Framing, channels: int, bins: int) -> Pinned[Movement]
             sums=zeros(channels, channels, 4 * LANES),
             steps=zeros(channels, channels, 2),
             variances=zeros(channels, channels, 2),
+            shrinkages=zeros(channels),
+            smoothing=framing.smoothing(_SHRINKAGE_SECONDS),
         )
     )
 
@@ -73,8 +79,23 @@ def turn_of(state: Movement, pair: tuple[int, int, int]) -> tuple[Vector, Vector
 
 
 @inlined
-def choose_steps(state: Movement, reference: int, target: int) -> None:
-    """A scalar Kalman update of each number, at the end of a frame."""
+def choose_steps(state: Movement, links: np.ndarray, target: int) -> bool:
+    """At the end of a frame. Returns whether a microphone's filters are shrinking away."""
+    shrinkage = weights = 0.0
+    for reference in range(len(links)):
+        if links[target, reference]:
+            _choose_pair_steps(state, reference, target)
+            weight = total(load(state.sums[reference, target], LANES))
+            shrinkage -= weight * state.steps[reference, target, _GAIN]
+            weights += weight
+    shrinkage = state.shrinkages[target] * (1 - state.smoothing) + shrinkage / (weights + 1e-20)
+    state.shrinkages[target] = shrinkage if 0 < shrinkage <= _MOST_SHRINKAGE else 0.0
+    return shrinkage > _MOST_SHRINKAGE
+
+
+@inlined
+def _choose_pair_steps(state: Movement, reference: int, target: int) -> None:
+    """A scalar Kalman update of each number."""
     for kind in (_GAIN, _DELAY):
         at = ((reference * len(state.sums) + target) * 4 + 2 * kind) * LANES
         evidence, weight = total(load(state.sums, at)), total(load(state.sums, at + LANES))
