@@ -28,12 +28,13 @@ from rtsep.native.simd import (
     total,
     where_less,
 )
-from rtsep.native.state import Floats1, Floats2, Ints1, Pinned, view, zeros
+from rtsep.native.state import Floats1, Floats2, Floats3, Ints1, Pinned, view, zeros
 
 _FREE, _MOST_DEBT = 1.2, 0.79
 _RELEASE_SECONDS = 0.005
 _LASTING_DEBT = 0.3  # of the most that is allowed
 _SMOOTH_FALL_SECONDS, _SMOOTH_RISE_SECONDS = 0.03, 1.0
+_NO_DEBT, _RISE_WITH_NO_DEBT = 0.01, 8  # times as fast
 _BACKING_OFF, _LEAST_SHARE = 0.9, 0.1
 
 
@@ -51,7 +52,8 @@ class LevelLimit(NamedTuple):
     last_energies: Floats1  # of each group's microphone, in the last hop
     debts: Floats2  # (groups, what is held to the limit)
     costs: Floats2  # (run up and paid off, the same)
-    portions: Floats1  # of the microphone, to which each stem of a group is faded
+    # (groups, 2, stems): of the microphone, to which each is faded, at each end of the hop
+    portions: Floats3
     coming: Floats1  # the microphone's energy after each vector
 
 
@@ -75,7 +77,7 @@ def new_level_limit(
             last_energies=zeros(len(channels)),
             debts=zeros(len(channels), held),
             costs=zeros(2, held),
-            portions=zeros(whole_sources or 2),
+            portions=zeros(len(channels), 2, whole_sources or 2),
             coming=zeros(padded(2 * hop) // LANES),
         )
     )
@@ -83,7 +85,7 @@ def new_level_limit(
 
 def reset_level_limit(state: LevelLimit) -> None:
     state.losses[:] = state.smooth_losses[:] = state.lasting_debts[:] = 0
-    state.debts[:] = state.last_energies[:] = 0
+    state.debts[:] = state.last_energies[:] = state.portions[:] = 0
 
 
 @kernel
@@ -117,7 +119,10 @@ def _fade_smoothly(state: LevelLimit, group: int, most: float) -> None:
     excess = min(debt, state.lasting_debts[group]) - _LASTING_DEBT
     state.lasting_debts[group], loss = debt, state.smooth_losses[group, 1]
     state.smooth_losses[group, 0] = loss
-    loss += (1 - loss) * excess * state.smooth_fall if excess > 0 else -state.smooth_rise
+    if excess > 0:
+        loss += (1 - loss) * excess * state.smooth_fall
+    else:
+        loss -= state.smooth_rise * (1 if debt > _NO_DEBT else _RISE_WITH_NO_DEBT)
     state.smooth_losses[group, 1] = max(loss, 0.0)
 
 
@@ -126,8 +131,9 @@ def _find_portions(
     state: LevelLimit, group: int, microphone: np.ndarray, stems: np.ndarray
 ) -> None:
     """Project each stem, and what they leave, onto the microphone."""
-    portions = state.portions
-    portions[:] = 0
+    last, portions = state.portions[group, 0], state.portions[group, 1]
+    for row in range(len(portions)):
+        last[row], portions[row] = portions[row], 0
     for at in range(0, state.hop, LANES):
         rest = heard = _within_hop(state, at, load(microphone, at))
         for row in range(len(portions)):
@@ -139,6 +145,12 @@ def _find_portions(
     whole = portions.sum()
     for row in range(len(portions)):
         portions[row] /= whole
+
+
+@inlined
+def _portion(state: LevelLimit, group: int, row: int, at: int) -> Vector:
+    first, last = state.portions[group, :, row]
+    return first + (lane_numbers() + at) * ((last - first) / state.hop)
 
 
 @inlined
@@ -168,7 +180,7 @@ def _limit_vector(
     state.losses[group] = 1 - share
     for row in range(state.rows if share < 1 or first or last else 0):
         stem = stems[group + row * len(state.channels)]
-        faded = _faded(load(stem, at), microphone * state.portions[row], ramp * share)
+        faded = _faded(load(stem, at), microphone * _portion(state, group, row, at), ramp * share)
         beyond = where_less(state.hop - at - 1, lane_numbers(), load(stem, at))
         store(stem, at, _within_hop(state, at, faded) + beyond)
 
@@ -187,7 +199,7 @@ def _find_costs(
         stem = rest
         if row < state.rows:
             stem = load(stems[group + row * len(state.channels)], at)
-            stem = _faded(stem, microphone * state.portions[row], share)
+            stem = _faded(stem, microphone * _portion(state, group, row, at), share)
         rest -= stem
         for side in range(1 + state.is_whole):
             held = microphone - stem if side else stem

@@ -25,6 +25,7 @@ from rtsep.engine.bleed.kalman import (
     choose_lengths,
     estimate_bleed,
     forget_weights,
+    is_filtered,
     keep_references,
     load_complex,
     new_kalman,
@@ -158,7 +159,7 @@ def _adapt(state: Canceller, vector: int, step: int, learns: bool) -> None:
     keep_references(kalman, vector, step)
     for reference in range(len(real)):
         for target in range(len(real)):
-            if state.links[target, reference]:
+            if state.links[target, reference] and is_filtered(kalman, vector, target):
                 pair, coupling = (vector, reference, target), couplings[target, reference]
                 observe_movement(movement, kalman, pair)
                 update_pair(kalman, pair, coupling, turn_of(movement, pair), learns, step)

@@ -7,7 +7,7 @@ import numpy as np
 from rtsep.dsp.bands import BandMap, band_centres
 
 BANDS = 96
-_TOP_HZ = 20_000.0
+_TOP_HZ = 15_000.0  # Higher bins take the top band's gain.
 # Constants that are given for each frame are those of this hop, and are scaled to any other.
 _USUAL_HOP_SECONDS = 0.0116
 _SMALLEST_TRANSFORM = 64

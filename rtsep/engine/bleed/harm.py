@@ -17,7 +17,7 @@ from rtsep.native.state import Floats1, Floats2, Pinned, zeros
 _TOP_HZ = 2000
 # Longer than the filters, through which a tap on one microphone rings in the others' estimates.
 _ALARM_SECONDS = 0.33
-_LEAST_FOUND, _FEW_BINS = 0.35, 0.3
+_LEAST_FOUND, _FEW_BINS = 0.35, 0.1
 # A microphone below this power (-80 dBFS) is off, and its filter is kept for when it returns.
 NO_SIGNAL = 1e-8
 

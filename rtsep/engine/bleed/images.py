@@ -10,7 +10,7 @@ import numpy as np
 from rtsep.engine.bleed.canceller import Canceller
 from rtsep.engine.bleed.features import Features
 from rtsep.engine.bleed.framing import BANDS, Framing
-from rtsep.engine.bleed.kalman import Kalman, pair_estimate
+from rtsep.engine.bleed.kalman import Kalman, is_filtered, pair_estimate
 from rtsep.engine.bleed.post_filter import PostFilter
 from rtsep.engine.bleed.remover import Remover, new_overlap
 from rtsep.engine.filter_bank import new_filter_bank, synthesise
@@ -58,8 +58,9 @@ def share_out_hop(address: int, remover_address: int) -> None:
         for source in range(len(state.overlaps)):
             for vector in range(len(kalman.echoes)):
                 real, imag = pair_estimate(kalman, vector, source, target)
-                store(long[0, source], vector * LANES, real)
-                store(long[1, source], vector * LANES, imag)
+                is_used = 1.0 if is_filtered(kalman, vector, target) else 0.0
+                store(long[0, source], vector * LANES, real * is_used)
+                store(long[1, source], vector * LANES, imag * is_used)
             _share_post_filter(state, post_filter, target, source)
         synthesise(state.filter_bank, long[0], long[1], state.overlaps[target])
         synthesise(post_filter.filter_bank, short[0], short[1], state.overlaps[target])

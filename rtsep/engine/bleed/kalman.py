@@ -42,7 +42,7 @@ class Kalman(NamedTuple):
     drift: Floats1  # (bins,) the variance that a weight gains in a frame, over its own power
     least_drift: float  # the same over its prior
     smoothing: float
-    lengths: Floats1  # for each target, the share of the taps that is in use
+    lengths: Floats1  # for each target, the share of the taps and bins that is in use
     weights: Floats1
     references: Floats3  # (vector, channel, age * complex)
     present: Floats3  # (vector, channel, (complex, confidence)): this frame's references
@@ -123,9 +123,14 @@ def pair_estimate(state: Kalman, vector: int, reference: int, target: int) -> tu
 
 @inlined
 def choose_lengths(state: Kalman, links: np.ndarray) -> None:
-    """A microphone with many references has shorter filters, which it could not learn in full."""
+    """A target with many references, which it could not learn in full, has fewer taps and bins."""
     for target in range(len(links)):
         state.lengths[target] = min(_REFERENCES_IN_FULL / (links[target].sum() + 1e-6), 1.0)
+
+
+@inlined
+def is_filtered(state: Kalman, vector: int, target: int) -> bool:
+    return vector < len(state.echoes) * state.lengths[target] + 0.5
 
 
 @inlined
@@ -139,7 +144,7 @@ def estimate_bleed(
     channels, width = real.shape
     for target in range(channels):
         a = b = splat(0.0)
-        for reference in range(channels):
+        for reference in range(channels * is_filtered(state, vector, target)):
             if links[target, reference]:
                 c, d = pair_estimate(state, vector, reference, target)
                 a, b = a + c, b + d
@@ -179,15 +184,16 @@ def rate_references(state: Kalman, ratios: np.ndarray, vector: int) -> None:
 def residual_variance(state: Kalman, couplings: np.ndarray, vector: int, target: int) -> Vector:
     """The power of the bleed that the filter expects to have missed in `estimates`."""
     variance, channels = splat(0.0), len(couplings)
-    for reference in range(len(couplings)):
+    for reference in range(channels):
         if couplings[target, reference]:
             a, b = load_complex(state.present, (vector * channels + reference) * TAP)
-            certainty = load(state.weights, taps_of(state, vector, reference, target)[0] + COMPLEX)
-            prior = couplings[target, reference]
-            echo = load(
-                state.echoes, ((vector * channels + reference) * channels + target) * TAP + COMPLEX
-            )
-            variance += (echo + (state.tap_priors[0] - certainty) * (a * a + b * b)) * prior
+            missed = (a * a + b * b) * state.tap_priors[0]
+            if is_filtered(state, vector, target):
+                first = taps_of(state, vector, reference, target)[0]
+                echo = ((vector * channels + reference) * channels + target) * TAP
+                missed -= (a * a + b * b) * load(state.weights, first + COMPLEX)
+                missed = maximum(missed, 0.0) + load(state.echoes, echo + COMPLEX)
+            variance += missed * couplings[target, reference]
     return variance
 
 
@@ -269,25 +275,28 @@ def update_pair(
     drift = load(state.drift, vector * LANES) * (drifts / (prior + 1e-20))
     least_drift = np.float32(state.least_drift * drifts)
     echo_real = echo_imag = echo_variance = splat(0.0)
-    for tap in range(max(int(taps * state.lengths[target] + 0.5), 2)):
-        most = state.tap_priors[tap]
-        a, b = load_complex(weights, at)
+    taps, priors = max(int(taps * state.lengths[target] + 0.5), 2), state.tap_priors
+    # Three short loops, as one would not fit the registers of AVX2 or NEON.
+    for place in range(at, at + taps * TAP, TAP):
+        a, b = load_complex(weights, place)
+        store_complex(weights, place, a * turn[0] - b * turn[1], a * turn[1] + b * turn[0])
+    for tap in range(taps):
+        place, most = at + tap * TAP, priors[tap]
         c, d = load_complex(references, row + tap * TAP)
-        variance = most - load(weights, at + COMPLEX)
+        variance = most - load(weights, place + COMPLEX)
         gain = variance * load(references, row + tap * TAP + COMPLEX)
-        real = a * turn[0] - b * turn[1] + gain * (c * error_real + d * error_imag)
-        imag = a * turn[1] + b * turn[0] + gain * (c * error_imag - d * error_real)
-        variance -= variance * gain * (c * c + d * d) * precision
-        variance += drift * (real * real + imag * imag) + least_drift * most
-        certainty = minimum(maximum(most - variance, 0.0), most)
-        store_complex(weights, at, real, imag)
-        store(weights, at + COMPLEX, certainty)
-        at += TAP
-        if tap:
-            c, d = load_complex(references, row + (tap - step) * TAP)
-            echo_real += real * c - imag * d
-            echo_imag += real * d + imag * c
-            echo_variance += (most - certainty) * (c * c + d * d)
+        c, d, shrunk = c * gain, d * gain, (c * c + d * d) * gain * precision
+        real = load(weights, place) + c * error_real + d * error_imag
+        imag = load(weights, place + LANES) + c * error_imag - d * error_real
+        variance += drift * (real * real + imag * imag) + least_drift * most - variance * shrunk
+        store_complex(weights, place, real, imag)
+        store(weights, place + COMPLEX, minimum(maximum(most - variance, 0.0), most))
+    for tap in range(1, taps):
+        real, imag = load_complex(weights, at + tap * TAP)
+        c, d = load_complex(references, row + (tap - step) * TAP)
+        echo_real += real * c - imag * d
+        echo_imag += real * d + imag * c
+        echo_variance += (priors[tap] - load(weights, at + tap * TAP + COMPLEX)) * (c * c + d * d)
     at = ((vector * channels + reference) * channels + target) * TAP
     store_complex(state.echoes, at, echo_real, echo_imag)
     store(state.echoes, at + COMPLEX, echo_variance)

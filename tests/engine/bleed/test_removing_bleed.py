@@ -14,7 +14,7 @@ from rtsep.engine.bleed_state import BleedState
 from rtsep.metrics import sdr
 from rtsep.separators import CloseMics
 from rtsep.synth.room import on_stage
-from tests.support.small_stage import RATE, bleed_gains, dry, own, preset, scores, truth
+from tests.support.small_stage import RATE, bleed_gains, dry, own, preset, scores, seamless, truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::rtsep.RtsepWarning")
 
@@ -111,7 +111,7 @@ def test_soft_playing_keeps_its_level(clean):
 
 def test_a_long_pause_with_hiss_undoes_nothing():
     sources, engine = truth(6), Engine(CloseMics(3), RATE, 3)
-    run(engine, sources.sum(0))
+    engine.process(seamless(6).sum(0))
     run(engine, np.random.default_rng(0).normal(0, 1e-3, (20 * RATE, 3)))
     assert engine._core.bleed_states() == (BleedState.REMOVING,) * 3
     assert bleed_gains(sources[:, :RATE], run(engine, sources.sum(0)[:RATE]), 0).min() > 7
