@@ -1,6 +1,6 @@
-"""Fits the post-filter's network to simulated stages, in about 20 minutes on one core.
+"""Fits the post-filter's network to simulated stages, in about 30 minutes on one core.
 
-It needs the corpus, and JAX: pip install jax optax
+It needs the corpus, and the extra `network`.
 """
 
 import argparse

@@ -107,7 +107,7 @@ def new_canceller(framing: Framing, links: np.ndarray) -> Pinned[Canceller]:
 def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, may_learn: bool) -> bool:
     """Adapt to the long frame at `start`, and fill `bleed` for the one `step` (1 or -1) hops on.
 
-    Returns whether it has learnt, which it does not in a pause.
+    Returns whether anybody is playing. It learns nothing in a pause.
     """
     state, mode = view(address, Canceller), swap_float_mode(NO_DENORMALS)
     kalman, (real, imag) = view(state.kalman, Kalman), (state.spectra[0], state.spectra[1])
@@ -120,10 +120,13 @@ def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, may_l
     choose_lengths(kalman, state.links)
     for vector in range(len(kalman.echoes)):
         # The last frame has left a good guess at these references, and none at the next ones.
-        _estimate(address, vector, real, imag, 2)
+        rounds = (
+            2 if vector < view(state.movement, Movement).vectors else 1
+        )  # The highs need fewer.
+        _estimate(address, vector, real, imag, rounds)
         _adapt(state, vector, step, learns)
         fill(kalman.present[vector], 0.0)
-        _estimate(address, vector, ahead[0], ahead[1], 3)
+        _estimate(address, vector, ahead[0], ahead[1], rounds + 1)
         _keep_estimates(state, vector)
     fill(state.bleed, 0.0)
     synthesise(state.filter_bank, state.bleed_spectra[0], state.bleed_spectra[1], state.bleed)
@@ -136,7 +139,7 @@ def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, may_l
         if state.did_harm[target]:
             forget_channel(address, target)
     swap_float_mode(mode)
-    return learns
+    return is_playing
 
 
 @kernel

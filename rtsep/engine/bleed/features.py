@@ -90,18 +90,20 @@ def new_features(framing: Framing, channels: int) -> Pinned[Features]:
 
 
 @kernel
-def update_features(address: int, links: np.ndarray, couplings: np.ndarray, learns: bool) -> None:
+def update_features(
+    address: int, links: np.ndarray, couplings: np.ndarray, is_playing: bool, may_learn: bool
+) -> None:
     """Fill `inputs` and `bleed_powers` from `powers`, for each channel that has links."""
     state = view(address, Features)
     for channel in range(len(links)):
         for at in range(0, BANDS, LANES):
             kept = load(state.powers[channel], KEPT * BANDS + at)
             follow_mean(state.means[channel], _DECAY * BANDS + at, kept, state.decay)
-            follow_mean(state.means[channel], _PHRASE * BANDS + at, kept, state.phrase)
+            follow_mean(state.means[channel], _PHRASE * BANDS + at, kept, state.phrase * is_playing)
     for channel in range(len(links)):
         if links[channel].sum():
             for at in range(0, BANDS, LANES):
-                _describe_bands(state, couplings, channel, at, learns)
+                _describe_bands(state, couplings, channel, at, is_playing and may_learn)
             _describe_neighbours(state, state.inputs[channel])
 
 

@@ -93,7 +93,8 @@ def filter_frame(
     bleed: np.ndarray,
     links: np.ndarray,
     couplings: np.ndarray,
-    learns: bool,
+    is_playing: bool,
+    may_learn: bool,
     removed: np.ndarray,
 ) -> None:
     """Add what is to be removed from the short frame at `start` to the two hops of `removed`."""
@@ -102,7 +103,10 @@ def filter_frame(
     analyse(state.filter_bank, bleed, 0, state.bleed[0], state.bleed[1])
     for channel in range(len(links)):
         _measure_bands(state, channel)
-    update_features(state.features, links, couplings, learns)
+    update_features(state.features, links, couplings, is_playing, may_learn)
+    if not is_playing:
+        # After long hiss, the network would be slow to let the first note through.
+        fill(view(state.network, Network).hidden, 0.0)
     fill(state.removed, 0.0)
     for channel in range(len(links)):
         if links[channel].sum():

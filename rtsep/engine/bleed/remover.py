@@ -96,7 +96,8 @@ def remove_hop(address: int, samples: np.ndarray, start: int) -> None:
             _start_again(state, microphone, False)
     is_frozen = bool(load_acquire(state.controls, FREEZE))
     _take_hop(state, samples, start)
-    learns = cancel_frame(state.canceller, state.history, 0, 1, not is_frozen)
+    is_playing = cancel_frame(state.canceller, state.history, 0, 1, not is_frozen)
+    learns = is_playing and not is_frozen
     couplings = view(canceller.couplings, Couplings).powers
     for microphone in range(len(state.channels)):
         if canceller.did_harm[microphone]:
@@ -113,7 +114,8 @@ def remove_hop(address: int, samples: np.ndarray, start: int) -> None:
         canceller.bleed,
         canceller.links,
         couplings,
-        learns,
+        is_playing,
+        not is_frozen,
         state.removed,
     )
 

@@ -85,7 +85,7 @@ class BleedStage:
     def reset(self) -> None:
         spatial, buffers, count = self._spatial, self._buffers.state, len(self.links)
         model = spatial.model if spatial else None
-        self._reported = np.zeros(count, np.int64)
+        self._reported = [0] * count
         framing = Framing(self._grid.samplerate, self._grid.hop)
         channels = np.array(model.own_channels if model else range(count))
         self.remover = new_remover(framing, channels, self.links, self._settings)
@@ -119,8 +119,10 @@ class BleedStage:
     def collect_changes(self) -> list[tuple[int, int]]:
         """The (source, channel) of each filter that has been dropped since the last call."""
         remover, reported = self.remover.state, self._reported
-        self._reported = changes = remover.changes.copy()
-        return [(int(at), int(remover.channels[at])) for at in np.flatnonzero(changes != reported)]
+        self._reported = changes = remover.changes.tolist()
+        return [
+            (at, int(remover.channels[at])) for at, n in enumerate(changes) if n != reported[at]
+        ]
 
 
 def learning_controls(settings: np.ndarray) -> list[Control]:

@@ -13,7 +13,11 @@ from rtsep.engine.bleed.canceller import cancel_frame, new_canceller
 from rtsep.engine.bleed.features import MISSED
 from rtsep.engine.bleed.framing import BANDS, Framing, at_end
 from rtsep.engine.bleed.kalman import recall_references
-from rtsep.engine.bleed.post_filter import filter_frame, new_post_filter, note_missed_bleed
+from rtsep.engine.bleed.post_filter import (
+    filter_frame,
+    new_post_filter,
+    note_missed_bleed,
+)
 from rtsep.engine.bleed.remover import new_overlap
 from rtsep.engine.level_limit import limit_levels, new_level_limit
 from rtsep.native.simd import LANES
@@ -37,12 +41,12 @@ class TwoWayRemover:
         self._stretch = round(_STRETCH_SECONDS / framing.hop_seconds)
         self._run_up = round(_RUN_UP_SECONDS / framing.hop_seconds)
         kalman = self._forward.state.kalman.state
-        self._taps, frames = len(kalman.tap_priors), self._stretch + self._run_up
-        self._references = zeros(frames + self._taps + 1, *kalman.present.shape)
+        taps, frames = len(kalman.tap_priors), self._stretch + self._run_up
+        self._references = zeros(frames + taps + 1, *kalman.present.shape)
         self._bleed = zeros(frames, channels, self._short)
         self._missed = zeros(frames, channels, BANDS)
         self._couplings = zeros(frames, channels, channels)
-        self._learns = [False] * frames
+        self._is_playing = [False] * frames
         # Hop `_first` is the next to be cleaned, and stands at `_lead`.
         self._first, self._lead = 0, self._long + self._hop
         self._margin = framing.long_hops // 2 - 1  # hops by which a long frame ends later
@@ -55,14 +59,19 @@ class TwoWayRemover:
         )
 
     def listen(self, hops: Iterable[np.ndarray]) -> None:
-        """Learn from (channels, samples) a hop long, and then hear the room fall silent."""
+        """Learn from (channels, samples) a hop long, which the recording need not follow."""
         hop, history = self._hop, zeros(len(self._links), self._long + self._hop)
-        silence = [history[:, :0]] * (self._taps + 2 * self._margin + 3)
-        for part, learns in ((hops, True), (silence, False)):
-            for samples in part:
-                history[:, :-hop] = history[:, hop:]
-                history[:, -hop:] = np.pad(samples, ((0, 0), (0, hop - samples.shape[1])))
-                cancel_frame(self._forward.address, history, 0, 1, learns)
+        state, start = self._forward.state, self._long - self._short - (self._margin - 1) * hop
+        for samples in hops:
+            history[:, :-hop] = history[:, hop:]
+            history[:, -hop:] = np.pad(samples, ((0, 0), (0, hop - samples.shape[1])))
+            is_playing = cancel_frame(self._forward.address, history, 0, 1, True)
+            note_missed_bleed(self._post_filter.address, state.variances)
+            self._post_filter_frame(
+                history, start, state.bleed, state.couplings.state.powers, is_playing
+            )
+        kalman = state.kalman.state
+        kalman.references[:] = kalman.echoes[:] = kalman.present[:] = self._removed[:] = 0
 
     def clean(self, hops: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """Yield (samples, channels), as long in all as the hops."""
@@ -88,7 +97,7 @@ class TwoWayRemover:
     def _go_forward(self, frame: int) -> None:
         state, at = self._forward.state, frame % len(self._bleed)
         start = self._start_of(frame + self._margin) - self._long
-        self._learns[at] = cancel_frame(self._forward.address, self._samples, start, 1, True)
+        self._is_playing[at] = cancel_frame(self._forward.address, self._samples, start, 1, True)
         note_missed_bleed(self._post_filter.address, state.variances)
         self._references[frame % len(self._references)] = state.kalman.state.present
         self._bleed[at], self._missed[at] = state.bleed[:, : self._short], self._missed_now
@@ -136,20 +145,26 @@ class TwoWayRemover:
         self._missed_now[:] = self._missed[at]
         removed[:, : 2 * hop] = removed[:, hop : 3 * hop]
         start = self._start_of(frame + 1) - self._short
-        filter_frame(
-            self._post_filter.address,
-            self._samples,
-            start,
-            self._bleed[at],
-            self._links,
-            self._couplings[at],
-            self._learns[at],
-            removed,
+        self._post_filter_frame(
+            self._samples, start, self._bleed[at], self._couplings[at], self._is_playing[at]
         )
         start, is_cleaned = self._start_of(frame - 1), self._links.any(axis=1, keepdims=True)
         self._stems[:, :hop] = self._samples[:, start : start + hop] - removed[:, :hop] * is_cleaned
         limit_levels(self._limit.address, self._samples, start, self._stems)
         return self._stems[:, :hop].copy()
+
+    def _post_filter_frame(
+        self,
+        samples: np.ndarray,
+        start: int,
+        bleed: np.ndarray,
+        couplings: np.ndarray,
+        is_playing: bool,
+    ) -> None:
+        address, removed = self._post_filter.address, self._removed
+        filter_frame(
+            address, samples, start, bleed, self._links, couplings, is_playing, True, removed
+        )
 
 
 def _copy_state(target: Pinned[Any], source: Pinned[Any]) -> None:
