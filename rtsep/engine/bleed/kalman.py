@@ -25,7 +25,7 @@ COMPLEX, TAP = 2 * LANES, 3 * LANES
 _KNOTS_HZ, _KNOT_SECONDS = (1500, 4000, 9000), (0.23, 0.13, 0.035)
 _TOP_HZ = 16_000
 _FEWEST_TAPS, _MOST_TAPS = 3, 48
-_REFERENCES_IN_FULL = 6
+_REFERENCES_IN_FULL = 4
 _ECHO_FALL = 0.78  # of a tap's prior variance, in each usual hop
 _PRIOR = 0.17  # the first tap's variance, over the pair's coupling
 # Frames overlap and notes are held, so each frame is worth less than its noise suggests.
