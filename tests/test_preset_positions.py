@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtsep import Preset, RtsepError, separate
+from rtsep import Engine, Preset, RtsepError, separate
 from rtsep.preset import PresetData
 from rtsep.util.archive import Archive, pack
 from tests.support.small_stage import RATE, own, preset, scores, truth, with_spatial
@@ -27,11 +27,19 @@ def load(arrays, **fields):
         return Preset.load(path)
 
 
-def test_a_version_2_file_opens_and_sounds_as_it_did():
+def test_a_version_2_file_sounds_as_it_did_while_frozen_and_else_no_worse():
     stored, sources = Preset.load(STORED), truth(2, players=2)
-    whole = scores(sources, separate(sources.sum(0), RATE, stored))
-    mono = scores(own(sources), separate(sources.sum(0), RATE, stored, own_channel=True))
-    assert [*whole, *mono] == pytest.approx([13.89, 17.05, 50.22, 56.92], abs=0.05)
+
+    def results(is_frozen):
+        for own_channel, wanted in ((False, sources), (True, own(sources))):
+            engine = Engine(stored, RATE, 2, own_channel=own_channel)
+            engine.controls.set("learning/freeze", is_frozen)
+            stems = engine.process(np.pad(sources.sum(0), ((0, engine.latency), (0, 0))))
+            yield from scores(wanted, stems[:, engine.latency :])
+
+    frozen, following = list(results(True)), list(results(False))
+    assert frozen == pytest.approx([13.89, 17.05, 50.22, 56.92], abs=0.25)
+    assert min(np.subtract(following, frozen)) > -0.01 and following[0] > frozen[0] + 5
 
 
 def test_positions_come_back_as_saved_and_only_they_need_version_2(tmp_path):

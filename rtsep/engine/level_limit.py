@@ -3,7 +3,7 @@
 A stem runs up a debt where its power is over 1.2 times its microphone's, and pays it off where it
 is under. The debt may grow only up to 0.79 times the microphone's energy just before, and just
 after. Any stretch of four hops holds one of those two, so there the stem has under twice the
-microphone's energy: 3 dB. What it cannot afford is faded at once towards its projection onto the
+microphone's energy: 3 dB. Samples that it cannot afford are moved towards its projection onto the
 microphone, which is the microphone itself where a filter only adds to it. That distorts, so a debt
 that lasts brings on a smooth fade, which keeps clear of the limit.
 
@@ -24,6 +24,7 @@ from rtsep.native.simd import (
     load,
     maximum,
     padded,
+    splat,
     store,
     total,
     where_less,
@@ -31,11 +32,10 @@ from rtsep.native.simd import (
 from rtsep.native.state import Floats1, Floats2, Floats3, Ints1, Pinned, view, zeros
 
 _FREE, _MOST_DEBT = 1.2, 0.79
-_RELEASE_SECONDS = 0.005
 _LASTING_DEBT = 0.3  # of the most that is allowed
 _SMOOTH_FALL_SECONDS, _SMOOTH_RISE_SECONDS = 0.03, 1.0
 _NO_DEBT, _RISE_WITH_NO_DEBT = 0.01, 8  # times as fast
-_BACKING_OFF, _LEAST_SHARE = 0.9, 0.1
+_STEPS = 16  # in which a sample is moved
 
 
 class LevelLimit(NamedTuple):
@@ -43,10 +43,8 @@ class LevelLimit(NamedTuple):
     rows: int  # of stems in a group, each a number of groups after the last
     is_whole: int  # There is one more stem in each group: what the others leave.
     hop: int
-    release: float  # in each vector
     smooth_fall: float  # in each hop
     smooth_rise: float
-    losses: Floats1  # how far each group is faded at once
     smooth_losses: Floats2  # (groups, 2): how far it is faded smoothly, at each end of the hop
     lasting_debts: Floats1  # at the end of the last hop, over the most that was allowed
     last_energies: Floats1  # of each group's microphone, in the last hop
@@ -68,10 +66,8 @@ def new_level_limit(
             rows=max(whole_sources - 1, 1),
             is_whole=int(whole_sources > 0),
             hop=hop,
-            release=LANES / (_RELEASE_SECONDS * samplerate),
             smooth_fall=min(hop / (_SMOOTH_FALL_SECONDS * samplerate), 1),
             smooth_rise=hop / (_SMOOTH_RISE_SECONDS * samplerate),
-            losses=zeros(len(channels)),
             smooth_losses=zeros(len(channels), 2),
             lasting_debts=zeros(len(channels)),
             last_energies=zeros(len(channels)),
@@ -84,7 +80,7 @@ def new_level_limit(
 
 
 def reset_level_limit(state: LevelLimit) -> None:
-    state.losses[:] = state.smooth_losses[:] = state.lasting_debts[:] = 0
+    state.smooth_losses[:] = state.lasting_debts[:] = 0
     state.debts[:] = state.last_energies[:] = state.portions[:] = 0
 
 
@@ -163,24 +159,22 @@ def _limit_vector(
     state: LevelLimit, group: int, microphone: Vector, stems: np.ndarray, at: int, most: float
 ) -> None:
     debts = state.debts[group]
-    share = min(1 - state.losses[group] + state.release, 1.0)
     first, last = state.smooth_losses[group]
-    ramp = 1.0 - first - (lane_numbers() + at) * ((last - first) / state.hop)
+    share, steps = 1.0 - first - (lane_numbers() + at) * ((last - first) / state.hop), 0
     while True:
-        _find_costs(state, group, microphone, stems, at, ramp * share)
+        is_free = _find_costs(state, group, microphone, stems, at, share)
         is_affordable = True
         for held in range(len(debts)):
             is_affordable &= state.costs[0, held] <= max(most - debts[held], 0)
-        if is_affordable or not share:
+        if is_affordable or steps == _STEPS:
             break
-        share = share * _BACKING_OFF if share > _LEAST_SHARE else 0.0
+        share, steps = maximum(share - (1.0 - is_free) * (1 / _STEPS), 0.0), steps + 1
     for held in range(len(debts)):
         debt = debts[held] + state.costs[0, held] - state.costs[1, held]
         debts[held] = debt if debt > 0 else 0.0
-    state.losses[group] = 1 - share
-    for row in range(state.rows if share < 1 or first or last else 0):
+    for row in range(state.rows if steps or first or last else 0):
         stem = stems[group + row * len(state.channels)]
-        faded = _faded(load(stem, at), microphone * _portion(state, group, row, at), ramp * share)
+        faded = _faded(load(stem, at), microphone * _portion(state, group, row, at), share)
         beyond = where_less(state.hop - at - 1, lane_numbers(), load(stem, at))
         store(stem, at, _within_hop(state, at, faded) + beyond)
 
@@ -193,8 +187,9 @@ def _faded(stem: Vector, safe: Vector, share: Vector) -> Vector:
 @inlined
 def _find_costs(
     state: LevelLimit, group: int, microphone: Vector, stems: np.ndarray, at: int, share: Vector
-) -> None:
-    rest = microphone
+) -> Vector:
+    """Returns 1 in the lanes that cost nothing, and else 0."""
+    rest, is_free = microphone, splat(1.0)
     for row in range(state.rows + state.is_whole):
         stem = rest
         if row < state.rows:
@@ -204,6 +199,7 @@ def _find_costs(
         for side in range(1 + state.is_whole):
             held = microphone - stem if side else stem
             excess = held * held - _FREE * microphone * microphone
+            is_free = where_less(excess, 1e-37, is_free)
             # The absolute value keeps a NaN, which nothing affords.
             spent = _within_hop(state, at, 0.5 * (absolute(excess) + excess))
             earnt = _within_hop(state, at, maximum(0.0 - excess, 0.0))
@@ -211,3 +207,4 @@ def _find_costs(
                 total(spent),
                 total(earnt),
             )
+    return is_free

@@ -22,7 +22,12 @@ def learnt_arrays(remover: Remover) -> list[np.ndarray]:
         couplings.ratios,
         remover.post_filter.state.features.state.residual_ratios,
     ]
-    by_channel = [couplings.masses, couplings.own_shares, remover.learnt_seconds]
+    by_channel = [
+        couplings.masses,
+        couplings.own_shares,
+        canceller.pauses.state.levels,
+        remover.learnt_seconds,
+    ]
     return [
         *(array.reshape(count, count, -1) for array in by_pair),
         *(array.reshape(count, 1) for array in by_channel),

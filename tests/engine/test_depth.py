@@ -66,6 +66,8 @@ def test_depth_leaves_less_of_a_muted_source(uses_wiener_filter):
         engines = [
             engine_with({"depth": depth, "2/mute": 1}, preset, small_stage.RATE, 3) for _ in "+-"
         ]
+        for engine in engines * uses_wiener_filter:
+            engine.controls.set("learning/freeze", 1)  # The canceller would take over.
         plain = engines[0].render(sources.sum(axis=0))[1]
         inverted = engines[1].render(sources.sum(axis=0) - 2 * sources[1])[1]
         return 20 * np.log10((plain - inverted).std())

@@ -5,8 +5,9 @@ from rtsep.engine.spatial_supervisor import SpatialSupervisor
 
 
 def test_a_notice_is_kept_if_notices_are_collected_while_it_is_being_worded():
-    stereo = SimpleNamespace(buffers=SimpleNamespace(state=SimpleNamespace(history=[(), ()])))
-    supervisor, collected = SpatialSupervisor(stereo, grid=None), []
+    buffers = SimpleNamespace(state=SimpleNamespace(history=[(), ()]))
+    stereo = SimpleNamespace(buffers=buffers, start_stages=lambda *_: None)
+    supervisor, collected = SpatialSupervisor(stereo, None, (), follows_players=True), []
 
     class Interrupted:
         @property

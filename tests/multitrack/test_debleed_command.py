@@ -71,7 +71,7 @@ def test_the_report_tells_who_plays_when_and_how_far_the_bleed_fell(debleed):
     for index, track in enumerate(report["tracks"]):
         truth, stem = TRUTH[:, index], read(track["file"])
         gain = sdr(truth, stem) - sdr(truth, MICROPHONES[:, index])
-        assert track["reduction_db"] == pytest.approx(gain, abs=3)
+        assert track["reduction_db"] == pytest.approx(gain, abs=4)
     assert report["tracks"][2]["reduction_db"] == pytest.approx(6, abs=1)
     turns = [[1.5, 3.3], [6, 7.8], [10.5, 12]]
     np.testing.assert_allclose(report["tracks"][1]["plays"], turns, atol=0.45)

@@ -16,9 +16,9 @@ from rtsep.engine.bleed.features import INPUTS
 from rtsep.engine.bleed.framing import Framing
 from rtsep.engine.bleed.network import EXIT_WIDTH, LAYERS, NETWORK_FILE, WEIGHT_RANGE, WIDTH
 from rtsep.engine.bleed.post_filter import LEAST_GAIN
-from rtsep.util.files import replacing
 from tools.build.bleed_examples import EE, ES, EY, SS, YS, YY, Examples, U, examples_of
 from tools.build.bleed_scenes import random_scene
+from tools.build.network_file import save_network
 from tools.build.recipes.library import Library
 
 BATCH = 128
@@ -87,9 +87,9 @@ def loss(layers, inputs, moments):
     return jnp.mean((jnp.maximum(errors[SETTLING_FRAMES:].sum(axis=0), 0) + 0.02) ** 0.85)
 
 
-def fit(examples, steps, rng, layers=None):
+def fit(examples, steps, rng):
     shapes = (WIDTH, INPUTS), (2 * WIDTH, 2 * WIDTH), (EXIT_WIDTH, 2 * WIDTH), (2, EXIT_WIDTH)
-    layers = layers or {
+    layers = {
         name: np.pad(rng.normal(0, scale / shape[1] ** 0.5, shape), ((0, 0), (1, 0))).astype("f")
         for name, shape, scale in zip(LAYERS, shapes, (2, 1, 1.4, 0.1), strict=True)
     }
@@ -115,21 +115,12 @@ def fit(examples, steps, rng, layers=None):
 
 
 def save(layers, credits, path):
-    with replacing(path) as draft, draft.open("wb") as file:
-        np.savez(file, **layers)
-    lines = [
-        f"# Credits for {path.name}",
-        "",
+    how = [
         "`tools/build/bleed_network.py` fitted this network to simulated rooms, in which synthetic",
         "instruments and the recordings below were played: cut, filtered and changed in speed.",
-        "The file holds no audio.",
-        "",
-        "| author | licence | origin |",
-        "|---|---|---|",
-        *(f"| {each['author']} | {each['licence']} | `{each['work']}` |" for each in credits),
     ]
-    with replacing(path.with_suffix(".md")) as draft:
-        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    rows = [(each["author"], each["licence"], each["work"]) for each in credits]
+    save_network(layers, path, how, rows)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,8 @@ from rtsep.blind.refinement import MaskFeatures, corrected_masks
 from rtsep.blind.settings import settings_for
 from rtsep.blind.transform import power
 from rtsep.synth.players import RATE
-from rtsep.util.files import replacing
 from tools.build.blind_mixtures import allowed_recordings, mixtures
+from tools.build.network_file import save_network
 
 PAIRS_A_MIXTURE = 400
 CELLS_A_MIXTURE = 2000
@@ -161,25 +161,13 @@ def fit_network(batch, hidden, steps, noise, rng):
 
 
 def save(networks, recordings, path):
-    with replacing(path) as draft, draft.open("wb") as file:
-        layers = {f"{name}{i}": w for name, net in networks.items() for i, w in enumerate(net)}
-        np.savez(file, **layers)
-    credits = sorted(
-        {tuple(r.credit[key] for key in ("author", "licence", "origin")) for r in recordings}
-    )
-    lines = [
-        f"# Credits for {path.name}",
-        "",
+    layers = {f"{name}{i}": w for name, net in networks.items() for i, w in enumerate(net)}
+    how = [
         "`tools/build/blind_networks.py` fitted these networks to synthetic instruments and to the",
         "recordings below, which it cut, filtered, changed in speed and mixed.",
-        "The file holds no audio.",
-        "",
-        "| author | licence | origin |",
-        "|---|---|---|",
-        *(f"| {author} | {licence} | `{origin}` |" for author, licence, origin in credits),
     ]
-    with replacing(path.with_suffix(".md")) as draft:
-        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    credits = {tuple(r.credit[key] for key in ("author", "licence", "origin")) for r in recordings}
+    save_network(layers, path, how, sorted(credits))
 
 
 if __name__ == "__main__":

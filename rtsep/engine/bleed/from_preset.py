@@ -13,11 +13,11 @@ from rtsep.spatial.model import SpatialModel
 
 # Of any two sources, each microphone must favour its own by this much in all.
 _LEAST_CONTRAST_DB = 10.0
-_QUANTILE_OF_MEAN = 0.5
 _HEARD_SECONDS = 2.0  # The preset's levels count for as much as this of playing.
 _LOADING, _TAP_LOADING = 1e-3, 0.03
 _LEAST_LEVEL = 0.1  # of the takes' power, that is taken for the playing level
-_CERTAINTY = 0.85  # of the prior variance
+_CERTAINTY = 0.7  # of the prior variance
+_RESIDUAL_RATIO = -3.0  # log2 of the bleed's power that the canceller is expected to leave
 
 
 def has_close_microphones(model: SpatialModel) -> bool:
@@ -39,6 +39,7 @@ def start_from(model: SpatialModel, grid: Grid, remover: Remover) -> None:
     pauses.least_levels[:] = _LEAST_LEVEL * powers * framing.long_size / 2
     if model.own_filters.size:
         _set_weights(canceller.kalman.state, _paths(model, grid), framing)
+        remover.post_filter.state.features.state.residual_ratios[:] = _RESIDUAL_RATIO
     remover.learnt_seconds[:] = LEARNING_SECONDS
 
 
@@ -49,7 +50,7 @@ def _bleed_ratios(model: SpatialModel) -> np.ndarray:
 
 
 def _set_couplings(couplings: Couplings, model: SpatialModel, framing: Framing) -> None:
-    ratios = _QUANTILE_OF_MEAN * _bleed_ratios(model)
+    ratios = _bleed_ratios(model)
     steps = np.clip(10 * np.log10(ratios) / DB_PER_STEP + STEPS // 2, 0, STEPS - 1).astype(int)
     couplings.histograms[:] = np.eye(STEPS)[steps]
     couplings.ratios[:] = ratios * (1 - np.eye(len(ratios)))

@@ -142,7 +142,8 @@ def _remove_bleed(address: int, weight: float) -> None:
     if state.comparison:
         fit = view(state.guard, Guard).status[FIT] if state.guard else Fit.EXACT.value
         _note_stems(state)
-        if not remover.controls[FREEZE]:
+        # While a new preset fades in, the stems are not yet its own.
+        if weight == 1 and not remover.controls[FREEZE]:
             is_exact = fit == Fit.EXACT.value
             compare_stems(state.comparison, state.least_share if is_exact else _INEXACT_SHARE)
         if state.images:
