@@ -33,6 +33,8 @@ def test_the_report_foretells_the_sdr_and_the_mute_depth(spatial):
         (stems[index] - rtsep.separate(mixture - 2 * source, RATE, trained)[index]) / 2
         for index, source in enumerate(sources)
     ]
+    # The level limit acts where the sound is cut off.
+    sources, stems, muted = (np.array(each)[:, : -RATE // 20] for each in (sources, stems, muted))
     notes = trained.training["sources"].values()
     np.testing.assert_allclose(
         [n["expected_sdr"] for n in notes], scores(sources, stems), atol=2, rtol=0.1
