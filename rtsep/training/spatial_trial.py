@@ -14,8 +14,9 @@ from rtsep.spatial.model import UNGUARDED, GuardReadings, SpatialModel
 
 _LINEAR_LEAD_DB = 3.0
 _READING_SECONDS = 0.25
-# The audio starts with a cut, from which the filters need time to recover.
-_SETTLING_SECONDS = 0.4
+# The audio starts with a cut, from which the filters need time to recover. It ends with
+# one, at which the level limit acts.
+_SETTLING_SECONDS, _ENDING_SECONDS = 0.4, 0.05
 _WIENER_ALONE = flat_blend(1)
 
 
@@ -32,9 +33,10 @@ def run_trial(preset: PresetData, model: SpatialModel, sources: np.ndarray) -> S
     """`sources` are (sources, samples, channels) that `model` was not fitted to."""
     mixture = sources.sum(axis=0)
     start = min(round(_SETTLING_SECONDS * model.samplerate), len(mixture) // 2)
+    span = slice(start, -round(_ENDING_SECONDS * model.samplerate))
 
     def scores(stems: np.ndarray) -> list[float]:
-        return [sdr(s[start:], stem[start:]) for s, stem in zip(sources, stems, strict=True)]
+        return [sdr(s[span], stem[span]) for s, stem in zip(sources, stems, strict=True)]
 
     wiener = _separate(preset, model, mixture)[0]
     model, linear_leads = _choose_blends(model, sources, wiener, start)
