@@ -104,7 +104,8 @@ def limit_levels(address: int, samples: np.ndarray, start: int, stems: np.ndarra
             _limit_vector(state, group, microphone, stems, at, _MOST_DEBT * around)
             energy += total(_within_hop(state, at, microphone * microphone))
         state.last_energies[group] = energy
-        _fade_smoothly(state, group, _MOST_DEBT * min(energy, state.coming[state.hop // LANES]))
+        around = min(state.last_energies[group], state.coming[state.hop // LANES])
+        _fade_smoothly(state, group, _MOST_DEBT * around)
 
 
 @inlined
