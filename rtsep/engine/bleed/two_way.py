@@ -5,6 +5,7 @@ errors differ too, so the mean of the two estimates is better than either.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import batched
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ from rtsep.native.state import Pinned, aligned, zeros
 
 # The backward pass starts with what the forward one has just seen, so its first part is not used.
 _STRETCH_SECONDS, _RUN_UP_SECONDS = 5.0, 2.0
+# With more channels than this, both shrink in proportion, which bounds the memory.
+_CHANNELS_IN_FULL = 4
+_FRAMES_A_BLOCK = 32
 
 
 class TwoWayRemover:
@@ -38,8 +42,9 @@ class TwoWayRemover:
         self._limit = new_level_limit(np.arange(channels), 0, framing.samplerate, framing.hop)
         self._window = at_end(framing.window(2), self._short).astype(np.float32)
         self._missed_now = self._post_filter.state.features.state.powers[:, MISSED]
-        self._stretch = round(_STRETCH_SECONDS / framing.hop_seconds)
-        self._run_up = round(_RUN_UP_SECONDS / framing.hop_seconds)
+        frames_a_second = min(_CHANNELS_IN_FULL / channels, 1) / framing.hop_seconds
+        self._stretch = round(_STRETCH_SECONDS * frames_a_second)
+        self._run_up = round(_RUN_UP_SECONDS * frames_a_second)
         kalman = self._forward.state.kalman.state
         taps, frames = len(kalman.tap_priors), self._stretch + self._run_up
         self._references = zeros(frames + taps + 1, *kalman.present.shape)
@@ -83,13 +88,13 @@ class TwoWayRemover:
             yield from self._step(count - 1 - self._margin, length)
         for frame in range(count - self._margin, count + 1):
             yield from self._step(frame, length)
-        yield self._finish(count, count + 1 - self._first, length)
+        yield from self._finish(count, count + 1 - self._first, length)
 
     def _step(self, frame: int, length: int) -> Iterator[np.ndarray]:
         if frame >= 0:
             self._go_forward(frame)
         if frame + 1 - self._first == len(self._bleed):
-            yield self._finish(frame, self._stretch, length)
+            yield from self._finish(frame, self._stretch, length)
 
     def _start_of(self, hop: int) -> int:
         return self._lead + (hop - self._first) * self._hop
@@ -103,7 +108,7 @@ class TwoWayRemover:
         self._bleed[at], self._missed[at] = state.bleed[:, : self._short], self._missed_now
         self._couplings[at] = state.couplings.state.powers
 
-    def _finish(self, last: int, count: int, length: int) -> np.ndarray:
+    def _finish(self, last: int, count: int, length: int) -> Iterator[np.ndarray]:
         """Go back from the frame `last`, and clean `count` frames from `_first`, up to `length`."""
         _copy_state(self._backward, self._forward)
         kalman = self._backward.state.kalman
@@ -113,14 +118,15 @@ class TwoWayRemover:
             cancel_frame(self._backward.address, self._samples, start, -1, True)
             if frame < self._first + count:
                 self._average(frame)
-        cleaned = np.hstack([self._filter(self._first + index) for index in range(count)])
-        cleaned = cleaned[
-            :, 0 if self._first else self._hop : length - (self._first - 1) * self._hop
-        ]
+        for frames in batched(
+            range(self._first, self._first + count), _FRAMES_A_BLOCK, strict=False
+        ):
+            cleaned = np.hstack([self._filter(frame) for frame in frames])
+            start = (frames[0] - 1) * self._hop
+            yield np.ascontiguousarray(cleaned[:, max(-start, 0) : length - start].T)
         self._first += count
         self._samples[:, : -count * self._hop] = self._samples[:, count * self._hop :]
         self._samples[:, -count * self._hop :] = 0
-        return np.ascontiguousarray(cleaned.T)
 
     def _average(self, frame: int) -> None:
         """Where one direction leaves far more, it has not yet caught up with a change."""
