@@ -12,7 +12,8 @@ from rtsep.learning.blind import BlindOnline
 from rtsep.learning.close_mics import CloseMics
 from rtsep.learning.sound_check import SoundCheck
 from rtsep.native.jit import inlined
-from rtsep.native.state import Floats1, Floats2, Floats3, Ints1, Pinned, view, zeros
+from rtsep.native.state import Floats1, Floats2, Floats3, Ints1, Pinned, zeros
+from rtsep.native.state import view_tuple as view
 
 __all__ = [
     "EFFORT",

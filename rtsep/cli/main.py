@@ -16,6 +16,7 @@ from rtsep.errors import RtsepWarning, UsageError, explain
 from rtsep.util.compile_notice import listeners as compile_listeners
 from rtsep.util.signals import interrupted_by_signals
 lazy from rtsep.cli.flags import Flags
+lazy from rtsep.native.precompiler import precompiler
 
 # Each is a module with `add_arguments(parser)`, `Request` and `run(request)`, imported if chosen.
 _COMMANDS = {
@@ -75,8 +76,13 @@ def _run(words: list[str]) -> int:
         _parser(None).print_help()
         return 2
     request = parse(words)
-    compile_listeners[:] = [lambda: notify("Compiling for this machine. This happens only once.")]
+    compile_listeners[:] = [_begin_compiling]
     return import_module(f"rtsep.cli.{words[0]}").run(request) or 0
+
+
+def _begin_compiling() -> None:
+    notify("Compiling for this machine. This happens only once.")
+    precompiler.start()
 
 
 def parse(words: list[str]) -> Flags:

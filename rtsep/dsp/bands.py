@@ -20,7 +20,7 @@ def band_centres(count: int, spacing_hz: float, top_hz: float) -> np.ndarray:
     return centres(high)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BandMap:
     """Each bin lies between two band centres, and belongs to both by its nearness."""
 
@@ -45,6 +45,19 @@ class BandMap:
     def bands_in_range(self) -> int:
         """The number of bands up to the last that any bin reaches."""
         return int(np.flatnonzero(self.scale)[-1]) + 1
+
+    def spread_matrix(self) -> np.ndarray:
+        """(bands, bins): what `spread` multiplies by."""
+        bins = np.arange(len(self.below))
+        matrix = np.zeros((len(self.scale), len(bins)), np.float32)
+        matrix[self.below, bins], matrix[self.below + 1, bins] = 1 - self.fraction, self.fraction
+        return matrix
+
+    def gather_matrix(self) -> np.ndarray:
+        """(bands, bins): the weights of `gather`."""
+        matrix = self.spread_matrix() * self.scale[:, None]
+        matrix[:, self.covered :] = 0
+        return matrix
 
     def gather(self, values: np.ndarray) -> np.ndarray:
         """(..., bins) -> (..., bands): each band's weighted mean, whatever the sample rate."""

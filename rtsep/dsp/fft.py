@@ -1,167 +1,261 @@
-"""A complex FFT that allocates nothing: Stockham's, mostly radix 8, on complex vectors.
+"""A complex FFT that allocates nothing, on complex vectors.
 
-Stockham's passes go back and forth between two buffers and need no bit reversal, so every load
-is a whole vector. Offsets and strides below count floats, which are two a point.
+The input is a polynomial, and the output its values at the roots of unity. Each pass splits a block
+of coefficients into four remainders, in place, until every vector holds one remainder of eight
+coefficients. Those passes need no shuffles, and only three twiddles a block. The last pass turns
+the remainders into values, and can leave out those that are not wanted.
+
+Offsets and lengths below count floats, which are two a point.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.native.complex_vectors import POINTS, multiply, times_i, transpose
-from rtsep.native.jit import inlined, kernel
-from rtsep.native.simd import LANES, Vector, load, store
-from rtsep.native.state import Floats1, Pinned, constant, view, zeros
+from rtsep.native.complex_vectors import (
+    POINTS,
+    multiply,
+    multiply_add,
+    regroup_fours,
+    times_i,
+    transpose_fours,
+)
+from rtsep.native.jit import inlined, subroutine
+from rtsep.native.rows import copy, fill
+from rtsep.native.simd import LANES, Vector, load, negative, store
+from rtsep.native.state import Floats1, Ints1, Pinned, constant, view, zeros
 
+SMALLEST_FFT = 64
 _ROOT_HALF = 0.5**0.5
+# A block this long gets all its passes at once, while it is in the first-level cache.
+_CACHED_LENGTH = 256 * LANES
+_ODD_POWERS_OF_TWO = 0xAAAAAAAA
 
 
 class Fft(NamedTuple):
     size: int
     source: Floats1  # `size` points as complex vectors, then padding
     result: Floats1
-    other: Floats1  # whichever of the two buffers `source` is not; `result` is one of them
-    first_twiddles: Floats1  # seven complex vectors for each butterfly of the first pass
-    twiddles: Floats1  # a cosine and a sine for each output but the first, pass by pass
-    odd_radix: int  # of the pass before the last: 1 (none), 2 or 4
+    block_twiddles: Floats1  # three cosines and sines for each block of a pass
+    remainders: Ints1  # for each vector of an eighth of the result, where its first remainder lies
+    twiddles: Floats1  # and its roots of unity, to the powers 1, 2 and 4
+    end_twiddles: Floats1  # the same for the result's last quarter
 
 
 def plan_fft(size: int) -> Pinned[Fft]:
-    """For a power of two from 64 up."""
+    """For a power of two from `SMALLEST_FFT` up."""
     # Buffers a power of two apart would fight over the same cache sets.
-    source, other = zeros(2, 2 * size + 17 * LANES)
-    eights, bits = divmod(size.bit_length() - 1, 3)
-    radices = [8] * (eights - 2) + [1 << bits] * (bits > 0)
-    lengths = size // np.cumprod([8, *radices])
-    first = _twiddles(size, 8).reshape(-1, POINTS, 14).mT
-    later = [_twiddles(*each).ravel() for each in zip(lengths, radices, strict=False)]
-    result = source if len(radices) % 2 else other
-    twiddles = constant(first.ravel()), constant(np.concatenate([*later, [0]]))
-    return Pinned(Fft(size, source, result, other, *twiddles, 1 << bits))
+    source, result = zeros(2, 2 * size + 17 * LANES)
+    vectors = size // POINTS
+    block_turns = np.outer(_bit_reversal(vectors // 2), [1, 2, 3]) / (2 * vectors)
+    turns = np.arange(size).reshape(-1, 1, POINTS) * np.array([[1], [2], [4]]) / size
+    return Pinned(
+        Fft(
+            size,
+            source,
+            result,
+            block_twiddles=_roots(block_turns[..., None]),
+            remainders=LANES * _bit_reversal(vectors // POINTS),
+            twiddles=_roots(turns[: vectors // 8]),
+            end_twiddles=_roots(turns[-vectors // 4 :]),
+        )
+    )
 
 
-def _twiddles(length: int, radix: int) -> np.ndarray:
-    """(butterflies, radix - 1, 2) for a pass that splits transforms of this length."""
-    angles = -2 * np.pi / length * np.outer(np.arange(length // radix), np.arange(1, radix))
-    return np.stack([np.cos(angles), np.sin(angles)], axis=2)
+def _bit_reversal(count: int) -> np.ndarray:
+    return np.arange(count, dtype=np.int64).reshape([2] * (count.bit_length() - 1)).T.flatten()
 
 
-@kernel
-def transform(address: int, wanted: int) -> None:
+def _roots(turns: np.ndarray) -> np.ndarray:
+    """Flat, with the cosines of each row before its sines."""
+    angles = -2 * np.pi * turns
+    return constant(np.concatenate([np.cos(angles), np.sin(angles)], axis=-1).ravel())
+
+
+@subroutine
+def transform(address: int, given: int, wanted: int) -> None:
     """Put the DFT of a plan's `source` in its `result`, which destroys the source.
 
-    Only the last `wanted` points need be right. For the inverse, times `size`, exchange the real
-    and imaginary parts going in and coming out.
+    Points after the first `given` count as zeros, and only the last `wanted` need be right. Both
+    are whole vectors. For the inverse, times `size`, exchange the real and imaginary parts going in
+    and coming out.
     """
     plan = view(address, Fft)
-    eighth = plan.size // 4
-    _first_pass(plan.source, plan.other, plan.first_twiddles, eighth)
-    source, target, twiddles, stride = plan.other, plan.source, plan.twiddles, LANES
-    while stride * plan.odd_radix < eighth:
-        _radix_8(source, target, twiddles, eighth, stride)
-        source, target, twiddles = target, source, twiddles[14 * (eighth // stride) :]
-        stride *= 8
-    if plan.odd_radix == 4:
-        _radix_4(source, target, twiddles, 2 * eighth, stride)
-    elif plan.odd_radix == 2:
-        _radix_2(source, target, twiddles, 4 * eighth, stride)
-    _last_pass(plan.result, eighth, 4 * wanted <= plan.size)
+    points, length = plan.source, 2 * plan.size
+    while length >= 4 * given:
+        length >>= 1
+    fill(points[2 * given : length], 0.0)
+    for start in range(2 * plan.size - length, -1, -length):
+        # The remainder of a polynomial that is shorter than its divisor is that polynomial.
+        if start:
+            copy(points[start:], points[:length])
+        _split_into_vectors(address, start, length)
+    _evaluate(address, wanted)
 
 
 @inlined
-def _first_pass(source: np.ndarray, target: np.ndarray, twiddles: np.ndarray, eighth: int) -> None:
-    """Here each lane is a butterfly of its own, whose outputs belong side by side."""
-    for at in range(0, eighth, LANES):
-        a, b, c, d, e, f, g, h = _dft_8(source, at, eighth)
-        w = twiddles[7 * at :]
-        b, c = multiply(b, load(w, 0)), multiply(c, load(w, LANES))
-        d, e = multiply(d, load(w, 2 * LANES)), multiply(e, load(w, 3 * LANES))
-        f, g = multiply(f, load(w, 4 * LANES)), multiply(g, load(w, 5 * LANES))
-        h = multiply(h, load(w, 6 * LANES))
-        _store_8(target, 8 * at, LANES, transpose((a, b, c, d, e, f, g, h)))
+def first_pass(plan: Fft, point: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
+    """Take the input's vectors that start at `point` in each of its quarters.
+
+    An input that is computed as it is needed saves a trip through memory this way. Give all of it,
+    and then call `finish_transform`.
+    """
+    _store_remainders(plan.source, 2 * point, plan.size >> 1, a, b, c, d)
+
+
+@subroutine
+def finish_transform(address: int, wanted: int) -> None:
+    quarter = view(address, Fft).size >> 1
+    for start in range(0, 4 * quarter, quarter):
+        _split_into_vectors(address, start, quarter)
+    _evaluate(address, wanted)
+
+
+@subroutine
+def _split_into_vectors(address: int, first: int, longest: int) -> None:
+    """Depth first, so that each part has its later passes while it is in the cache."""
+    plan, end = view(address, Fft), first + longest
+    if longest & _ODD_POWERS_OF_TWO:
+        _split_in_two(plan.source, plan.block_twiddles, first, longest)
+        longest >>= 1
+    step = min(longest, _CACHED_LENGTH)
+    for start in range(first, end, step):
+        length = longest
+        while length > LANES:
+            if start & (length - 1) == 0:
+                _split_in_four(plan.source, plan.block_twiddles, start, start + step, length)
+            length >>= 2
 
 
 @inlined
-def _radix_8(
-    source: np.ndarray, target: np.ndarray, twiddles: np.ndarray, eighth: int, stride: int
+def _split_in_two(points: np.ndarray, twiddles: np.ndarray, start: int, length: int) -> None:
+    half, w = length >> 1, twiddles[6 * (start // length) :]
+    cosine, sine = w[2], w[3]
+    for at in range(start, start + half, LANES):
+        low, high = load(points, at), _rotate(load(points, at + half), cosine, sine)
+        store(points, at, low + high)
+        store(points, at + half, low - high)
+
+
+@inlined
+def _split_in_four(
+    points: np.ndarray, twiddles: np.ndarray, first: int, end: int, length: int
 ) -> None:
-    for group in range(eighth // stride):
-        start, w = group * stride, twiddles[14 * group :]
-        for at in range(start, start + stride, LANES):
-            a, b, c, d, e, f, g, h = _dft_8(source, at, eighth)
-            out = at + 7 * start
-            store(target, out, a)
-            store(target, out + 4 * stride, _rotate(e, w, 3))
-            store(target, out + 2 * stride, _rotate(c, w, 1))
-            store(target, out + 6 * stride, _rotate(g, w, 5))
-            store(target, out + stride, _rotate(b, w, 0))
-            store(target, out + 5 * stride, _rotate(f, w, 4))
-            store(target, out + 3 * stride, _rotate(d, w, 2))
-            store(target, out + 7 * stride, _rotate(h, w, 6))
+    """Each block of this length that starts between `first` and `end`."""
+    quarter, start, index = length >> 2, first, np.uint64(6 * (first // length))
+    while start < end:
+        w = twiddles[index:]
+        cos_1, sin_1, cos_2, sin_2, cos_3, sin_3 = w[0], w[1], w[2], w[3], w[4], w[5]
+        for at in range(start, start + quarter, LANES):
+            b = _rotate(load(points, at + quarter), cos_1, sin_1)
+            c = _rotate(load(points, at + 2 * quarter), cos_2, sin_2)
+            d = _rotate(load(points, at + 3 * quarter), cos_3, sin_3)
+            _store_remainders(points, at, quarter, load(points, at), b, c, d)
+        start, index = start + length, index + np.uint64(6)
 
 
 @inlined
-def _radix_4(
-    source: np.ndarray, target: np.ndarray, twiddles: np.ndarray, quarter: int, stride: int
+def _store_remainders(
+    points: np.ndarray, at: int, quarter: int, a: Vector, b: Vector, c: Vector, d: Vector
 ) -> None:
-    for group in range(quarter // stride):
-        start, w = group * stride, twiddles[6 * group :]
-        for at in range(start, start + stride, LANES):
-            a, b, c, d = _dft_4(source, at, quarter)
-            out = at + 3 * start
-            store(target, out, a)
-            store(target, out + stride, _rotate(b, w, 0))
-            store(target, out + 2 * stride, _rotate(c, w, 1))
-            store(target, out + 3 * stride, _rotate(d, w, 2))
+    a, b, c, d = _dft_4(a, b, c, d)
+    store(points, at, a)
+    store(points, at + quarter, c)
+    store(points, at + 2 * quarter, b)
+    store(points, at + 3 * quarter, d)
 
 
-@inlined
-def _radix_2(
-    source: np.ndarray, target: np.ndarray, twiddles: np.ndarray, half: int, stride: int
-) -> None:
-    for group in range(half // stride):
-        start = group * stride
-        for at in range(start, start + stride, LANES):
-            even, odd = load(source, at), load(source, at + half)
-            store(target, at + start, even + odd)
-            store(target, at + start + stride, _rotate(even - odd, twiddles, group))
-
-
-@inlined
-def _last_pass(points: np.ndarray, eighth: int, only_last_quarter: bool) -> None:
-    """It has no twiddles, and works in place."""
-    if only_last_quarter:
-        for at in range(0, eighth, LANES):
-            outputs = _dft_8(points, at, eighth)
-            store(points, at + 6 * eighth, outputs[6])
-            store(points, at + 7 * eighth, outputs[7])
+@subroutine
+def _evaluate(address: int, wanted: int) -> None:
+    plan = view(address, Fft)
+    if 4 * wanted <= plan.size:
+        _evaluate_end(plan, wanted)
     else:
-        for at in range(0, eighth, LANES):
-            _store_8(points, at, eighth, _dft_8(points, at, eighth))
+        _evaluate_all(plan)
 
 
 @inlined
-def _dft_4(points: np.ndarray, at: int, step: int) -> tuple[Vector, ...]:
-    a, c = load(points, at), load(points, at + 2 * step)
-    b, d = load(points, at + step), load(points, at + 3 * step)
+def _evaluate_all(plan: Fft) -> None:
+    """A remainder's eight values are at a root of unity times each eighth root of unity."""
+    eighth, w = plan.size >> 2, plan.twiddles
+    for at in range(0, eighth, LANES):
+        first = plan.remainders[at >> 4]
+        a, b, c, d = _coefficients(plan.source, first, eighth)
+        e, f, g, h = _coefficients(plan.source, first + eighth, eighth)
+        (a, e), (c, g) = regroup_fours(a, e), regroup_fours(c, g)
+        (b, f), (d, h) = regroup_fours(b, f), regroup_fours(d, h)
+        root, square = load(w, 3 * at), load(w, 3 * at + LANES)
+        fourth = load(w, 3 * at + 2 * LANES)
+        (a, e), (c, g) = _butterfly(a, e, fourth), _butterfly(c, g, fourth)
+        (b, f), (d, h) = _butterfly(b, f, fourth), _butterfly(d, h, fourth)
+        (a, c), (b, d) = _butterfly(a, c, square), _butterfly(b, d, square)
+        _store_values(plan.result, at, eighth, a, b, c, d, root)
+        square, root = negative(times_i(square)), (root - times_i(root)) * _ROOT_HALF
+        (e, g), (f, h) = _butterfly(e, g, square), _butterfly(f, h, square)
+        _store_values(plan.result, at + eighth, eighth, e, f, g, h, root)
+
+
+@inlined
+def _store_values(
+    result: np.ndarray,
+    at: int,
+    eighth: int,
+    a: Vector,
+    b: Vector,
+    c: Vector,
+    d: Vector,
+    root: Vector,
+) -> None:
+    (a, b), (d, c) = _butterfly(a, b, root), _butterfly(c, d, times_i(root))
+    store(result, at, a)
+    store(result, at + 2 * eighth, c)
+    store(result, at + 4 * eighth, b)
+    store(result, at + 6 * eighth, d)
+
+
+@inlined
+def _butterfly(low: Vector, high: Vector, root: Vector) -> tuple[Vector, Vector]:
+    product = multiply(high, root)
+    return low + product, low - product
+
+
+@inlined
+def _evaluate_end(plan: Fft, wanted: int) -> None:
+    """By Estrin's scheme."""
+    eighth, w = plan.size >> 2, plan.end_twiddles
+    for at in range(2 * eighth - 2 * wanted, 2 * eighth, LANES):
+        first = plan.remainders[(at & (eighth - 1)) >> 4]
+        root, square = load(w, 3 * at), load(w, 3 * at + LANES)
+        roots, squares = regroup_fours(root, root), regroup_fours(square, square)
+        low = _evaluate_halves(plan.source, first, eighth, roots[0], squares[0])
+        high = _evaluate_halves(plan.source, first + eighth, eighth, roots[1], squares[1])
+        low, high = regroup_fours(low, high)
+        store(plan.result, 6 * eighth + at, multiply_add(high, load(w, 3 * at + 2 * LANES), low))
+
+
+@inlined
+def _evaluate_halves(
+    points: np.ndarray, first: int, eighth: int, root: Vector, square: Vector
+) -> Vector:
+    """The first four terms of four remainders, and their last four, each as a cubic."""
+    a, b, c, d = _coefficients(points, first, eighth)
+    return multiply_add(multiply_add(d, square, b), root, multiply_add(c, square, a))
+
+
+@inlined
+def _coefficients(points: np.ndarray, first: int, eighth: int) -> tuple[Vector, ...]:
+    """Of four remainders that follow each other. They lie in the order of their reversed bits."""
+    a, c = load(points, first), load(points, first + 2 * eighth)
+    b, d = load(points, first + 4 * eighth), load(points, first + 6 * eighth)
+    return transpose_fours(a, b, c, d)
+
+
+@inlined
+def _dft_4(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, ...]:
     evens, odds, gap, turn = a + c, b + d, a - c, times_i(b - d)
     return evens + odds, gap - turn, evens - odds, gap + turn
 
 
 @inlined
-def _dft_8(points: np.ndarray, at: int, step: int) -> tuple[Vector, ...]:
-    a, b, c, d = _dft_4(points, at, 2 * step)
-    e, f, g, h = _dft_4(points, at + step, 2 * step)
-    f, g, h = (f - times_i(f)) * _ROOT_HALF, times_i(g), (h + times_i(h)) * _ROOT_HALF
-    return a + e, b + f, c - g, d - h, a - e, b - f, c + g, d + h
-
-
-@inlined
-def _rotate(z: Vector, twiddles: np.ndarray, index: int) -> Vector:
-    return z * twiddles[2 * index] + times_i(z) * twiddles[2 * index + 1]
-
-
-@inlined
-def _store_8(points: np.ndarray, at: int, step: int, vectors: tuple[Vector, ...]) -> None:
-    for index in range(8):
-        store(points, at + index * step, vectors[index])
+def _rotate(z: Vector, cosine: float, sine: float) -> Vector:
+    return z * cosine + times_i(z) * sine

@@ -14,14 +14,14 @@ from rtsep.dsp.stft import stft
 from rtsep.engine.contract import (
     EFFORT,
     SHARPNESS,
-    Frame,
+    EngineFrame,
     Learner,
     Masker,
     Separator,
     close_separator,
 )
 from rtsep.engine.core import EngineCore
-from rtsep.engine.stft_processor import new_frame
+from rtsep.engine.frame import new_frame
 from rtsep.native.state import Pinned
 from rtsep.preset import check_source_names
 
@@ -104,12 +104,15 @@ def _spectra(grid: Grid, channels: int) -> dict[str, np.ndarray]:
     return {name: stft(audio, grid) for name, audio in signals.items()}
 
 
-def _broken_rules(masker: Masker, pinned: Pinned[Frame], spectrum: np.ndarray) -> Iterator[str]:
+def _broken_rules(
+    masker: Masker, pinned: Pinned[EngineFrame], spectrum: np.ndarray
+) -> Iterator[str]:
     frame = pinned.state
     given = (frame.real, frame.imag, frame.magnitude)
     parts = (spectrum.real, spectrum.imag, abs(spectrum))
     for rows, part in zip(given, parts, strict=True):
         rows[:, : frame.bins] = part
+    frame.powers[: frame.bins] = np.square(abs(spectrum)).sum(axis=0)
     masks = frame.masks[..., : frame.bins]
     masks[:] = np.nan  # so that a bin left unwritten shows
     allocations, python_calls = _watch(masker, pinned)
@@ -127,7 +130,7 @@ def _broken_rules(masker: Masker, pinned: Pinned[Frame], spectrum: np.ndarray) -
         yield "Masks do not sum to one"
 
 
-def _watch(masker: Masker, frame: Pinned[Frame]) -> tuple[int, int]:
+def _watch(masker: Masker, frame: Pinned[EngineFrame]) -> tuple[int, int]:
     """Call a mask function, and count numba's allocations and the calls of Python functions."""
     function, events = _MaskFunction(masker.function.address), []
     was_counting, profiler = numba_memory.memsys_stats_enabled(), sys.getprofile()

@@ -11,7 +11,7 @@ from rtsep.dsp.analysis import Analysis, Grid
 from rtsep.engine.controls import Control
 from rtsep.errors import RtsepError
 from rtsep.native.jit import CFunction, inlined
-from rtsep.native.state import Floats1, Floats2, Floats3, Pinned
+from rtsep.native.state import Floats1, Floats2, Floats3, Ints1, Pinned
 from rtsep.spatial.model import SpatialModel
 
 # For each source, the channel or the two that its stem is taken from, counted from 0.
@@ -36,6 +36,22 @@ class Frame(NamedTuple):
     bins: int
 
 
+class EngineFrame(NamedTuple):
+    """What the engine pins: a `Frame`, and after it what only rtsep's own maskers read."""
+
+    real: Floats2
+    imag: Floats2
+    magnitude: Floats2
+    masks: Floats3
+    settings: Floats1
+    bins: int
+    tail: Floats2  # (channels, padded latency): what synthesis would make of the spectrum
+    powers: Floats1  # each bin's, summed over the channels, and then a vector of zeros
+    is_packed: (
+        Ints1  # If so, only the last two are filled, and only the first channel's masks read.
+    )
+
+
 def mask_function(function: Callable[[int, int], None]) -> CFunction:
     """Compile `function(state, frame)`, which gets two addresses to `view` and fills the masks.
 
@@ -51,6 +67,10 @@ class Masker:
     function: CFunction
     state: Pinned[Any]
     updates: int | None = None  # a frame, at full effort, where effort is spent on NMF updates
+
+
+class PowerMasker(Masker):
+    """One that reads only an `EngineFrame`'s `tail` and `powers`, and masks all channels alike."""
 
 
 @inlined

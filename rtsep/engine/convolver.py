@@ -13,7 +13,7 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.filter_bank import analyse, new_filter_bank, synthesise
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import complex_dot, fill
 from rtsep.native.simd import LANES, load, padded, store
 from rtsep.native.state import (
@@ -91,7 +91,7 @@ def new_convolver(filters: np.ndarray, grid: Grid) -> Pinned[Convolver]:
     )
 
 
-@kernel
+@subroutine
 def convolve_hop(address: int, history: np.ndarray) -> None:
     """Fill `output` with the filters' output for the last hop of the frame in `history`."""
     state = view(address, Convolver)

@@ -23,12 +23,13 @@ from rtsep.engine.depth import depth_control
 from rtsep.engine.mix_graph import MixGraph
 from rtsep.engine.mixer import Levels
 from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, stem_channels
-from rtsep.engine.pipeline import run_arrays
-from rtsep.engine.spatial_supervisor import SpatialSupervisor
+from rtsep.engine.pipeline import NO_SAMPLES, run_arrays, run_block
+from rtsep.engine.spatial_supervisor import SpatialSupervisor, stage_functions
 from rtsep.engine.stage import Call, Stage
 from rtsep.engine.stft_processor import StftProcessor
 from rtsep.engine.wet_dry import WetDry
 from rtsep.errors import RtsepError, warn
+from rtsep.native.precompiler import precompiler
 from rtsep.native.state import FloatWord, Pinned
 
 # How far a learner may fall behind a live stream before it misses audio.
@@ -60,6 +61,10 @@ class EngineCore(MixGraph):
         self.separator = separator
         self.grid = separator.analysis.at(self.samplerate)
         self.masker = prepared_masker(separator, self.grid, self.channels)
+        precompiler.expect(*stage_functions(positions_of(separator), follows_players))
+        if self.masker:
+            precompiler.expect(self.masker.function)
+        run_block.load()
         self.stft_processor = StftProcessor(self.bus, self._mixer, self.grid, self.masker, own)
         self._extend(stft_processor=self.stft_processor)
         self.spatial = SpatialSupervisor(
@@ -160,19 +165,25 @@ class EngineCore(MixGraph):
             raise RtsepError(
                 f"a block must have the shape (frames, {self.channels}), not {audio.shape}."
             )
-        length, outputs = len(audio), len(self.bus.state.mix)
+        length, remix = len(audio), NO_SAMPLES
         shape = audio.shape if audio.ndim == 1 else (length, self.stem_channels)
         stems = np.empty((len(self.sources), *shape), np.float32)
-        remix = np.empty(shape if outputs == self.stem_channels else (length, outputs), np.float32)
-        addresses = (audio.ctypes.data, stems.ctypes.data, remix.ctypes.data if with_remix else 0)
+        if with_remix:
+            outputs = len(self.bus.state.mix)
+            remix = np.empty(
+                shape if outputs == self.stem_channels else (length, outputs), np.float32
+            )
+        # A read-only or unaligned array is of another type, which would be compiled for again.
+        samples = audio.ravel() if audio.flags.behaved else audio.flatten()
         self.spatial.repeats_notices = False
         start = 0
         while start < length:
             # Stopping where a learner is due makes the result the same for any block size.
             due = self._interval - self._learner_input.waiting if self._learner else length
             end = min(start + due, length)
-            run_arrays(self.pipeline.address, *addresses, length, start, end)
-            self.learn()
+            run_arrays(self.pipeline.address, samples, stems.ravel(), remix.ravel(), start, end)
+            if self._learner:
+                self.learn()
             start = end
         for message in self.notices():
             warn(message)

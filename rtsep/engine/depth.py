@@ -46,12 +46,18 @@ def depth_control(depth: Pinned[Depth]) -> Control:
 
 
 @inlined
+def set_depth(address: int) -> bool:
+    """Follow the controls, and return whether this frame's masks are to be deepened."""
+    depth = view(address, Depth)
+    # Fading in with the odds keeps a small turn of the knob from making a step.
+    depth.blend[0] = min(np.log(_set_odds(depth)), 1)
+    return depth.blend[0] != 0
+
+
+@inlined
 def deepen_masks(address: int, frame: Frame) -> None:
     depth, masks = view(address, Depth), frame.masks
-    # Fading in with the odds keeps a small turn of the knob from making a step.
-    blend = depth.blend[0] = min(np.log(_set_odds(depth)), 1)
-    if blend == 0:
-        return
+    blend = depth.blend[0]
     size, width = masks[0].size, masks.shape[2]
     for start in range(0, masks.size, width):
         _smooth(depth, frame, start, depth.odds[start // size])

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 from rtsep.dsp.analysis import Analysis, Grid
-from rtsep.engine.banding import Banding, gather_powers, new_banding, spread_mask
+from rtsep.engine.banding import band_matrices, spread_masks, sum_bands
 from rtsep.engine.contract import (
     EFFORT,
     SHARPNESS,
-    Frame,
+    EngineFrame,
     HasPositions,
     Masker,
     Positions,
+    PowerMasker,
     mask_function,
 )
 from rtsep.engine.tail import gather_tail_powers, new_tail
@@ -43,7 +44,8 @@ class DirectedSeparator(HasPositions):
 
 
 class _DirectedState(NamedTuple):
-    banding: Address
+    sums: Address
+    spread: Address
     network: Address
     tail: Address  # null where the model has no refiner
 
@@ -56,19 +58,23 @@ def masker_for(model: Model, grid: Grid, channels: int, after: Masker | None = N
         context = after.state.state.network.state.context_spectra
         if context.shape[1] == len(network.powers):
             network.context_spectra[:CONTEXTS] = context[:CONTEXTS]
-    banding = new_banding(grid.band_map, bands, channels)
-    tail = new_tail(grid) if model.weights.is_refined else None
-    state = _DirectedState(Pinned(banding), Pinned(network), tail)
-    return Masker(_fill_masks, Pinned(state), model.updates)
+    banding = band_matrices(grid.band_map, bands, channels)
+    tail = new_tail(grid, bands, channels) if model.weights.is_refined else None
+    state = _DirectedState(*banding, Pinned(network), tail)
+    return PowerMasker(_fill_masks, Pinned(state), model.updates)
+
+
+def reads_tail(masker: Masker) -> bool:
+    """For a masker that `masker_for` made."""
+    return masker.state.state.tail is not None
 
 
 @mask_function
 def _fill_masks(address: int, frame_address: int) -> None:
-    state, frame = view(address, _DirectedState), view(frame_address, Frame)
-    banding, network = view(state.banding, Banding), view(state.network, Network)
-    gather_powers(banding, frame, network.powers)
+    state, frame = view(address, _DirectedState), view(frame_address, EngineFrame)
+    network = view(state.network, Network)
+    sum_bands(state.sums, frame.powers, network.powers)
     if state.tail:
-        gather_tail_powers(state.tail, banding, frame, network.context_spectra[CONTEXTS])
-    compute_masks(network, frame.settings[SHARPNESS], frame.settings[EFFORT])
-    for source in range(len(network.masks)):
-        spread_mask(banding, network.masks[source], frame, source)
+        gather_tail_powers(state.tail, frame.tail, network.context_spectra[CONTEXTS])
+    compute_masks(state.network, frame.settings[SHARPNESS], frame.settings[EFFORT])
+    spread_masks(state.spread, network.masks, frame)

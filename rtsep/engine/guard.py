@@ -20,7 +20,7 @@ from rtsep.engine.contract import Frame
 from rtsep.engine.leakage import measure_leakage, new_leakage_meter
 from rtsep.engine.stem_buffers import StemBuffers
 from rtsep.engine.wiener import Wiener, project, update_variances
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import fill
 from rtsep.native.simd import LANES, load, log2, padded, splat, sqrt, store, total
 from rtsep.native.state import (
@@ -125,7 +125,7 @@ def new_guard(
     )
 
 
-@kernel
+@subroutine
 def watch_frame(address: int, buffers_address: int) -> int:
     """Take in this frame, if a step is due, and return the `Fit`."""
     guard, buffers = view(address, Guard), view(buffers_address, StemBuffers)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rtsep.engine.filter_bank import analyse
 from rtsep.engine.stem_buffers import StemBuffers
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import shift_rows
 from rtsep.native.simd import LANES, load, padded, splat, sqrt, store, total
 from rtsep.native.state import Floats2, Floats3, Ints1, Pinned, view, words, zeros
@@ -64,7 +64,7 @@ def record_hop(address: int, buffers: StemBuffers, estimates: np.ndarray) -> Non
     shift_rows(meter.history, buffers.hop, buffers.fft_size)
 
 
-@kernel
+@subroutine
 def measure_leakage(address: int, filter_bank: int) -> float:
     """The product for the latest frame: a mean over the bins by magnitude, summed over sources."""
     meter = view(address, LeakageMeter)

@@ -1,6 +1,7 @@
 """The part of the engine that follows separation: the bus, inserts, mixer and taps."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from rtsep.engine.bus import Inserts, new_bus, row_numbers
 from rtsep.engine.controls import Controls
 from rtsep.engine.mixer import Levels, Mixer
-from rtsep.engine.pipeline import Pipeline, run_arrays, run_block
+from rtsep.engine.pipeline import NO_SAMPLES, Pipeline, run_arrays, run_block
 from rtsep.errors import RtsepError, warn
 from rtsep.native.ring import Ring
 from rtsep.native.state import Pinned, publish, words
@@ -43,9 +44,14 @@ class MixGraph:
         self._mixer = Mixer(self.bus, self.samplerate)
         self._inserts: Inserts | None = None
         self._taps: list[Ring] = []
-        self.pipeline = Pinned(Pipeline(run_block, self.bus, self._mixer, words(_MAX_TAPS)))
+        self._stages = Pipeline(run_block, self.bus, self._mixer, words(_MAX_TAPS))
         self.controls = Controls(self.sources)
         self.controls.add(self._mixer.controls())
+
+    @cached_property
+    def pipeline(self) -> Pinned[Pipeline]:
+        """Pinning it compiles the engine, so that waits until all its stages are known."""
+        return Pinned(self._stages)
 
     @property
     def latency(self) -> int:
@@ -67,7 +73,8 @@ class MixGraph:
         self.controls = controls
 
     def _extend(self, **stages: Any) -> None:
-        self.pipeline = Pinned(self.pipeline.state._replace(**stages))
+        self._stages = self._stages._replace(**stages)
+        self.pipeline = Pinned(self._stages)
 
     def open_tap(self, seconds: float, *parts: np.ndarray) -> Ring:
         """A ring that, once opened, gets a copy of some parts of the bus. Taps last for good."""
@@ -96,9 +103,7 @@ class StemMixer(MixGraph):
         stems = np.array(stems, np.float32, order="C")
         stems = stems.reshape(len(self.sources), length, self.channels)
         remix = np.empty((length, len(self.bus.state.mix)), np.float32)
-        run_arrays(
-            self.pipeline.address, 0, stems.ctypes.data, remix.ctypes.data, length, 0, length
-        )
+        run_arrays(self.pipeline.address, NO_SAMPLES, stems.ravel(), remix.ravel(), 0, length)
         for message in self.notices():
             warn(message)
         return stems, remix

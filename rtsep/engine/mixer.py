@@ -9,7 +9,7 @@ from rtsep.engine.bleed_state import BleedState
 from rtsep.engine.bus import ROW, Bus
 from rtsep.engine.controls import SILENT_DB, Control
 from rtsep.engine.ramps import RAMP_SECONDS, Ramps, new_ramps, render_ramp, reset_ramps
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.simd import (
     LANES,
     absolute,
@@ -163,7 +163,7 @@ def _amplitude(settings: np.ndarray) -> float:
     return 0.0 if silent else math.exp(settings[_GAIN] * _NEPERS_PER_DB)
 
 
-@kernel
+@subroutine
 def mix_strips(address: int, frames: int) -> None:
     """Fill the bus's `strips` from its `stems`, and its `mix` with their sum."""
     state = view(address, MixerState)
@@ -185,7 +185,7 @@ def mix_strips(address: int, frames: int) -> None:
                 store(bus.mix, output * ROW + at, sample)
 
 
-@kernel
+@subroutine
 def finish_master(address: int, frames: int) -> None:
     """Apply the master fader, the bypass and the limiter to the bus's `mix`."""
     state = view(address, MixerState)

@@ -9,7 +9,7 @@ from rtsep.engine.mixer import finish_master, mix_strips
 from rtsep.engine.stage import Call
 from rtsep.engine.stft_processor import process_block
 from rtsep.native.interleaving import deinterleave, interleave
-from rtsep.native.jit import c_function, inlined
+from rtsep.native.jit import c_function, inlined, kernel
 from rtsep.native.ring import push
 from rtsep.native.state import (
     NO_DENORMALS,
@@ -20,6 +20,8 @@ from rtsep.native.state import (
     swap_float_mode,
     view,
 )
+
+NO_SAMPLES = np.zeros(0, np.float32)
 
 
 class Pipeline(NamedTuple):
@@ -69,33 +71,33 @@ def _mix(pipeline: Pipeline, frames: int) -> None:
             push(ring, view(pipeline.bus, Bus).rows, frames)
 
 
-@c_function("void(int64, int64, int64, int64, int64, int64, int64)")
+@kernel
 def run_arrays(
-    address: int, audio_at: int, stems_at: int, remix_at: int, length: int, start: int, end: int
+    address: int, audio: np.ndarray, stems: np.ndarray, remix: np.ndarray, start: int, end: int
 ) -> None:
-    """Run frames `start` to `end` of interleaved arrays of `length`.
+    """Run frames `start` to `end` of flat, interleaved arrays.
 
-    Without a splitter, the stems are the input as well. A null remix is skipped.
+    Without an STFT processor, the stems are the input as well. An empty remix is skipped.
     """
     pipeline = view(address, Pipeline)
     bus = view(pipeline.bus, Bus)
     (sources, channels, _), outputs = bus.stems.shape, len(bus.mix)
+    stem_size = len(stems) // sources
     for first in range(start, end, BLOCK):
         frames = min(BLOCK, end - first)
         if pipeline.stft_processor:
-            deinterleave(audio_at + 4 * first * len(bus.input), bus.input, frames)
+            deinterleave(audio[first * len(bus.input) :], bus.input, frames)
         else:
             for source in range(sources):
-                stem_at = stems_at + 4 * (source * length + first) * channels
-                deinterleave(stem_at, bus.stems[source], frames)
+                deinterleave(
+                    stems[source * stem_size + first * channels :], bus.stems[source], frames
+                )
             _add_up(bus, frames)
         call(pipeline.run, (address, frames))
         for source in range(sources):
-            interleave(
-                bus.stems[source], stems_at + 4 * (source * length + first) * channels, frames
-            )
-        if remix_at:
-            interleave(bus.mix, remix_at + 4 * first * outputs, frames)
+            interleave(bus.stems[source], stems[source * stem_size + first * channels :], frames)
+        if len(remix):
+            interleave(bus.mix, remix[first * outputs :], frames)
     process_deferred_frame(address)
 
 

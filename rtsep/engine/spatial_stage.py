@@ -62,7 +62,7 @@ class SpatialStage:
     """A model at work on one stream, whose channels are the model's microphones."""
 
     def __init__(self, model: SpatialModel, grid: Grid, buffers: Pinned[StemBuffers]) -> None:
-        self.function = _add_estimates
+        self.function = add_estimates
         self.model, self._grid, self._buffers = model, grid, buffers
         self.reset()
 
@@ -159,7 +159,7 @@ def _image_filter(model: SpatialModel, source: int, channel: int) -> np.ndarray:
 
 
 @c_function("void(int64, float32)")
-def _add_estimates(address: int, weight: float) -> None:
+def add_estimates(address: int, weight: float) -> None:
     state = view(address, SpatialState)
     buffers, fits = view(state.buffers, StemBuffers), state.fit_weights
     if state.guard:

@@ -8,14 +8,25 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.bleed.from_preset import has_close_microphones
-from rtsep.engine.bleed.stage import BleedStage
+from rtsep.engine.bleed.stage import BleedStage, remove_bleed
 from rtsep.engine.contract import Positions
-from rtsep.engine.spatial_stage import SpatialStage
+from rtsep.engine.spatial_stage import SpatialStage, add_estimates
 from rtsep.engine.stage import Stage
-from rtsep.engine.stft_processor import StftProcessor
+from rtsep.engine.stft_processor import StftProcessor, apply_level_limit
+from rtsep.native.jit import CFunction
 from rtsep.spatial.model import Fit
 
 SUMMARIES = {Fit.EXACT: "in use", Fit.ROUGH: "partly in use", Fit.LOST: "not in use"}
+
+
+def stage_functions(positions: Positions, follows_players: bool) -> list[CFunction]:
+    """Those that these positions are likely to need, the slowest to compile first."""
+    model = positions.model
+    has_bleed = positions.links is not None or (
+        model and follows_players and has_close_microphones(model)
+    )
+    stages = [remove_bleed] * bool(has_bleed) + [add_estimates] * bool(model)
+    return stages and [*stages, apply_level_limit]
 
 
 class SpatialSupervisor:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.dsp.analysis import Grid
-from rtsep.engine.contract import Frame, OwnChannels
+from rtsep.engine.contract import EngineFrame, Frame, OwnChannels
 from rtsep.engine.depth import Depth
 from rtsep.engine.filter_bank import new_filter_bank
 from rtsep.native.jit import inlined
@@ -37,7 +37,7 @@ class StemBuffers(NamedTuple):
 
 
 def new_stem_buffers(
-    grid: Grid, frame: Pinned[Frame], depth: Pinned[Depth], own_channels: OwnChannels | None
+    grid: Grid, frame: Pinned[EngineFrame], depth: Pinned[Depth], own_channels: OwnChannels | None
 ) -> Pinned[StemBuffers]:
     sources, channels, width = frame.state.masks.shape
     wanted = own_channels or [range(channels)] * (sources - 1)

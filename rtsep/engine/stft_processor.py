@@ -6,18 +6,37 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.bus import ROW, Bus
-from rtsep.engine.contract import Frame, Masker, OwnChannels
-from rtsep.engine.depth import deepen_masks, new_depth
-from rtsep.engine.filter_bank import analyse, synthesise
+from rtsep.engine.contract import EngineFrame, Frame, Masker, OwnChannels, PowerMasker
+from rtsep.engine.depth import deepen_masks, new_depth, set_depth
+from rtsep.engine.filter_bank import (
+    FilterBank,
+    add_pair_powers,
+    analyse,
+    analyse_pair,
+    synthesise,
+    synthesise_pair,
+)
+from rtsep.engine.frame import measure_spectrum, new_frame
 from rtsep.engine.level_limit import limit_levels, new_level_limit, reset_level_limit
 from rtsep.engine.mixer import Mixer
 from rtsep.engine.stage import Call, Stage
 from rtsep.engine.stem_buffers import StemBuffers, add_fallback, new_stem_buffers, set_fallback
 from rtsep.native.handover import Handover, advance, current_item
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import c_function, inlined
 from rtsep.native.rows import fill, shift_rows
-from rtsep.native.simd import LANES, absolute, load, padded, sqrt, store, where_less
-from rtsep.native.state import Address, Ints1, Pinned, call, view, words, zeros
+from rtsep.native.simd import LANES, absolute, load, store, where_less
+from rtsep.native.state import (
+    Address,
+    Addresses,
+    Floats1,
+    Ints1,
+    Pinned,
+    call,
+    constant,
+    view,
+    words,
+    zeros,
+)
 
 _FADE_SECONDS = 0.1
 # Samples outside this range count as silence: squares of the rest are safe in float32.
@@ -30,18 +49,18 @@ class StftState(NamedTuple):
     maskers: Address
     spatial_stages: Address
     bleed_stages: Address
-    level_limit: Address
+    level_limit: Addresses  # a `Call`, once there has been a stage
+    tail_window: Floats1  # both windows, over the end of a frame
     outgoing_frame: Address  # the same spectrum, with room for the masks that are fading out
     stem_signals: Ints1  # the signal in each row of own-channel stems, and else empty
     filled: Ints1  # samples of the next hop
     fade_frames: int
 
 
-def new_frame(grid: Grid, sources: int, channels: int) -> Frame:
-    width = padded(grid.bins)
-    real, imag, magnitude = zeros(3, channels, width)
-    masks, settings = zeros(sources, channels, width), np.ones(2, np.float32)
-    return Frame(real, imag, magnitude, masks, settings, grid.bins)
+class _MaskerCall(NamedTuple):
+    function: Address  # null for none
+    state: Address
+    reads_only_powers: int
 
 
 class StftProcessor:
@@ -69,11 +88,12 @@ class StftProcessor:
         ]
         stem_signals = np.array(rows, np.int64).ravel()
         self.stem_microphones = self.buffers.state.channels[stem_signals]
-        self._maskers = Handover(_pin(masker))
+        self._maskers = Handover(_pin_masker(masker))
         self._spatial_stages, self._bleed_stages = Handover(_pin(None)), Handover(_pin(None))
         limited = self.buffers.state.channels if own_channels else np.arange(len(bus.state.input))
         whole_sources = 0 if own_channels else len(bus.state.stems)
         self._level_limit = new_level_limit(limited, whole_sources, grid.samplerate, grid.hop)
+        tail_window = grid.analysis_window[-grid.latency :] * grid.synthesis_window
         self._state = Pinned(
             StftState(
                 bus=bus,
@@ -81,7 +101,8 @@ class StftProcessor:
                 maskers=self._maskers,
                 spatial_stages=self._spatial_stages,
                 bleed_stages=self._bleed_stages,
-                level_limit=self._level_limit,
+                level_limit=words(1),
+                tail_window=constant(np.pad(tail_window, (0, -grid.latency % LANES))),
                 outgoing_frame=Pinned(self.frame._replace(masks=zeros(*self.frame.masks.shape))),
                 stem_signals=stem_signals,
                 filled=words(1),
@@ -95,29 +116,44 @@ class StftProcessor:
         buffers = self.buffers.state
         buffers.history[:] = buffers.overlap[:] = self._state.state.filled[:] = 0
         reset_level_limit(self._level_limit.state)
-        self._maskers.reset(_pin(masker))
+        self._maskers.reset(_pin_masker(masker))
 
     def swap(self, masker: Masker) -> None:
         """Cross-fade to another masker, from any thread but the audio thread."""
-        self._maskers.offer(_pin(masker), self._state.state.fade_frames)
+        self._maskers.offer(_pin_masker(masker), self._state.state.fade_frames)
 
     def start_stages(self, spatial: Stage | None, bleed: Stage | None) -> None:
         """Run these from the first block."""
+        self._require_level_limit(spatial or bleed)
         self._spatial_stages.reset(_pin(spatial))
         self._bleed_stages.reset(_pin(bleed))
 
     def swap_stages(self, spatial: Stage | None, bleed: Stage | None, warm_up_frames: int) -> None:
         """Like `swap`. The new stages first run unheard, to fill their delay lines."""
+        self._require_level_limit(spatial or bleed)
         duration = warm_up_frames + self._state.state.fade_frames
         self._spatial_stages.offer(_pin(spatial), duration)
         self._bleed_stages.offer(_pin(bleed), duration)
 
+    def _require_level_limit(self, stage: Stage | None) -> None:
+        """Masks alone cannot raise a level, so the limit is not even compiled for them."""
+        word = self._state.state.level_limit
+        if stage and not word[0]:
+            self._limit_call = Pinned(Call(apply_level_limit, self._level_limit))
+            # The audio thread reads it only after it has taken the stage.
+            word[0] = self._limit_call.address
 
-def _pin(part: Masker | Stage | None) -> Pinned[Call]:
-    return Pinned(Call(part.function, part.state) if part else Call(None, None))
+
+def _pin(stage: Stage | None) -> Pinned[Call]:
+    return Pinned(Call(stage.function, stage.state) if stage else Call(None, None))
 
 
-@kernel
+def _pin_masker(masker: Masker | None) -> Pinned[_MaskerCall]:
+    function, state = (masker.function, masker.state) if masker else (None, None)
+    return Pinned(_MaskerCall(function, state, isinstance(masker, PowerMasker)))
+
+
+@inlined
 def process_block(address: int, frames: int) -> None:
     """A hop that the last sample fills is left to the next call, which may have no frames."""
     state = view(address, StftState)
@@ -139,58 +175,96 @@ def process_frame(address: int) -> None:
     """A frame's whole way: from the input's history to the stems' overlap-add buffers."""
     state = view(address, StftState)
     buffers = view(state.buffers, StemBuffers)
-    frame, is_filtered = view(buffers.frame, Frame), False
     shift_rows(buffers.history, buffers.hop, buffers.fft_size)
     shift_rows(buffers.overlap, buffers.hop, 2 * buffers.hop)
-    if view(current_item(state.maskers), Call).function:
-        analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
-        _compute_masks(address)
-        deepen_masks(buffers.depth, frame)
-        is_filtered = _estimate_stems(address)
-        synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
-    # Masks alone cannot raise a level.
+    has_masker = view(current_item(state.maskers), _MaskerCall).function != 0
+    is_filtered = has_masker and _separate(address)
     if _remove_bleed(state) or is_filtered:
-        start = buffers.fft_size - 2 * buffers.hop
-        limit_levels(state.level_limit, buffers.history, start, buffers.overlap)
+        limit = view(state.level_limit[0], Call)
+        call(limit.function, (limit.state, state.buffers))
+
+
+@c_function("void(int64, int64)")
+def apply_level_limit(address: int, buffers_address: int) -> None:
+    buffers = view(buffers_address, StemBuffers)
+    limit_levels(address, buffers.history, buffers.fft_size - 2 * buffers.hop, buffers.overlap)
 
 
 @inlined
-def _compute_masks(address: int) -> None:
-    state = view(address, StftState)
-    frame_address = view(state.buffers, StemBuffers).frame
-    frame = view(frame_address, Frame)
-    for at in range(0, frame.real.size, LANES):
-        real, imag = load(frame.real, at), load(frame.imag, at)
-        store(frame.magnitude, at, sqrt(real * real + imag * imag))
-    current, outgoing, remaining = advance(state.maskers, 1)
-    masker = view(current, Call)
-    call(masker.function, (masker.state, frame_address))
-    if remaining:
-        masker = view(outgoing, Call)
-        call(masker.function, (masker.state, state.outgoing_frame))
-        new, old = frame.masks, view(state.outgoing_frame, Frame).masks
-        share = remaining / (state.fade_frames + 1)
-        for at in range(0, new.size, LANES):
-            store(new, at, load(new, at) * (1 - share) + load(old, at) * share)
-
-
-@inlined
-def _estimate_stems(address: int) -> bool:
-    """Returns whether a spatial stage had a part in them."""
+def _separate(address: int) -> bool:
+    """Add this frame's stems to `overlap`. Returns whether a spatial stage had a part in them."""
     state = view(address, StftState)
     buffers = view(state.buffers, StemBuffers)
-    current, outgoing, remaining = advance(state.spatial_stages, 1)
-    if not (remaining or view(current, Call).function):
+    frame = view(buffers.frame, EngineFrame)
+    masker, outgoing_masker, masker_fade = advance(state.maskers, 1)
+    stage, outgoing_stage, stage_fade = advance(state.spatial_stages, 1)
+    is_filtered = bool(stage_fade or view(stage, Call).function)
+    is_deepened = set_depth(buffers.depth)
+    needs_spectra = is_filtered or is_deepened or masker_fade != 0 or buffers.is_own_channel != 0
+    is_stereo = len(buffers.history) == 2
+    frame.is_packed[0] = (
+        is_stereo and view(masker, _MaskerCall).reads_only_powers != 0 and not needs_spectra
+    )
+    _window_tail(state.buffers, state.tail_window)
+    if frame.is_packed[0]:
+        _separate_packed(state.buffers, masker)
+        return False
+
+    analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
+    measure_spectrum(frame)
+    _call_masker(masker, buffers.frame)
+    if masker_fade:
+        _call_masker(outgoing_masker, state.outgoing_frame)
+        old = view(state.outgoing_frame, Frame).masks
+        _cross_fade(frame.masks, old, masker_fade / (state.fade_frames + 1))
+    if is_deepened:
+        deepen_masks(buffers.depth, view(buffers.frame, Frame))
+    if is_filtered:
+        fill(buffers.real, 0.0)
+        fill(buffers.imag, 0.0)
+        share = _outgoing_share(state, stage_fade)
+        _add_estimate(buffers, stage, 1 - share)
+        if stage_fade:
+            _add_estimate(buffers, outgoing_stage, share)
+    else:
         for signal in range(len(buffers.real)):
             set_fallback(buffers, signal)
-        return False
-    fill(buffers.real, 0.0)
-    fill(buffers.imag, 0.0)
-    share = _outgoing_share(state, remaining)
-    _add_estimate(buffers, current, 1 - share)
-    if remaining:
-        _add_estimate(buffers, outgoing, share)
-    return True
+    synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
+    return is_filtered
+
+
+@inlined
+def _separate_packed(buffers_address: int, masker: int) -> None:
+    """Stereo with nothing but masks stays one complex signal, which saves a fifth of the time."""
+    buffers = view(buffers_address, StemBuffers)
+    frame, filter_bank = view(buffers.frame, EngineFrame), buffers.filter_bank
+    analyse_pair(filter_bank, buffers.history, 0, 0, 1)
+    fill(frame.powers, 0.0)
+    add_pair_powers(view(filter_bank, FilterBank).fft, 2.0, frame.powers[:-LANES])
+    _call_masker(masker, buffers.frame)
+    for row in range(0, len(buffers.overlap), 2):
+        synthesise_pair(filter_bank, frame.masks[row // 2, 0], buffers.overlap[row : row + 2])
+
+
+@inlined
+def _window_tail(buffers_address: int, window: np.ndarray) -> None:
+    buffers = view(buffers_address, StemBuffers)
+    tail, start = view(buffers.frame, EngineFrame).tail, buffers.fft_size - 2 * buffers.hop
+    for channel in range(len(tail)):
+        for at in range(0, len(window), LANES):
+            store(tail[channel], at, load(buffers.history[channel], start + at) * load(window, at))
+
+
+@inlined
+def _call_masker(address: int, frame_address: int) -> None:
+    masker = view(address, _MaskerCall)
+    call(masker.function, (masker.state, frame_address))
+
+
+@inlined
+def _cross_fade(new: np.ndarray, old: np.ndarray, share: float) -> None:
+    for at in range(0, new.size, LANES):
+        store(new, at, load(new, at) * (1 - share) + load(old, at) * share)
 
 
 @inlined

@@ -1,67 +1,75 @@
-"""The spectrum of a frame's tail: the samples that synthesis keeps, and so that masks act on.
+"""The band powers of a frame's tail: the samples that synthesis keeps, and so that masks act on.
 
-The whole frame blurs a stroke that has just begun with one that has just ended. The tail is made
-from the frame's spectrum, which is all that a masker is given. Channels go two at a time, and a
-pair z is never unpacked, since its summed power in bin k is (|Z[k]|² + |Z[-k]|²) / 2.
+The whole frame blurs a stroke that has just begun with one that has just ended. The tail is short,
+so a short transform gives its power spectrum, which the bands' weights interpolate to the frame's
+bins.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsep.dsp.analysis import Grid, tail_gain
-from rtsep.dsp.fft import Fft, plan_fft, transform
-from rtsep.engine.banding import Banding, gather_row
-from rtsep.engine.contract import Frame
-from rtsep.engine.filter_bank import mirrored, pack_spectra
-from rtsep.native.complex_vectors import load_parts, store_parts
+from rtsep.dsp.bands import BandMap
+from rtsep.dsp.fft import SMALLEST_FFT, Fft, plan_fft, transform
+from rtsep.engine.banding import BandSums, new_band_sums, sum_bands
+from rtsep.engine.filter_bank import add_pair_powers
+from rtsep.native.complex_vectors import store_parts
 from rtsep.native.jit import inlined
 from rtsep.native.rows import fill
-from rtsep.native.simd import LANES, Vector, load, padded, store
-from rtsep.native.state import Address, Floats1, Pinned, constant, view
+from rtsep.native.simd import LANES, load, maximum, store
+from rtsep.native.state import Address, Floats1, Pinned, view, zeros
+
+# The interpolation is by a sinc under a Kaiser window. Stems differ by -90 dB for it.
+_REACH, _KAISER_BETA = 16, 10.0
 
 
 class Tail(NamedTuple):
     fft: Address
-    window: Floats1  # with zeros before it, to a whole number of vectors
+    sums: Address
+    row: Floats1
 
 
-def new_tail(grid: Grid) -> Pinned[Tail]:
-    window = grid.synthesis_window * tail_gain(grid) ** 0.5 / grid.fft_size
-    zeros_before = padded(grid.latency) - grid.latency
-    return Pinned(Tail(plan_fft(grid.fft_size), constant(np.pad(window, (zeros_before, 0)))))
+def new_tail(grid: Grid, bands: int, channels: int) -> Pinned[Tail]:
+    # The power spectrum is that of the autocorrelation, which is twice as long as the tail.
+    size = min(max(1 << (2 * grid.latency - 1).bit_length(), SMALLEST_FFT), grid.fft_size)
+    sums = _band_sums(grid.band_map, bands, size, tail_gain(grid) / channels)
+    return Pinned(Tail(plan_fft(size), sums, zeros(sums.state.bins + LANES)))
+
+
+@lru_cache(maxsize=8)
+def _band_sums(band_map: BandMap, bands: int, size: int, gain: float) -> Pinned[BandSums]:
+    from scipy.sparse import coo_array
+
+    weights, bins = band_map.gather_matrix()[:bands] * gain, np.arange(len(band_map.below))[:, None]
+    if (step := (len(bins) - 1) // (size // 2)) == 1:
+        return new_band_sums(weights)
+    nearby = bins // step + np.arange(1 - _REACH, _REACH + 1)
+    distances = bins / step - nearby
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (distances / _REACH) ** 2)) / np.i0(_KAISER_BETA)
+    # The spectrum is mirrored at both ends.
+    places = (
+        np.broadcast_to(bins, nearby.shape).ravel(),
+        np.minimum(nearby % size, -nearby % size).ravel(),
+    )
+    return new_band_sums(weights @ coo_array(((np.sinc(distances) * window).ravel(), places)))
 
 
 @inlined
-def gather_tail_powers(address: int, banding: Banding, frame: Frame, powers: np.ndarray) -> None:
-    """`gather_powers` for the tail."""
-    tail, channels = view(address, Tail), len(frame.real)
+def gather_tail_powers(address: int, samples: np.ndarray, powers: np.ndarray) -> None:
+    """Fill `powers` from an `EngineFrame`'s tail, with each band's mean over the channels."""
+    tail, (channels, length) = view(address, Tail), samples.shape
     fft = view(tail.fft, Fft)
-    start = fft.size - len(tail.window)
-    fill(banding.row, 0.0)
+    fill(tail.row, 0.0)
     for channel in range(0, channels, 2):
         partner = min(channel + 1, channels - 1)
-        pack_spectra(fft, frame.real, frame.imag, channel, partner)
-        transform(tail.fft, len(tail.window))
-        for at in range(start, fft.size, LANES):
-            (real, imag), window = load_parts(fft.result, at), load(tail.window, at - start)
-            store_parts(fft.source, at, real * window, imag * window)
-        fill(fft.source[: 2 * start], 0.0)
-        transform(tail.fft, fft.size)
-        _add_pair_power(banding.row, fft)
-    gather_row(banding, powers)
-
-
-@inlined
-def _add_pair_power(row: np.ndarray, fft: Fft) -> None:
-    above = _power(fft, 0)
-    for at in range(0, fft.size // 2 + 1, LANES):
-        below = _power(fft, fft.size - LANES - at)
-        store(row, at, load(row, at) + (_power(fft, at) + mirrored(below, above)) * 0.5)
-        above = below
-
-
-@inlined
-def _power(fft: Fft, first: int) -> Vector:
-    real, imag = load_parts(fft.result, first)
-    return real * real + imag * imag
+        for at in range(0, length, LANES):
+            second = load(samples[partner], at) * (partner - channel)
+            store_parts(fft.source, at, load(samples[channel], at), second)
+        transform(tail.fft, length, fft.size)
+        add_pair_powers(tail.fft, 0.5, tail.row[:-LANES])
+    sum_bands(tail.sums, tail.row, powers)
+    # Interpolation can undershoot beside a strong partial.
+    for at in range(0, len(powers), LANES):
+        store(powers, at, maximum(load(powers, at), 0.0))

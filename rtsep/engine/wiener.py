@@ -17,7 +17,7 @@ from rtsep.dsp.analysis import Grid
 from rtsep.engine.contract import EFFORT, Frame, updates_at
 from rtsep.engine.depth import Depth
 from rtsep.engine.stem_buffers import StemBuffers
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import complex_dot
 from rtsep.native.simd import LANES, Vector, load, maximum, minimum, padded, splat, store
 from rtsep.native.state import Floats1, Floats2, Pinned, constant, view, zeros
@@ -71,7 +71,7 @@ def new_wiener(model: SpatialModel, grid: Grid, bins: int) -> Pinned[Wiener]:
     )
 
 
-@kernel
+@subroutine
 def add_wiener_estimates(
     address: int, buffers_address: int, shares: np.ndarray, scale: float, offset: float
 ) -> None:

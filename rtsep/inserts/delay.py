@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.engine.bus import BLOCK
-from rtsep.native.jit import kernel
-from rtsep.native.state import Floats2, Ints1, Pinned, view, words, zeros
+from rtsep.native.jit import subroutine
+from rtsep.native.state import Floats2, Ints1, Pinned, view_tuple, words, zeros
 
 _WRITE_AT, _LENGTH, _EARLIER_LENGTH, _FADE_LEFT = range(4)
 _UNSET = -1
@@ -24,10 +24,10 @@ def new_delay(signals: int, longest: int, fade: int) -> Pinned[_DelayLine]:
     return Pinned(_DelayLine(zeros(signals, longest + BLOCK), counts, fade))
 
 
-@kernel
+@subroutine
 def delay(address: int, rows: np.ndarray, frames: int, length: int) -> None:
     """Delay (signals, ROW) in place, by `length` samples or by as many as the line holds."""
-    samples, counts, fade = view(address, _DelayLine)
+    samples, counts, fade = view_tuple(address, _DelayLine)
     capacity = samples.shape[1]
     if capacity == BLOCK:
         return

@@ -13,7 +13,7 @@ from rtsep.errors import RtsepError
 from rtsep.inserts.delay import delay, new_delay
 from rtsep.inserts.effect import BYPASS, Effect, Parameter
 from rtsep.inserts.wiring import wire
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.simd import LANES, absolute, lane_numbers, load, splat, store, total, where_less
 from rtsep.native.state import (
     Address,
@@ -153,7 +153,7 @@ def _label(parameter: Parameter) -> str:
     return parameter.label if says_unit else f"{parameter.label} ({parameter.unit})"
 
 
-@kernel
+@subroutine
 def run_slot(address: int, rows: np.ndarray, frames: int) -> int:
     """Apply the insert to (channels, ROW) in place, and return its latency.
 
@@ -210,7 +210,7 @@ def _clear(rows: np.ndarray, frames: int) -> None:
             store(rows, at, splat(0.0))
 
 
-@kernel
+@subroutine
 def _add(weights: np.ndarray, source: np.ndarray, target: np.ndarray, frames: int) -> None:
     """target += weights @ source. A row with no weight is not read, as it may hold anything."""
     for row in range(len(target)):

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rtsep.dsp.analysis import Grid
-from rtsep.engine.contract import Frame, Masker, mask_function
-from rtsep.engine.stft_processor import new_frame
+from rtsep.engine.contract import EngineFrame, Frame, Masker, mask_function
+from rtsep.engine.directed import reads_tail
+from rtsep.engine.filter_bank import new_filter_bank, synthesise
+from rtsep.engine.frame import measure_spectrum, new_frame
 from rtsep.native.jit import inlined
+from rtsep.native.rows import fill
 from rtsep.native.simd import LANES, load, splat, store
 from rtsep.native.state import Address, Pinned, call, view
 
@@ -17,6 +20,7 @@ class _StageState(NamedTuple):
     function: Address
     state: Address
     frame: Address
+    filter_bank: Address  # null where the frame's tail is not read
 
 
 class _RestMaskerState(NamedTuple):
@@ -41,7 +45,9 @@ def rest_masker(
 
     def stage(masker: Masker, sources: int) -> Pinned[_StageState]:
         frame = Pinned(new_frame(grid, sources, channels))
-        return Pinned(_StageState(masker.function, masker.state, frame))
+        windows = grid.analysis_window, grid.synthesis_window
+        filter_bank = new_filter_bank(*windows) if reads_tail(masker) else None
+        return Pinned(_StageState(masker.function, masker.state, frame, filter_bank))
 
     first, second = (stage(fit, 2) for fit in fits)
     among_known = stage(known, known_sources) if known else None
@@ -77,12 +83,15 @@ def _fill_masks(address: int, frame_address: int) -> None:
 def _run_stage(stage_address: int, frame_address: int) -> int:
     """Run a stage on the frame times the first source's masks, and return the stage's frame."""
     stage = view(stage_address, _StageState)
-    outer, inner = view(frame_address, Frame), view(stage.frame, Frame)
+    outer, inner = view(frame_address, Frame), view(stage.frame, EngineFrame)
     for at in range(0, outer.real.size, LANES):
         share = load(outer.masks, at)
         store(inner.real, at, load(outer.real, at) * share)
         store(inner.imag, at, load(outer.imag, at) * share)
-        store(inner.magnitude, at, load(outer.magnitude, at) * share)
+    measure_spectrum(inner)
+    if stage.filter_bank:
+        fill(inner.tail, 0.0)
+        synthesise(stage.filter_bank, inner.real, inner.imag, inner.tail)
     for index in range(len(outer.settings)):
         inner.settings[index] = outer.settings[index]
     call(stage.function, (stage.state, stage.frame))

@@ -16,11 +16,12 @@ from rtsep.engine.mixer import Levels
 from rtsep.engine.own_channels import OwnChannelRequest, resolve_own_channels, stem_channels
 from rtsep.errors import RtsepError
 from rtsep.learning.adaptive import as_separator
-from rtsep.live.callback import AudioCallback
+from rtsep.live.callback import AudioCallback, audio_callback
 from rtsep.live.connection import DeviceConnection, Driver
 from rtsep.live.governor import LoadGovernor
 from rtsep.live.hardware import resolve_routing
 from rtsep.live.jack.driver import JackDriver
+from rtsep.live.jack.node import CALLBACKS as JACK_CALLBACKS
 from rtsep.live.jack.shared_client import SharedJackClient
 from rtsep.live.looper import FileLooper
 from rtsep.live.output_routing import OutputRouting, new_output_routing
@@ -31,6 +32,7 @@ from rtsep.live.routing import Routing
 from rtsep.live.save_watch import SaveWatch
 from rtsep.live.sound_check_mode import SoundCheckMode
 from rtsep.live.worker import ErrorHandler, PeriodicWorker
+from rtsep.native.precompiler import precompiler
 from rtsep.native.state import Pinned
 from rtsep.util.cores import SHOW_NOTE_SECONDS, note_running_show
 
@@ -95,6 +97,7 @@ class LiveSession:
         self._save_watch = SaveWatch(lambda: self._callback.counters().audio_seconds)
 
         self.hardware, self._inputs, self._mix_channels = resolve_routing(routing)
+        precompiler.expect(*(JACK_CALLBACKS if self.hardware.is_on_jack else [audio_callback]))
         self.engine = self._build(separator, inserts, self.hardware.samplerate)
         self._inserts = inserts
         self._learning = self.engine  # which the learner's thread last served

@@ -7,7 +7,7 @@ butterfly still nearly fits the registers.
 import numpy as np
 
 from rtsep.native.jit import inlined
-from rtsep.native.simd import LANES, Vector, load, negative, shuffler, store
+from rtsep.native.simd import LANES, Vector, load, negative, shuffler, splat, store
 
 POINTS = LANES // 2
 
@@ -17,6 +17,7 @@ _OTHER_LOW, _OTHER_HIGH = range(LANES, LANES + POINTS), range(LANES + POINTS, 2 
 _lows = shuffler([*_LOW, *_OTHER_LOW])
 _highs = shuffler([*_HIGH, *_OTHER_HIGH])
 _high_and_low = shuffler([*_HIGH, *_OTHER_LOW])
+_lows_reversed = shuffler([*_LOW[::-1]] * 2)
 
 
 def _in_runs(pattern: list[int], run: int) -> list[int]:
@@ -47,6 +48,35 @@ def store_parts(points: np.ndarray, first: int, real: Vector, imag: Vector) -> N
 
 
 @inlined
+def points_of(real: float, imag: float) -> Vector:
+    """One point, eight times."""
+    return _lows(splat(real), splat(imag))
+
+
+@inlined
+def load_points(real: np.ndarray, real_at: int, imag: np.ndarray, imag_at: int) -> Vector:
+    """Eight points from rows of their parts, which must have room for a whole vector there."""
+    return _lows(load(real, real_at), load(imag, imag_at))
+
+
+@inlined
+def load_gains(gains: np.ndarray, first: int) -> Vector:
+    """Eight real numbers, by which `*` scales the points of a vector. The same room is needed."""
+    return load_points(gains, first, gains, first)
+
+
+@inlined
+def load_gains_downwards(gains: np.ndarray, last: int) -> Vector:
+    lanes = load(gains, last - POINTS + 1)
+    return _lows_reversed(lanes, lanes)
+
+
+@inlined
+def exchange_parts(z: Vector) -> Vector:
+    return _high_and_low(z, z)
+
+
+@inlined
 def times_i(z: Vector) -> Vector:
     return _high_and_low(negative(z), z)
 
@@ -57,17 +87,19 @@ def multiply(z: Vector, factor: Vector) -> Vector:
 
 
 @inlined
-def transpose(rows: tuple[Vector, ...]) -> tuple[Vector, ...]:
-    """Of eight complex vectors."""
-    a, b, c, d = _transpose_fours(rows[0], rows[1], rows[2], rows[3])
-    e, f, g, h = _transpose_fours(rows[4], rows[5], rows[6], rows[7])
-    lows = _fours_low(a, e), _fours_low(b, f), _fours_low(c, g), _fours_low(d, h)
-    highs = _fours_high(a, e), _fours_high(b, f), _fours_high(c, g), _fours_high(d, h)
-    return lows + highs
+def multiply_add(z: Vector, factor: Vector, addend: Vector) -> Vector:
+    return addend + z * _lows(factor, factor) + times_i(z) * _highs(factor, factor)
 
 
 @inlined
-def _transpose_fours(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, ...]:
+def transpose_fours(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, ...]:
+    """Transpose the first four points of these vectors, and also their last four."""
     a, b = _singles_low(a, b), _singles_high(a, b)
     c, d = _singles_low(c, d), _singles_high(c, d)
     return _pairs_low(a, c), _pairs_high(a, c), _pairs_low(b, d), _pairs_high(b, d)
+
+
+@inlined
+def regroup_fours(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """The first four points of both, and the last four of both."""
+    return _fours_low(a, b), _fours_high(a, b)

@@ -15,6 +15,7 @@ from rtsep.native.state import (
     publish,
     store_release,
     view,
+    view_tuple,
     words,
 )
 
@@ -72,7 +73,7 @@ def advance(address: int, steps: int) -> tuple[int, int, int]:
 
     With no steps left, the outgoing item may be gone.
     """
-    slots, counts = view(address, _HandoverState)
+    slots, counts = view_tuple(address, _HandoverState)
     if counts[_REMAINING] == 0:
         current = view(slots[_CURRENT], _Offer)
         store_release(counts, _OLDEST_IN_USE, current.serial)

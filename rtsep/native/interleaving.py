@@ -1,10 +1,9 @@
-"""Copies between rows of samples and the (frames, channels) arrays that NumPy's users have."""
+"""Copies between rows of samples and flat (frames, channels) arrays, as NumPy's users have them."""
 
 import numpy as np
 
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.simd import LANES, Vector, load, shuffler, store
-from rtsep.native.state import floats_at
 
 _lefts, _rights = (shuffler(range(side, 2 * LANES, 2)) for side in range(2))
 _ALTERNATING = [lane + side for lane in range(LANES) for side in (0, LANES)]
@@ -18,9 +17,8 @@ def load_interleaved(pairs: np.ndarray, first: int) -> tuple[Vector, Vector]:
     return _lefts(low, high), _rights(low, high)
 
 
-@kernel
-def deinterleave(address: int, rows: np.ndarray, frames: int) -> None:
-    block = floats_at(address, (frames, len(rows)))
+@subroutine
+def deinterleave(block: np.ndarray, rows: np.ndarray, frames: int) -> None:
     in_vectors = frames // LANES * LANES if len(rows) == 2 else 0
     for at in range(0, in_vectors, LANES):
         left, right = load_interleaved(block, at)
@@ -28,12 +26,11 @@ def deinterleave(address: int, rows: np.ndarray, frames: int) -> None:
         store(rows, rows.shape[1] + at, right)
     for row in range(len(rows)):
         for frame in range(in_vectors, frames):
-            rows[row, frame] = block[frame, row]
+            rows[row, frame] = block[frame * len(rows) + row]
 
 
-@kernel
-def interleave(rows: np.ndarray, address: int, frames: int) -> None:
-    block = floats_at(address, (frames, len(rows)))
+@subroutine
+def interleave(rows: np.ndarray, block: np.ndarray, frames: int) -> None:
     in_vectors = frames // LANES * LANES if len(rows) == 2 else 0
     for at in range(0, in_vectors, LANES):
         left, right = load(rows, at), load(rows, rows.shape[1] + at)
@@ -41,4 +38,4 @@ def interleave(rows: np.ndarray, address: int, frames: int) -> None:
         store(block, 2 * at + LANES, _last_frames(left, right))
     for row in range(len(rows)):
         for frame in range(in_vectors, frames):
-            block[frame, row] = rows[row, frame]
+            block[frame * len(rows) + row] = rows[row, frame]

@@ -20,6 +20,8 @@ from numba.core.ccallback import CFunc
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
+from rtsep.native.compiler import EntryCompiler, HelperCompiler
+from rtsep.native.precompiler import precompiler
 from rtsep.util.cache import cache_folder
 from rtsep.util.compile_notice import announce
 
@@ -34,17 +36,17 @@ _REAL_TIME = _OPTIONS | {"_nrt": False}
 
 def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that is fit for the audio thread. Python may call it too."""
-    return _cached(function, _REAL_TIME)
-
-
-def compiled[Function: Callable[..., Any]](function: Function) -> Function:
-    """Compile a function that may allocate."""
-    return _cached(function, _OPTIONS)
+    return _cached(function, _REAL_TIME | {"pipeline_class": EntryCompiler})
 
 
 def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """Mark a small helper of kernels, which becomes part of each caller."""
-    return register_jitable(forceinline=True, **_REAL_TIME)(function)
+    return register_jitable(forceinline=True, pipeline_class=HelperCompiler, **_REAL_TIME)(function)
+
+
+def subroutine[Function: Callable[..., Any]](function: Function) -> Function:
+    """Mark a larger helper, which its callers share. It compiles sooner than a `kernel`."""
+    return register_jitable(pipeline_class=HelperCompiler, **_REAL_TIME)(function)
 
 
 class CFunction:
@@ -53,11 +55,23 @@ class CFunction:
     def __init__(self, function: Callable[..., Any], signature: str) -> None:
         self._function = function
         self._signature = signature
+        self.name = f"{function.__module__}:{function.__qualname__}"
+
+    def load(self) -> None:
+        """From the cache, or else by compiling."""
+        _ = self._native
 
     @cached_property
     def _native(self) -> Any:
+        precompiler.claim(self)
         signature = sigutils.normalize_signature(self._signature)
-        native = CFunc(self._function, signature, locals={}, options=dict(_REAL_TIME))
+        native = CFunc(
+            self._function,
+            signature,
+            locals={},
+            options=dict(_REAL_TIME),
+            pipeline_class=EntryCompiler,
+        )
         native._cache = _Cache(self._function)
         native.compile()
         return native

@@ -6,7 +6,16 @@ import numpy as np
 from numba import types
 
 from rtsep.native.jit import inlined, kernel
-from rtsep.native.state import Ints1, Pinned, load_acquire, publish, store_release, view, words
+from rtsep.native.state import (
+    Ints1,
+    Pinned,
+    load_acquire,
+    publish,
+    store_release,
+    view,
+    view_tuple,
+    words,
+)
 
 _SENT, _TAKEN = range(2)
 
@@ -25,7 +34,7 @@ def new_mailbox(messages: int, longest: int) -> Pinned[Mailbox]:
 @kernel
 def put(address: int, body: Any, size: int) -> bool:
     """Copy `size` bytes from an array or a pointer, and tell if there was room."""
-    bodies, sizes, counts = view(address, Mailbox)
+    bodies, sizes, counts = view_tuple(address, Mailbox)
     sent = counts[_SENT]
     if size > bodies.shape[1] or sent - load_acquire(counts, _TAKEN) == len(sizes):
         return False
@@ -45,7 +54,7 @@ def waiting(address: int) -> int:
 @inlined
 def oldest(address: int) -> tuple[int, int]:
     """The size and address of the first waiting message, which stays until `drop_oldest`."""
-    bodies, sizes, counts = view(address, Mailbox)
+    bodies, sizes, counts = view_tuple(address, Mailbox)
     slot = counts[_TAKEN] % len(sizes)
     return sizes[slot], bodies[slot].ctypes.data
 

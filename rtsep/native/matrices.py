@@ -3,13 +3,10 @@
 Each adds to its target. Rows are padded to whole vectors, and come in whole groups of ROWS.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from rtsep.native.jit import inlined, kernel
-from rtsep.native.simd import LANES, load, padded, splat, store, total
-from rtsep.native.state import Floats2, Ints1, Pinned, constant, view
+from rtsep.native.jit import inlined, subroutine
+from rtsep.native.simd import LANES, load, splat, store, total
 
 ROWS = 4  # Enough sums at once to keep the multipliers busy, and few enough for AVX2's registers.
 
@@ -32,7 +29,7 @@ def add_transposed_product(
     _add_strided_product(target, left, first, 1, left.shape[1], right)
 
 
-@kernel
+@subroutine
 def _add_strided_product(
     target: np.ndarray, left: np.ndarray, first: int, across: int, along: int, right: np.ndarray
 ) -> None:
@@ -57,7 +54,7 @@ def _add_strided_product(
                 store(target, at + 3 * width, d)
 
 
-@kernel
+@subroutine
 def add_dots(target: np.ndarray, left: np.ndarray, right: np.ndarray, first: int) -> None:
     """target[:, first : first + len(right)] += left @ right.T"""
     width = left.shape[1]
@@ -75,34 +72,3 @@ def add_dots(target: np.ndarray, left: np.ndarray, right: np.ndarray, first: int
             target.flat[at + 1] += total(c)
             target.flat[at + target.shape[1]] += total(b)
             target.flat[at + target.shape[1] + 1] += total(d)
-
-
-class BandedMatrix(NamedTuple):
-    """For each vector of columns, the run of rows that are not all zero there."""
-
-    strips: Floats2  # (rows of all runs, LANES)
-    edges: Ints1  # where each run starts in `strips`, then the end
-    firsts: Ints1  # the row at which each run starts
-
-
-def new_banded_matrix(matrix: np.ndarray) -> Pinned[BandedMatrix]:
-    matrix = np.pad(matrix, ((0, 0), (0, padded(matrix.shape[1]) - matrix.shape[1])))
-    runs, firsts = [], []
-    for strip in np.hsplit(matrix, matrix.shape[1] // LANES):
-        used = np.flatnonzero(strip.any(axis=1))
-        firsts.append(used[0] if len(used) else 0)
-        runs.append(strip[firsts[-1] : used.max(initial=-1) + 1])
-    edges = np.cumsum([0, *map(len, runs)], dtype=np.int64)
-    return Pinned(BandedMatrix(constant(np.vstack(runs)), edges, np.array(firsts, np.int64)))
-
-
-@kernel
-def add_banded_product(target: np.ndarray, vector: np.ndarray, address: int) -> None:
-    """target[:columns] += vector[:rows] @ matrix"""
-    matrix = view(address, BandedMatrix)
-    for run, first in enumerate(matrix.firsts):
-        start, count = matrix.edges[run], matrix.edges[run + 1] - matrix.edges[run]
-        even, odd, factors = load(target, run * LANES), splat(0.0), vector[first:]
-        for row in range(count):
-            even, odd = odd, even + load(matrix.strips, (start + row) * LANES) * factors[row]
-        store(target, run * LANES, even + odd)

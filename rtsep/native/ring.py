@@ -13,7 +13,7 @@ from rtsep.native.state import (
     observe,
     publish,
     store_release,
-    view,
+    view_tuple,
     words,
     zeros,
 )
@@ -72,7 +72,7 @@ class Ring:
 @inlined
 def push(address: int, bus_rows: np.ndarray, frames: int) -> None:
     """Copy a block from the bus to a ring, or none of it if it does not fit."""
-    samples, rows, counts = view(address, _Queue)
+    samples, rows, counts = view_tuple(address, _Queue)
     capacity, written = samples.shape[1], counts[_WRITTEN]
     if not load_acquire(counts, _OPEN):
         return
@@ -90,7 +90,7 @@ def push(address: int, bus_rows: np.ndarray, frames: int) -> None:
 @inlined
 def pull(address: int, bus_rows: np.ndarray, frames: int) -> None:
     """Copy a block from a ring to the bus, with silence for what has not arrived."""
-    samples, rows, counts = view(address, _Queue)
+    samples, rows, counts = view_tuple(address, _Queue)
     capacity, read = samples.shape[1], counts[_READ]
     count = min(frames, load_acquire(counts, _WRITTEN) - read)
     for signal in range(len(rows)):

@@ -73,8 +73,8 @@ def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.bitcast(builder.gep(array.data, [values[1]]), _FLOATS.as_pointer())
+    data = context.data_model_manager[signature.args[0]].get(builder, values[0], "data")
+    return builder.bitcast(builder.gep(data, [values[1]]), _FLOATS.as_pointer())
 
 
 def _holds_lanes(array: Any) -> bool:
@@ -185,6 +185,17 @@ def reverse(_typing: Any, vector: Any) -> Any:
 @intrinsic
 def negative(_typing: Any, vector: Any) -> Any:
     return lanewise(lambda builder, value: builder.fneg(value), vector)
+
+
+@intrinsic
+def lower_bits(_typing: Any, vector: Any) -> Any:
+    """The floats whose upper 16 bits are the lower 16 of these."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        shifted = builder.shl(builder.bitcast(value, _INTS), _INTS([16] * LANES))
+        return builder.bitcast(shifted, _FLOATS)
+
+    return lanewise(emit, vector)
 
 
 @intrinsic

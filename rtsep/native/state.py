@@ -27,7 +27,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 from numba.np.numpy_support import as_dtype
 
 from rtsep.native.jit import kernel
@@ -143,38 +144,84 @@ def pinned_at(address: int) -> Pinned[Any] | None:
 
 
 def _borrow(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
-    array = context.make_array(kind)(context, builder)
-    item = context.get_constant(types.intp, as_dtype(kind.dtype).itemsize)
-    strides = [item]
+    item = _WORD(as_dtype(kind.dtype).itemsize)
+    strides, size = [item], shape[0]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    data = builder.inttoptr(address, array.data.type)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None
-    )
-    return array._getvalue()
+        size = builder.mul(size, length, flags=["nsw"])
+    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
+    parts = {
+        "nitems": size,
+        "itemsize": item,
+        "data": builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer()),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    for name, value in parts.items():
+        array = model.set(builder, array, value, name)
+    return array
+
+
+class _ViewType(types.Type):
+    def __init__(self, layout: Any) -> None:
+        self.layout = layout
+        super().__init__(name=f"{layout.__module__}.{layout.__qualname__}")
+
+
+@register_model(_ViewType)
+class _ViewModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@infer_getattr
+class _ViewFields(AttributeTemplate):
+    key = _ViewType
+
+    def generic_resolve(self, kind: _ViewType, name: str) -> Any:
+        return dict(zip(kind.layout._fields, _field_types(kind.layout), strict=True)).get(name)
+
+
+@lower_getattr_generic(_ViewType)
+def _load_field(context: Any, builder: Any, view_type: _ViewType, table: Any, name: str) -> Any:
+    *earlier, kind = _field_types(view_type.layout)[: view_type.layout._fields.index(name) + 1]
+    first = sum(1 + getattr(each, "ndim", 0) for each in earlier)
+    word, *shape = loads = [
+        builder.load(builder.gep(table, [_WORD(first + index)]))
+        for index in range(1 + getattr(kind, "ndim", 0))
+    ]
+    for each in loads:  # The table never changes, so loops need not read it again.
+        each.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if isinstance(kind, types.Array):
+        return _borrow(context, builder, kind, word, shape)
+    if kind == types.float32:
+        return builder.fptrunc(builder.bitcast(word, ir.DoubleType()), ir.FloatType())
+    return word
 
 
 @intrinsic
 def view(_typing: Any, address: Any, layout: Any) -> Any:
+    """view(address, Layout): the pinned tuple's fields, by name.
+
+    It is only a pointer, which compiles far sooner than a whole tuple that is passed around.
+    """
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], _WORD.as_pointer())
+
+    return _ViewType(layout.instance_class)(types.int64, layout), generate
+
+
+@intrinsic
+def view_tuple(_typing: Any, address: Any, layout: Any) -> Any:
     """view(address, Layout): the pinned tuple. Fields that go unused cost nothing."""
-    kinds = _field_types(layout.instance_class)
-    result = types.BaseTuple.from_types(kinds, layout.instance_class)
+    fields, kind = layout.instance_class._fields, _ViewType(layout.instance_class)
+    result = types.BaseTuple.from_types(_field_types(kind.layout), kind.layout)
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         table = builder.inttoptr(values[0], _WORD.as_pointer())
-        count = sum(1 + getattr(kind, "ndim", 0) for kind in kinds)
-        loaded = iter([builder.load(builder.gep(table, [_WORD(i)])) for i in range(count)])
-        fields = []
-        for kind in kinds:
-            word = next(loaded)
-            if isinstance(kind, types.Array):
-                shape = [next(loaded) for _ in range(kind.ndim)]
-                word = _borrow(context, builder, kind, word, shape)
-            elif kind == types.float32:
-                word = builder.fptrunc(builder.bitcast(word, ir.DoubleType()), ir.FloatType())
-            fields.append(word)
-        return context.make_tuple(builder, result, fields)
+        loaded = [_load_field(context, builder, kind, table, name) for name in fields]
+        return context.make_tuple(builder, result, loaded)
 
     return result(types.int64, layout), generate
 

@@ -1,14 +1,18 @@
 """A model's weights as kernels read them: in whole vectors and whole groups of rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtsep.native.matrices import whole_groups
+from rtsep.native.paired_rows import round_to_pairs
 from rtsep.native.simd import padded
-from rtsep.nmf.model import Model, weight_shapes
+from rtsep.nmf.model import RANGES, Model, weight_shapes
 from rtsep.nmf.unfolded import FEATURE_FLOOR, LOCAL_FEATURES, Weights
 
 # Padding takes no part: it is zero, but for these, which make its activations and features zero.
 _FILLINGS = {"prior": -1e30, "feature_mean": np.log(FEATURE_FLOOR)}
+_LARGE_MATRICES = ("encoder", "decoder", "bases", "parts")
 
 
 class Layout:
@@ -48,3 +52,16 @@ class Layout:
         """The inverse of `pad`, as a copy."""
         pairs = weights._asdict().items()
         return Weights(**{name: np.array(values[self._places[name]]) for name, values in pairs})
+
+
+def with_paired_rows(model: Model) -> Model:
+    """With its large matrices rounded, so that the engine reads only half as many bytes."""
+    layout = Layout(model, len(model.weights.emphasis))
+    weights = layout.pad(model.weights)
+    rounded = {
+        name: round_to_pairs(
+            getattr(weights, name).clip(*np.float32(0.99) * np.float32(RANGES[name]))
+        )
+        for name in _LARGE_MATRICES
+    }
+    return replace(model, weights=layout.strip(weights._replace(**rounded)))

@@ -10,9 +10,11 @@ from rtsep.nmf.assessment import Assessment, assess, draw_test_rows
 from rtsep.nmf.beta import Cost, factorise
 from rtsep.nmf.exemplars import find_exemplars
 from rtsep.nmf.initial import with_networks
+from rtsep.nmf.layout import with_paired_rows
 from rtsep.nmf.mixtures import MixtureSampler
 from rtsep.nmf.model import Model
 from rtsep.nmf.training_set import TrainingSet
+from rtsep.nmf.tuning.tuner import Tuner
 from rtsep.nmf.unfolded import Weights
 
 _TOTAL_RANK = 128
@@ -79,7 +81,7 @@ def train_quickly(
     trial = train_plain(training_set, rng, include_held_out=False)
     rows = draw_test_rows(training_set, rng)
     assessment = None if rows is None else assess(trial, training_set, rows)
-    return train_plain(training_set, rng), assessment
+    return with_paired_rows(train_plain(training_set, rng)), assessment
 
 
 def train_tuned(
@@ -88,8 +90,6 @@ def train_tuned(
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> tuple[Model, Assessment | None]:
-    from rtsep.nmf.tuning.tuner import Tuner  # Quick training need not wait for numba.
-
     steps = options.steps or max(
         int(_STEPS_PER_ROOT_SECOND * training_set.seconds**0.5), _FEWEST_STEPS
     )
@@ -103,7 +103,7 @@ def train_tuned(
     assessment = None if rows is None else assess(tuner.model, training_set, rows)
     tuner.set_sampler(MixtureSampler(training_set, options.tone_db, rng, include_held_out=True))
     tuner.run_to(steps, progress)
-    return tuner.model, assessment
+    return with_paired_rows(tuner.model), assessment
 
 
 def _with_default_tuning(plain: Weights, emphasis: np.ndarray, grid: Grid) -> Weights:

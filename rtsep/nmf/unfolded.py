@@ -26,7 +26,7 @@ CONTEXT_SECONDS = (0.05, 0.3)  # time constants of the running spectra that the 
 CONTEXT_CEILING = 1e4  # times a frame's strongest band, so that an overload is soon forgotten
 CONTEXTS = 1 + len(CONTEXT_SECONDS)
 OVERSHOOT_WIDTHS = (1.5, 4.5)  # in bands
-OVERSHOOT_REACH = 10
+_OVERSHOOT_REACH = 10
 NEIGHBOURS = (-2, -1, 1, 2)
 LOCAL_FEATURES = 2 + 2 * CONTEXTS + len(NEIGHBOURS)
 _NEIGHBOURHOOD_WIDTH = 4.0
@@ -126,13 +126,6 @@ def mask_filter(overshoot: np.ndarray) -> np.ndarray:
     return np.eye(highpass.shape[1], dtype=np.float32) + (highpass * overshoot[:, None]).sum(axis=0)
 
 
-def filter_taps(overshoot: np.ndarray) -> np.ndarray:
-    """(2 * OVERSHOOT_REACH + 1, bands): `mask_filter` as the weights of each band's neighbours."""
-    bands = np.arange(overshoot.shape[1])
-    matrix = np.pad(mask_filter(overshoot), ((OVERSHOOT_REACH, OVERSHOOT_REACH), (0, 0)))
-    return matrix[bands + np.arange(2 * OVERSHOOT_REACH + 1)[:, None], bands]
-
-
 def highpass_filters(bands: int) -> np.ndarray:
     """(widths, bands, bands): what smoothing at each width takes away."""
     smoothings = np.stack([_smoothing(bands, width) for width in OVERSHOOT_WIDTHS])
@@ -142,7 +135,7 @@ def highpass_filters(bands: int) -> np.ndarray:
 @lru_cache(maxsize=12)
 def _smoothing(bands: int, width: float) -> np.ndarray:
     distance = np.abs(np.arange(bands) - np.arange(bands)[:, None])
-    gaussians = np.exp(-0.5 * (distance / width) ** 2) * (distance <= OVERSHOOT_REACH)
+    gaussians = np.exp(-0.5 * (distance / width) ** 2) * (distance <= _OVERSHOOT_REACH)
     return (gaussians / gaussians.sum(axis=0)).astype(np.float32)
 
 

@@ -119,13 +119,13 @@ import numpy as np, rtsep
 from numba.core.runtime import rtsys
 from tools.rig.fixed_masks import tones
 from tests.live.test_callback import call_back, started
-from rtsep.native.jit import compiled
+from numba import njit
 
 recordings = {"a": tones([200], 96_000), "b": tones([900], 96_000)}
 callback = started(rtsep.Engine(rtsep.train(recordings, 48_000, quick=True))._core, (1, 2))
 audio = np.hstack(list(recordings.values()))
 call_back(callback, audio[:1], 2)
-for action in (lambda: call_back(callback, audio, 2), compiled(lambda: np.ones(3).sum())):
+for action in (lambda: call_back(callback, audio, 2), njit(lambda: np.ones(3).sum())):
     before = rtsys.get_allocation_stats().alloc
     action()
     print(rtsys.get_allocation_stats().alloc > before)

@@ -12,7 +12,7 @@ import rtsep
 from rtsep.native import jit
 
 _DEFINITION = re.compile(
-    r"^@(?:kernel|compiled|c_function|mask_function)\b[^\n]*\ndef (\w+)", re.MULTILINE
+    r"^@(?:kernel|c_function|mask_function)\b[^\n]*\ndef (\w+)", re.MULTILINE
 )
 
 

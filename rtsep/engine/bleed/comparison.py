@@ -13,7 +13,7 @@ from rtsep.engine.bleed.coupling import DB_PER_STEP
 from rtsep.engine.bleed.framing import Framing, at_end
 from rtsep.engine.bleed.means import follow_mean
 from rtsep.engine.filter_bank import analyse, new_filter_bank
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import shift_rows
 from rtsep.native.simd import LANES, load, log2, minimum, padded, splat, sqrt, store, total
 from rtsep.native.state import Address, Floats1, Floats2, Floats3, Pinned, constant, view, zeros
@@ -76,7 +76,7 @@ def add_cancelled(state: Comparison, bleed: np.ndarray) -> None:
             store(state.cancelled[microphone], at, summed)
 
 
-@kernel
+@subroutine
 def compare_stems(address: int, least_share: float) -> None:
     """Move `shares`, once `history` has the next hop."""
     state = view(address, Comparison)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.engine.bleed.framing import Framing
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import fill
 from rtsep.native.simd import (
     LANES,
@@ -76,7 +76,7 @@ def new_couplings(framing: Framing, channels: int, bins: int) -> Pinned[Coupling
     )
 
 
-@kernel
+@subroutine
 def follow_couplings(address: int, links: np.ndarray, heard: np.ndarray, kept: np.ndarray) -> None:
     """`heard` and `kept` are (channels, bins) of power, before and after cancelling."""
     state = view(address, Couplings)
@@ -129,7 +129,7 @@ def _count_ratios(state: Couplings, target: int, reference: int, smoothing: floa
         histogram[min(max(step, 0), STEPS - 1)] += weight
 
 
-@kernel
+@subroutine
 def update_coupling_powers(address: int, links: np.ndarray) -> None:
     state = view(address, Couplings)
     for first in range(len(links)):

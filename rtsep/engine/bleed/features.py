@@ -10,8 +10,8 @@ import numpy as np
 
 from rtsep.engine.bleed.framing import BANDS, Framing
 from rtsep.engine.bleed.means import follow_mean
-from rtsep.native.jit import inlined, kernel
-from rtsep.native.matrices import add_banded_product, new_banded_matrix
+from rtsep.native.banded import add_banded_product, new_banded_matrix
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import fill
 from rtsep.native.simd import (
     LANES,
@@ -89,7 +89,7 @@ def new_features(framing: Framing, channels: int) -> Pinned[Features]:
     )
 
 
-@kernel
+@subroutine
 def update_features(
     address: int, links: np.ndarray, couplings: np.ndarray, is_playing: bool, may_learn: bool
 ) -> None:

@@ -14,8 +14,8 @@ from rtsep.engine.bleed.kalman import Kalman, is_filtered, pair_estimate
 from rtsep.engine.bleed.post_filter import PostFilter
 from rtsep.engine.bleed.remover import Remover, new_overlap
 from rtsep.engine.filter_bank import new_filter_bank, synthesise
-from rtsep.native.jit import inlined, kernel
-from rtsep.native.matrices import add_banded_product
+from rtsep.native.banded import add_banded_product
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import fill, shift_rows
 from rtsep.native.simd import LANES, load, padded, splat, store
 from rtsep.native.state import Address, Floats1, Floats3, Pinned, view, zeros
@@ -43,7 +43,7 @@ def new_images(framing: Framing, channels: int) -> Pinned[Images]:
     )
 
 
-@kernel
+@subroutine
 def share_out_hop(address: int, remover_address: int) -> None:
     """Finish a hop of `overlaps`, after `remove_hop`."""
     state, remover = view(address, Images), view(remover_address, Remover)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.engine.bleed.framing import BANDS
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.matrices import ROWS, add_product
 from rtsep.native.rows import copy, rectify
 from rtsep.native.simd import LANES, Vector, absolute, exp2, load, splat, store
@@ -51,7 +51,7 @@ def new_network(channels: int) -> Pinned[Network]:
     return Pinned(Network(entry, recurrent, exit_layer, output, hidden, *scratch))
 
 
-@kernel
+@subroutine
 def run_network(address: int, channel: int, inputs: np.ndarray) -> None:
     """Fill `outputs` from one microphone's (inputs, bands)."""
     state = view(address, Network)

@@ -23,8 +23,8 @@ from rtsep.engine.bleed.features import (
 from rtsep.engine.bleed.framing import BANDS, Framing, at_end
 from rtsep.engine.bleed.network import Network, new_network, run_network
 from rtsep.engine.filter_bank import analyse, new_filter_bank, synthesise
+from rtsep.native.banded import add_banded_product, new_banded_matrix
 from rtsep.native.jit import inlined, kernel
-from rtsep.native.matrices import add_banded_product, new_banded_matrix
 from rtsep.native.rows import fill
 from rtsep.native.simd import LANES, load, maximum, padded, store
 from rtsep.native.state import (

@@ -16,7 +16,7 @@ from rtsep.engine.bleed.post_filter import (
     note_missed_bleed,
 )
 from rtsep.engine.bleed_state import BleedState
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import shift_rows
 from rtsep.native.simd import LANES, lane_numbers, load, padded, splat, store, total, where_less
 from rtsep.native.state import (
@@ -82,7 +82,7 @@ def new_overlap(rows: int, hop: int) -> np.ndarray:
     return zeros(rows, padded(3 * hop) + LANES)
 
 
-@kernel
+@subroutine
 def remove_hop(address: int, samples: np.ndarray, start: int) -> None:
     """Take the hop at `start` of the input's rows, and finish `removed` for the one before it."""
     state = view(address, Remover)

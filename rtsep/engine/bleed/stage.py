@@ -76,7 +76,7 @@ class BleedStage:
         settings: np.ndarray,
         spatial: SpatialStage | None = None,
     ) -> None:
-        self.function = _remove_bleed
+        self.function = remove_bleed
         self.links = aligned(links)
         self._grid, self._buffers, self._settings = grid, buffers, settings
         self._spatial = spatial
@@ -133,7 +133,7 @@ def learning_controls(settings: np.ndarray) -> list[Control]:
 
 
 @c_function("void(int64, float32)")
-def _remove_bleed(address: int, weight: float) -> None:
+def remove_bleed(address: int, weight: float) -> None:
     state = view(address, BleedStageState)
     buffers, remover = view(state.buffers, StemBuffers), view(state.remover, Remover)
     remove_hop(state.remover, buffers.history, buffers.fft_size - buffers.hop)

@@ -23,6 +23,7 @@ from rtsep.native.state import (
     publish,
     store_release,
     view,
+    view_tuple,
     words,
 )
 
@@ -60,7 +61,7 @@ class Freewheel:
 @inlined
 def keep_pace(address: int, gate: int, period: int) -> bool:
     """Call it before each period. Returns whether JACK is freewheeling, and waits only then."""
-    usleep, shared = view(address, _FreewheelState)
+    usleep, shared = view_tuple(address, _FreewheelState)
     while (
         load_acquire(shared, _IS_ON)
         and is_open(gate)

@@ -123,12 +123,6 @@ def _open_client() -> JackClient:
     return client
 
 
-def compile_callbacks() -> None:
-    """Compile in advance: it takes seconds the first time, which would stall a reconnection."""
-    for function in (_audio_thread, _count_xrun, _note_shutdown, note_freewheel):
-        assert function.address
-
-
 @c_function("int64(int64)")
 def _audio_thread(address: int) -> int:
     """The audio thread. Unlike a callback, it can signal the next client and go on working."""
@@ -183,3 +177,6 @@ def _count_xrun(address: int) -> int:
 @c_function("void(int64)")
 def _note_shutdown(address: int) -> None:
     store_release(view(address, _NodeState).shared, _SHUT_DOWN, 1)
+
+
+CALLBACKS = (_audio_thread, _count_xrun, _note_shutdown, note_freewheel)

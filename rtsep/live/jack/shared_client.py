@@ -6,7 +6,7 @@ from typing import Self
 
 from rtsep.live.callback import AudioCallback, StreamGate
 from rtsep.live.hardware import Hardware
-from rtsep.live.jack.node import JackNode, compile_callbacks
+from rtsep.live.jack.node import CALLBACKS, JackNode
 from rtsep.live.portaudio import portaudio
 from rtsep.live.worker import keep_for_good
 
@@ -17,7 +17,8 @@ class SharedJackClient:
     """Audio and MIDI each enter it, in any order. The last to leave closes the node."""
 
     def __init__(self, hardware: Hardware, callback: AudioCallback) -> None:
-        compile_callbacks()
+        for function in CALLBACKS:  # Compiling later would stall a reconnection.
+            function.load()
         self.gate = StreamGate(callback, hardware.input_width, hardware.output_width)
         self.gate.close()
         self._node: JackNode | None = None

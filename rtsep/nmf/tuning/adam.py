@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.native.jit import kernel
+from rtsep.native.jit import subroutine
 from rtsep.native.simd import LANES, exp, load, maximum, minimum, splat, sqrt, store, where_less
 from rtsep.native.state import Floats1, Floats2, Ints1, Pinned, view, zeros
 from rtsep.nmf.layout import Layout
@@ -56,7 +56,7 @@ def bias_correction(steps: np.ndarray) -> np.ndarray:
     return np.sqrt(1 - _SQUARE_DECAY**steps) / (1 - _MOMENTUM**steps)
 
 
-@kernel
+@subroutine
 def descend(address: int, gradients: np.ndarray, rate: float, piece: int, pieces: int) -> None:
     """Move one piece of the weights by the sum of the `Parameters` at these addresses."""
     adam = view(address, Adam)

@@ -7,14 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.native.jit import inlined, kernel
-from rtsep.native.matrices import (
-    add_banded_product,
-    add_dots,
-    add_transposed_product,
-    new_banded_matrix,
-    whole_groups,
-)
+from rtsep.native.banded import add_banded_product, new_banded_matrix
+from rtsep.native.jit import inlined, subroutine
+from rtsep.native.matrices import add_dots, add_transposed_product, whole_groups
 from rtsep.native.rows import add, fill
 from rtsep.native.simd import LANES, load, log, padded, splat, store, total, where_less
 from rtsep.native.state import Address, Floats2, Floats3, Pinned, view, zeros
@@ -78,7 +73,7 @@ def new_masking(
     )
 
 
-@kernel
+@subroutine
 def compute_masks(address: int, estimates: np.ndarray, frame: int, features: np.ndarray) -> None:
     """Fill `masks` from one frame of (sources, frames, bands)."""
     state = view(address, Masking)
@@ -103,7 +98,7 @@ def compute_masks(address: int, estimates: np.ndarray, frame: int, features: np.
             store(state.masks[source], at, load(shares, at) + boost)
 
 
-@kernel
+@subroutine
 def backward_masks(address: int, estimates: np.ndarray, frame: int) -> None:
     """From `d_masks`, add to the weights' gradients, and replace the estimates by theirs."""
     state = view(address, Masking)

@@ -9,10 +9,10 @@ import numpy as np
 
 from rtsep.dsp.analysis import tail_gain
 from rtsep.dsp.fft import Fft, plan_fft, transform
+from rtsep.native.banded import add_banded_product, new_banded_matrix
 from rtsep.native.complex_vectors import load_parts, store_parts
 from rtsep.native.interleaving import load_interleaved
-from rtsep.native.jit import inlined, kernel
-from rtsep.native.matrices import add_banded_product, new_banded_matrix
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import add, copy, fill
 from rtsep.native.simd import LANES, Vector, exp, load, padded, splat, store, total
 from rtsep.native.state import Address, Floats1, Floats2, Floats3, Pinned, aligned, view, zeros
@@ -77,7 +77,7 @@ def new_mixing(training_set: TrainingSet, frames: int) -> Pinned[Mixing]:
     )
 
 
-@kernel
+@subroutine
 def mix_frame(
     address: int, frame: int, rows: np.ndarray, changes: np.ndarray, spectra: np.ndarray
 ) -> None:
@@ -104,7 +104,7 @@ def mix_frame(
     _add_band_powers(address, spectra[CONTEXTS], state.tail_gain)
 
 
-@kernel
+@subroutine
 def stem_error(
     address: int, frame: int, source: int, mask: np.ndarray, weight: float, d_mask: np.ndarray
 ) -> float:
@@ -190,14 +190,14 @@ def _keep_tail(address: int, times: int) -> float:
     fft, row, energy = view(state.fft, Fft), state.complex_row, splat(0.0)
     for at in range(0, fft.size, LANES):
         store_parts(fft.source, at, load(row, fft.size + at), load(row, at))
-    transform(state.fft, fft.size)
+    transform(state.fft, fft.size, fft.size)
     for at in range(0, fft.size, LANES):
         imag, real = load_parts(fft.result, at)
         window = load(state.tail_window, at)
         energy += (real * real + imag * imag) * window * window
         window = (window * window if times == 2 else window) * (1 / fft.size)
         store_parts(fft.source, at, real * window, imag * window)
-    transform(state.fft, fft.size)
+    transform(state.fft, fft.size, fft.size)
     for at in range(0, fft.size, LANES):
         real, imag = load_parts(fft.result, at)
         store(row, at, real)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.matrices import add_dots, add_product, add_transposed_product
 from rtsep.native.rows import add, copy, fill, rectify
 from rtsep.native.simd import (
@@ -105,7 +105,7 @@ def new_unfolding(
     )
 
 
-@kernel
+@subroutine
 def set_frame(address: int, frame: int, spectra: np.ndarray) -> float:
     """Take a frame's context spectra, and return its emphasised power."""
     state, power = view(address, Unfolding), splat(0.0)
@@ -116,7 +116,7 @@ def set_frame(address: int, frame: int, spectra: np.ndarray) -> float:
     return total(power)
 
 
-@kernel
+@subroutine
 def forward(address: int) -> None:
     """Fill `estimates`."""
     state = view(address, Unfolding)
@@ -132,7 +132,7 @@ def forward(address: int) -> None:
         add_product(state.estimates[source], state.activations[-1], weights.parts[first:end], first)
 
 
-@kernel
+@subroutine
 def backward(address: int) -> None:
     """From the gradient that has replaced `estimates`, add to those of the weights."""
     state = view(address, Unfolding)
