@@ -25,6 +25,7 @@ from rtsep.cli.separator_request import SeparatorRequest
 from rtsep.cli.terminal import notify
 from rtsep.errors import RtsepError, UsageError
 from rtsep.live.routing import Routing
+from rtsep.native.precompiler import precompiler
 from rtsep.util.files import replacing
 from rtsep.util.stderr import own_stderr
 lazy from rtsep.cli.show import Show
@@ -83,6 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(request: Request) -> None:
+    precompiler.start_if_cache_is_empty()
     request, setup = setup_options.fill(request)
     check_conflicts("live", request)
     _check(request)

@@ -20,10 +20,10 @@ from rtsep.native.complex_vectors import (
     times_i,
     transpose_fours,
 )
-from rtsep.native.jit import inlined, subroutine
+from rtsep.native.jit import c_function, inlined
 from rtsep.native.rows import copy, fill
 from rtsep.native.simd import LANES, Vector, load, negative, store
-from rtsep.native.state import Floats1, Ints1, Pinned, constant, view, zeros
+from rtsep.native.state import Address, Floats1, Ints1, Pinned, call, constant, view, zeros
 
 SMALLEST_FFT = 64
 _ROOT_HALF = 0.5**0.5
@@ -33,6 +33,7 @@ _ODD_POWERS_OF_TWO = 0xAAAAAAAA
 
 
 class Fft(NamedTuple):
+    run: Address  # `run_passes`: a pointer spares each caller a compiled copy
     size: int
     source: Floats1  # `size` points as complex vectors, then padding
     result: Floats1
@@ -51,6 +52,7 @@ def plan_fft(size: int) -> Pinned[Fft]:
     turns = np.arange(size).reshape(-1, 1, POINTS) * np.array([[1], [2], [4]]) / size
     return Pinned(
         Fft(
+            run_passes,
             size,
             source,
             result,
@@ -72,7 +74,7 @@ def _roots(turns: np.ndarray) -> np.ndarray:
     return constant(np.concatenate([np.cos(angles), np.sin(angles)], axis=-1).ravel())
 
 
-@subroutine
+@inlined
 def transform(address: int, given: int, wanted: int) -> None:
     """Put the DFT of a plan's `source` in its `result`, which destroys the source.
 
@@ -80,17 +82,7 @@ def transform(address: int, given: int, wanted: int) -> None:
     are whole vectors. For the inverse, times `size`, exchange the real and imaginary parts going in
     and coming out.
     """
-    plan = view(address, Fft)
-    points, length = plan.source, 2 * plan.size
-    while length >= 4 * given:
-        length >>= 1
-    fill(points[2 * given : length], 0.0)
-    for start in range(2 * plan.size - length, -1, -length):
-        # The remainder of a polynomial that is shorter than its divisor is that polynomial.
-        if start:
-            copy(points[start:], points[:length])
-        _split_into_vectors(address, start, length)
-    _evaluate(address, wanted)
+    call(view(address, Fft).run, (address, given, wanted))
 
 
 @inlined
@@ -103,18 +95,36 @@ def first_pass(plan: Fft, point: int, a: Vector, b: Vector, c: Vector, d: Vector
     _store_remainders(plan.source, 2 * point, plan.size >> 1, a, b, c, d)
 
 
-@subroutine
+@inlined
 def finish_transform(address: int, wanted: int) -> None:
-    quarter = view(address, Fft).size >> 1
-    for start in range(0, 4 * quarter, quarter):
-        _split_into_vectors(address, start, quarter)
-    _evaluate(address, wanted)
+    call(view(address, Fft).run, (address, 0, wanted))
 
 
-@subroutine
-def _split_into_vectors(address: int, first: int, longest: int) -> None:
+@c_function("void(int64, int64, int64)")
+def run_passes(address: int, given: int, wanted: int) -> None:
+    """With no points `given`, the first pass has been made."""
+    plan = view(address, Fft)
+    points, length = plan.source, plan.size >> 1
+    if given:
+        length = 2 * plan.size
+        while length >= 4 * given:
+            length >>= 1
+        fill(points[2 * given : length], 0.0)
+    for start in range(2 * plan.size - length, -1, -length):
+        # The remainder of a polynomial that is shorter than its divisor is that polynomial.
+        if given and start:
+            copy(points[start:], points[:length])
+        _split_into_vectors(plan, start, length)
+    if 4 * wanted <= plan.size:
+        _evaluate_end(plan, wanted)
+    else:
+        _evaluate_all(plan)
+
+
+@inlined
+def _split_into_vectors(plan: Fft, first: int, longest: int) -> None:
     """Depth first, so that each part has its later passes while it is in the cache."""
-    plan, end = view(address, Fft), first + longest
+    end = first + longest
     if longest & _ODD_POWERS_OF_TWO:
         _split_in_two(plan.source, plan.block_twiddles, first, longest)
         longest >>= 1
@@ -163,15 +173,6 @@ def _store_remainders(
     store(points, at + quarter, c)
     store(points, at + 2 * quarter, b)
     store(points, at + 3 * quarter, d)
-
-
-@subroutine
-def _evaluate(address: int, wanted: int) -> None:
-    plan = view(address, Fft)
-    if 4 * wanted <= plan.size:
-        _evaluate_end(plan, wanted)
-    else:
-        _evaluate_all(plan)
 
 
 @inlined

@@ -60,6 +60,7 @@ class EngineCore(MixGraph):
         super().__init__(separator.sources, samplerate, channels, outputs, own_width)
         self.separator = separator
         self.grid = separator.analysis.at(self.samplerate)
+        precompiler.expect(run_block)
         self.masker = prepared_masker(separator, self.grid, self.channels)
         precompiler.expect(*stage_functions(positions_of(separator), follows_players))
         if self.masker:

@@ -40,20 +40,19 @@ def new_tail(grid: Grid, bands: int, channels: int) -> Pinned[Tail]:
 
 @lru_cache(maxsize=8)
 def _band_sums(band_map: BandMap, bands: int, size: int, gain: float) -> Pinned[BandSums]:
-    from scipy.sparse import coo_array
-
-    weights, bins = band_map.gather_matrix()[:bands] * gain, np.arange(len(band_map.below))[:, None]
-    if (step := (len(bins) - 1) // (size // 2)) == 1:
+    weights = band_map.gather_matrix()[:bands] * gain
+    if (step := (weights.shape[1] - 1) // (size // 2)) == 1:
         return new_band_sums(weights)
-    nearby = bins // step + np.arange(1 - _REACH, _REACH + 1)
-    distances = bins / step - nearby
+    band, bins = (each[:, None] for each in np.nonzero(weights))
+    offsets = np.arange(1 - _REACH, _REACH + 1)
+    distances = np.arange(step)[:, None] / step - offsets
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (distances / _REACH) ** 2)) / np.i0(_KAISER_BETA)
+    taps = weights[band, bins] * (np.sinc(distances) * window)[bins[:, 0] % step]
     # The spectrum is mirrored at both ends.
-    places = (
-        np.broadcast_to(bins, nearby.shape).ravel(),
-        np.minimum(nearby % size, -nearby % size).ravel(),
-    )
-    return new_band_sums(weights @ coo_array(((np.sinc(distances) * window).ravel(), places)))
+    nearby = np.minimum((bins // step + offsets) % size, -(bins // step + offsets) % size)
+    interpolated = np.zeros((bands, size // 2 + 1))
+    np.add.at(interpolated, (band, nearby), taps)
+    return new_band_sums(interpolated)
 
 
 @inlined

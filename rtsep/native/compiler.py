@@ -5,12 +5,14 @@ a helper that Python never calls, all of that is wasted. Here only the outermost
 """
 
 import gc
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import codegen, compiler
 from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes, MakeFunctionToJitFunction
 
 
 class _EntryLibrary(codegen.JITCodeLibrary):
@@ -74,9 +76,12 @@ class EntryCompiler(compiler.Compiler):
     _library_class = _EntryLibrary
 
     def define_pipelines(self) -> list[Any]:
-        """Without the pass that fuses expressions of arrays, which would allocate anyway."""
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [each for each in pipeline.passes if each[0] is not NopythonRewrites]
+        # These fuse expressions of arrays, which would allocate anyway, and inline closures.
+        needless = {NopythonRewrites}
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            needless |= {InlineClosureLikes, MakeFunctionToJitFunction}
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in needless]
         return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:

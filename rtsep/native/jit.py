@@ -29,24 +29,27 @@ _OPTIONS: dict[str, Any] = {
     # Not "nnan" or "ninf": they would compile away every guard against NaN and infinity.
     "fastmath": {"contract", "reassoc", "nsz", "arcp", "afn"},
     "error_model": "numpy",
+    "_nrt": False,  # Without numba's runtime, code that would allocate does not compile.
 }
-# Without numba's runtime, code that would allocate does not compile.
-_REAL_TIME = _OPTIONS | {"_nrt": False}
+_KERNEL = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
+_HELPER = _OPTIONS | {"no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that is fit for the audio thread. Python may call it too."""
-    return _cached(function, _REAL_TIME | {"pipeline_class": EntryCompiler})
+    dispatcher = numba.njit(**_KERNEL)(function)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
 
 def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """Mark a small helper of kernels, which becomes part of each caller."""
-    return register_jitable(forceinline=True, pipeline_class=HelperCompiler, **_REAL_TIME)(function)
+    return register_jitable(forceinline=True, **_HELPER)(function)
 
 
 def subroutine[Function: Callable[..., Any]](function: Function) -> Function:
     """Mark a larger helper, which its callers share. It compiles sooner than a `kernel`."""
-    return register_jitable(pipeline_class=HelperCompiler, **_REAL_TIME)(function)
+    return register_jitable(**_HELPER)(function)
 
 
 class CFunction:
@@ -69,7 +72,7 @@ class CFunction:
             self._function,
             signature,
             locals={},
-            options=dict(_REAL_TIME),
+            options=dict(_OPTIONS),
             pipeline_class=EntryCompiler,
         )
         native._cache = _Cache(self._function)
@@ -94,12 +97,6 @@ class CFunction:
 
 def c_function(signature: str) -> Callable[[Callable[..., Any]], CFunction]:
     return lambda function: CFunction(function, signature)
-
-
-def _cached[Function: Callable[..., Any]](function: Function, options: dict[str, Any]) -> Function:
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
 
 
 @cache

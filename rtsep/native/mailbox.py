@@ -10,6 +10,7 @@ from rtsep.native.state import (
     Ints1,
     Pinned,
     load_acquire,
+    observe,
     publish,
     store_release,
     view,
@@ -31,7 +32,7 @@ def new_mailbox(messages: int, longest: int) -> Pinned[Mailbox]:
     return Pinned(Mailbox(bodies, np.full(messages, 0, np.int64), words(2)))
 
 
-@kernel
+@inlined
 def put(address: int, body: Any, size: int) -> bool:
     """Copy `size` bytes from an array or a pointer, and tell if there was room."""
     bodies, sizes, counts = view_tuple(address, Mailbox)
@@ -45,7 +46,7 @@ def put(address: int, body: Any, size: int) -> bool:
     return True
 
 
-@kernel
+@inlined
 def waiting(address: int) -> int:
     counts = view(address, Mailbox).counts
     return load_acquire(counts, _SENT) - counts[_TAKEN]
@@ -65,10 +66,17 @@ def drop_oldest(address: int) -> None:
     store_release(counts, _TAKEN, counts[_TAKEN] + 1)
 
 
+@kernel
+def send(address: int, body: np.ndarray) -> bool:
+    """For a sender in Python."""
+    return put(address, body, len(body))
+
+
 def take_all(mailbox: Pinned[Mailbox]) -> list[list[int]]:
     """For a receiver in Python."""
     bodies, sizes, counts = mailbox.state
-    first, count = int(counts[_TAKEN]), waiting(mailbox.address)
+    first = int(counts[_TAKEN])
+    count = observe(counts, _SENT) - first
     if not count:
         return []
     slots = [number % len(sizes) for number in range(first, first + count)]

@@ -1,8 +1,8 @@
 """Compiles functions in child processes, into the cache, while this one compiles others.
 
 numba compiles one function at a time in a process. Code that knows what it will need says so with
-`expect`. Nothing comes of that until `start`, which a command calls when it finds the cache empty.
-Run as a module, this is the child.
+`expect`. Nothing comes of that until `start`, which a command calls once it knows that it must
+compile. Run as a module, this is the child.
 """
 
 import os
@@ -11,11 +11,14 @@ import threading
 from contextlib import closing, suppress
 from typing import Protocol
 
+lazy from numba.core.registry import cpu_target
+
 from rtsep.util.cache import cache_folder
 from rtsep.util.child_process import Child, ChildEndedError, Parent
 from rtsep.util.cores import spare_cores
 
-_MOST_CHILDREN = 3  # Each takes some 200 MB.
+_MOST_CHILDREN = 2  # Each takes some 200 MB.
+_IDLE_SECONDS = 3.0  # after which a child is let go
 
 
 class Compilable(Protocol):
@@ -29,74 +32,84 @@ class Compilable(Protocol):
 
 class Precompiler:
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._waiting: dict[Compilable, None] = {}  # in order
-        self._taken: dict[Compilable, threading.Event] = {}  # Each is set once it is no child's.
-        self._unused_cores = 0
+        self._changed = threading.Condition()
+        self._waiting: list[Compilable] = []
+        self._seen: set[Compilable] = set()
+        self._with_children: set[Compilable] = set()
+        self._children = self._most_children = 0
 
     def expect(self, *functions: Compilable) -> None:
         """These will be needed, in about this order."""
-        with self._lock:
-            for function in functions:
-                # A child can import only our own for certain.
-                if function not in self._taken and function.name.startswith("rtsep."):
-                    self._waiting[function] = None
-        self._start_children()
+        with self._changed:
+            # A child is sure to find only our own.
+            new = [f for f in functions if f not in self._seen and f.name.startswith("rtsep.")]
+            self._waiting += new
+            self._seen.update(new)
+            self._start_children(len(self._waiting))
 
     def start(self) -> None:
+        self._allow_children()
+        self.expect()
+
+    def start_if_cache_is_empty(self) -> None:
+        """Then a child need not wait to be needed, and its imports run beside this process's."""
+        if not any(cache_folder().glob("rtsep.*")):
+            self._allow_children()
+            with self._changed:
+                self._start_children(1)
+
+    def claim(self, function: Compilable) -> None:
+        """Call this before loading a function. While a child has it, others are loaded."""
+        while other := self._other_than(function):
+            other.load()
+
+    def _other_than(self, function: Compilable) -> Compilable | None:
+        with self._changed:
+            self._seen.add(function)
+            with suppress(ValueError):
+                self._waiting.remove(function)
+            self._changed.wait_for(lambda: function not in self._with_children or self._waiting)
+            return self._waiting.pop(0) if function in self._with_children else None
+
+    def _allow_children(self) -> None:
         with suppress(OSError):
             cache_folder().mkdir(parents=True, exist_ok=True)
             if os.access(cache_folder(), os.W_OK):
-                self._unused_cores = min(spare_cores() - 1, _MOST_CHILDREN)
-        self._start_children()
+                self._most_children = min(spare_cores() - 1, _MOST_CHILDREN)
 
-    def claim(self, function: Compilable) -> None:
-        """Call this before loading a function. If a child has it, load others until it is done."""
-        with self._lock:
-            self._waiting.pop(function, None)
-            done = self._taken.setdefault(function, _DONE)
-        while not done.is_set() and (other := self._take(_DONE)):
-            other.load()
-        done.wait()
-
-    def _take(self, done: threading.Event) -> Compilable | None:
-        with self._lock:
-            function = next(iter(self._waiting), None)
-            if function:
-                del self._waiting[function]
-                self._taken[function] = done
-            return function
-
-    def _start_children(self) -> None:
-        with self._lock:
-            count = min(self._unused_cores, len(self._waiting))
-            self._unused_cores -= count
-        for _ in range(count):
+    def _start_children(self, wanted: int) -> None:
+        while self._children < min(wanted, self._most_children):
+            self._children += 1
             threading.Thread(target=self._keep_a_child_busy, daemon=True).start()
+        self._changed.notify_all()
 
     def _keep_a_child_busy(self) -> None:
         """If it fails, this process compiles the function itself, and meets any error there."""
-        done = threading.Event()
-        try:
-            with suppress(OSError, ChildEndedError), closing(Child(__name__)) as child:
-                while function := self._take(done):
+        with suppress(OSError, ChildEndedError), closing(Child(__name__)) as child:
+            while function := self._next_for_a_child():
+                try:
                     child.send(function.name)
                     child.receive()
-                    done.set()
-                    done = threading.Event()
-                with self._lock:
-                    self._unused_cores += 1
-        finally:
-            done.set()
+                finally:
+                    with self._changed:
+                        self._with_children.remove(function)
+                        self._changed.notify_all()
+
+    def _next_for_a_child(self) -> Compilable | None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._waiting, _IDLE_SECONDS):
+                self._children -= 1
+                return None
+            self._with_children.add(function := self._waiting.pop(0))
+            return function
 
 
-_DONE = threading.Event()
-_DONE.set()
 precompiler = Precompiler()
 
 
 def _serve() -> None:
     parent = Parent()
+    cpu_target.target_context.refresh()  # which imports all that compiling needs
     for name in parent:
         pkgutil.resolve_name(name).load()
         parent.answer(None)

@@ -1,7 +1,9 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
-from rtsep.dsp.fft import plan_fft, transform
+from rtsep.dsp.fft import plan_fft, run_passes
 from rtsep.native.complex_vectors import POINTS
 
 
@@ -10,12 +12,15 @@ def as_complex(vectors):
     return (parts[:, 0] + 1j * parts[:, 1]).ravel()
 
 
-@pytest.mark.parametrize("size", [2**power for power in range(6, 18)])
+@pytest.mark.parametrize("size", [2**power for power in range(6, 16)] + [2**17])
 def test_the_wanted_points_agree_with_numpy(size):
-    given = np.random.default_rng(size).standard_normal(2 * size, np.float32)
-    expected, plan = np.fft.fft(as_complex(given)), plan_fft(size)
-    for wanted in (size, size // 4 + 1, size // 4):
-        plan.state.source[: 2 * size] = given
-        transform(plan.address, wanted)
-        result = as_complex(plan.state.result[: 2 * size])
+    source = np.random.default_rng(size).standard_normal(2 * size, np.float32)
+    plan, lengths = plan_fft(size), {size, size // 2 + 16, size // 4 + 16, size // 4, 48, 16}
+    for given, wanted in product(lengths, repeat=2):
+        plan.state.source[: 2 * size], plan.state.result[:] = source, np.nan
+        run_passes(plan.address, given, wanted)
+        result, expected = (
+            as_complex(plan.state.result[: 2 * size]),
+            np.fft.fft(as_complex(source)[:given], size),
+        )
         np.testing.assert_allclose(result[-wanted:], expected[-wanted:], atol=2e-6 * np.sqrt(size))

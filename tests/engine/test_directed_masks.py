@@ -6,7 +6,7 @@ import pytest
 from rtsep.dsp.analysis import Analysis, band_values, tail_gain
 from rtsep.engine.contract import EFFORT, SHARPNESS
 from rtsep.engine.directed import masker_for
-from rtsep.engine.stft_processor import new_frame
+from rtsep.engine.frame import new_frame
 from rtsep.native.state import Pinned
 from rtsep.nmf.model import RANGES, Model
 from rtsep.nmf.unfolded import Weights, masks_of, running_spectra
@@ -49,7 +49,9 @@ def run(model, grid, spectra, masker=None, sharpness=1, effort=1):
     frame.state.settings[[SHARPNESS, EFFORT]] = sharpness, effort
     masks = []
     for spectrum in spectra:
-        frame.state.real[:, : grid.bins] = frame.state.magnitude[:, : grid.bins] = spectrum
+        frame.state.powers[: grid.bins] = np.square(spectrum).sum(axis=0)
+        tail = np.fft.irfft(spectrum)[:, -grid.latency :] * grid.synthesis_window
+        frame.state.tail[:, : grid.latency] = tail
         masker.function(masker.state.address, frame.address)
         masks.append(frame.state.masks[..., : grid.bins].copy())
     return np.stack(masks, axis=1)

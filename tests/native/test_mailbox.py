@@ -1,10 +1,10 @@
 import numpy as np
 
-from rtsep.native.mailbox import new_mailbox, put, take_all
+from rtsep.native.mailbox import new_mailbox, send, take_all
 
 
 def offer(mailbox, *message):
-    return put(mailbox.address, np.array(message, np.uint8), len(message))
+    return send(mailbox.address, np.array(message, np.uint8))
 
 
 def test_messages_keep_their_order_and_length_as_the_queue_wraps():

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtsep.native.handover import Handover, advance
 from rtsep.native.jit import inlined, kernel
-from rtsep.native.mailbox import drop_oldest, new_mailbox, oldest, put, take_all, waiting
+from rtsep.native.mailbox import drop_oldest, new_mailbox, oldest, put, send, take_all, waiting
 from rtsep.native.ring import Ring, pull, push
 from rtsep.native.state import Pinned, bytes_at, load_acquire, publish, view, words, zeros
 
@@ -104,7 +104,7 @@ def test_every_message_comes_back_as_it_was_sent():
     inbox, outbox, sent, received = new_mailbox(3, 200), new_mailbox(2, 200), 0, []
     with audio_thread(echo, inbox.address, outbox.address):
         while len(received) < len(messages):
-            while sent < len(messages) and put(inbox.address, messages[sent], len(messages[sent])):
+            while sent < len(messages) and send(inbox.address, messages[sent]):
                 sent += 1
             received += take_all(outbox)
     assert received == [message.tolist() for message in messages]

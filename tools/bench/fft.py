@@ -19,7 +19,7 @@ CALLS = 2000
 @kernel
 def repeat_transform(address, size, count):
     for _ in range(count):
-        transform(address, size)
+        transform(address, size, size)
 
 
 def microseconds(action, calls=CALLS):

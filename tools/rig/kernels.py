@@ -11,9 +11,7 @@ from pathlib import Path
 import rtsep
 from rtsep.native import jit
 
-_DEFINITION = re.compile(
-    r"^@(?:kernel|c_function|mask_function)\b[^\n]*\ndef (\w+)", re.MULTILINE
-)
+_DEFINITION = re.compile(r"^@(?:kernel|c_function|mask_function)\b[^\n]*\ndef (\w+)", re.MULTILINE)
 
 
 def kernels():

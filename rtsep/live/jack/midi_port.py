@@ -7,7 +7,7 @@ import numpy as np
 
 from rtsep.live.jack.client import Port, libjack
 from rtsep.native.jit import inlined
-from rtsep.native.mailbox import drop_oldest, new_mailbox, oldest, put, take_all, waiting
+from rtsep.native.mailbox import drop_oldest, new_mailbox, oldest, put, send, take_all, waiting
 from rtsep.native.state import (
     Address,
     Ints1,
@@ -60,7 +60,7 @@ class MidiPort:
         return take_all(self._mailbox)
 
     def send(self, message: Sequence[int]) -> None:
-        put(self._mailbox.address, np.array(message, np.uint8), len(message))
+        send(self._mailbox.address, np.array(message, np.uint8))
 
 
 @inlined
