@@ -53,5 +53,5 @@ def at_most_stereo(block: np.ndarray) -> np.ndarray:
     channels = block.shape[1]
     if channels <= 2:
         return block
-    sides = [block[:, side::2].sum(axis=1) for side in (0, 1)]
+    sides = [sum(block.T[side::2]) for side in (0, 1)]
     return np.stack(sides, axis=1) * (2 / channels) ** 0.5

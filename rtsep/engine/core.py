@@ -13,6 +13,7 @@ from rtsep.engine.contract import (
     SHARPNESS,
     HasNotices,
     Learner,
+    PowerMasker,
     Separator,
     close_separator,
     positions_of,
@@ -63,7 +64,7 @@ class EngineCore(MixGraph):
         precompiler.expect(run_block)
         self.masker = prepared_masker(separator, self.grid, self.channels)
         precompiler.expect(*stage_functions(positions_of(separator), follows_players))
-        if self.masker:
+        if isinstance(self.masker, PowerMasker):
             precompiler.expect(self.masker.function)
         run_block.load()
         self.stft_processor = StftProcessor(self.bus, self._mixer, self.grid, self.masker, own)

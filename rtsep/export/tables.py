@@ -124,7 +124,7 @@ class Tables:
             new_size=resampling.new_size,
             new_taps=resampling.new_taps,
             responses=_array("uint32_t", responses),
-            transform_size=len(bank.analysis_window),
+            transform_size=bank.fft.state.size,
             partition_length=convolver.hops_per_partition * bank.synthesis_length,
             partitions=early + late,
             early_partitions=early,

@@ -39,10 +39,9 @@ class Precompiler:
         self._children = self._most_children = 0
 
     def expect(self, *functions: Compilable) -> None:
-        """These will be needed, in about this order."""
+        """These will be needed, in about this order. A child must be able to import them."""
         with self._changed:
-            # A child is sure to find only our own.
-            new = [f for f in functions if f not in self._seen and f.name.startswith("rtsep.")]
+            new = [f for f in functions if f not in self._seen]
             self._waiting += new
             self._seen.update(new)
             self._start_children(len(self._waiting))

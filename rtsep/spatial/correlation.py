@@ -5,7 +5,7 @@ import numpy as np
 from rtsep.dsp.stft import frame_signal
 
 # Bounds the memory that the blocks' spectra take.
-_CHUNK_SAMPLES = 1 << 21
+_CHUNK_SAMPLES = 1 << 19
 
 
 def correlate(y: np.ndarray, x: np.ndarray, lags: int, first_lag: int = 0) -> np.ndarray:
@@ -26,6 +26,26 @@ def correlate(y: np.ndarray, x: np.ndarray, lags: int, first_lag: int = 0) -> np
             scipy.fft.rfft(each[:, chunk].astype(float), 2 * lags) for each in (y_blocks, x_blocks)
         )
         spectrum += _by_bin(late, (2, 0, 1)) @ _by_bin(early.conj(), (2, 1, 0))
+    return scipy.fft.irfft(spectrum, axis=0)[:lags]
+
+
+def autocorrelate(x: np.ndarray, lags: int) -> np.ndarray:
+    """`correlate(x, x, lags)` with half the transforms: two blocks' spectra add up to a pair's."""
+    import scipy.fft
+
+    channels, signs = x.shape[1], (-1.0) ** np.arange(lags + 1)[:, None, None]
+    spectrum = np.zeros((lags + 1, channels, channels), complex)
+    last = np.zeros((lags + 1, 1, channels), complex)
+    step = max(_CHUNK_SAMPLES // (lags * channels), 1) * lags
+    for start in range(0, len(x), step):
+        chunk = x[start : start + step].T.astype(float, order="C")
+        blocks = frame_signal(chunk, lags, lags, (0, -chunk.shape[1] % lags))
+        spectra = _by_bin(scipy.fft.rfft(blocks, 2 * lags), (2, 1, 0))
+        earlier = np.concatenate([last, spectra[:, :-1]], axis=1)
+        earlier *= signs
+        earlier += spectra
+        spectrum += spectra.mT @ np.conj(earlier, out=earlier)
+        last = spectra[:, -1:].copy()
     return scipy.fft.irfft(spectrum, axis=0)[:lags]
 
 

@@ -30,7 +30,8 @@ def spatial_covariance(take: Take, grid: Grid) -> np.ndarray:
         padding = (max(size - len(stretch), 0), 0)
         frames = frame_signal(stretch.T, size, size // _FRAMES_PER_WINDOW, padding)
         for first in range(0, frames.shape[1], _FRAMES_AT_ONCE):
-            x = scipy.fft.rfft(frames[:, first : first + _FRAMES_AT_ONCE] * grid.analysis_window)
+            chunk = frames[:, first : first + _FRAMES_AT_ONCE]
+            x = scipy.fft.rfft(np.multiply(chunk, grid.analysis_window, order="C"))
             power = (x.real**2 + x.imag**2).mean(axis=0)
             x *= (power + 0.01 * power.mean(axis=0) + 1e-30) ** -0.25
             x = np.ascontiguousarray(x.transpose(2, 0, 1))

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 
 from rtsep.dsp.analysis import Analysis, shortest_hop
 from rtsep.spatial.blend import flat_blend
 from rtsep.spatial.covariance import diagonalise, spatial_covariance
-from rtsep.spatial.linear import Take, fit_to_takes
+from rtsep.spatial.linear import Take, fit_to_correlations, take_correlations
 from rtsep.spatial.model import MAX_TAPS, MEASURING, SpatialModel
+from rtsep.util.cores import spare_cores
 
 SHARP_LOADING, TOLERANT_LOADING = 1e-3, 0.15
 
@@ -19,6 +23,7 @@ _WEIGHTS_PER_SAMPLE = 4096
 _SAMPLES_PER_UNKNOWN = 8
 # Leaves room for a filter's ringing when it is resampled.
 _LOOKAHEAD_MARGIN = 8
+_MOST_THREADS = 2  # Each takes some 50 MB.
 
 
 def lookahead_for(analysis: Analysis, samplerate: int) -> int:
@@ -69,16 +74,24 @@ def fit_model(
     def fit(wanted: Sequence[Sequence[int]], taps: int) -> np.ndarray:
         if not taps:
             return np.zeros((sources, len(wanted[0]), channels, 0), np.float32)
-        filters = fit_to_takes(takes, wanted, taps, lookahead, samplerate)
+        filters = fit_to_correlations([r[:taps] for r in correlations], wanted, lookahead)
         return filters.reshape(sources, -1, channels, taps)
 
-    images = fit([list(range(channels))] * sources, image_taps)
-    if own_taps > 1.5 * image_taps:
-        own_filters = fit([[channel] for channel in own], own_taps)[:, 0]
-    else:
-        own_filters = images[np.arange(sources), own]
-    covariances = np.stack([spatial_covariance(take, grid) for take in takes])
-    diagonaliser, diagonals = diagonalise(covariances, loading)
+    def fit_filters() -> tuple[np.ndarray, np.ndarray]:
+        images = fit([list(range(channels))] * sources, image_taps)
+        if has_longer_own_filters:
+            return images, fit([[channel] for channel in own], own_taps)[:, 0]
+        return images, images[np.arange(sources), own]
+
+    has_longer_own_filters = own_taps > 1.5 * image_taps
+    lags = own_taps if has_longer_own_filters else image_taps
+    with ThreadPoolExecutor(min(spare_cores(), _MOST_THREADS)) as threads:
+        correlate = partial(take_correlations, lags=lags, samplerate=samplerate)
+        correlations = list(threads.map(correlate, takes)) if lags else []
+        filters = threads.submit(fit_filters)
+        covariances = list(threads.map(partial(spatial_covariance, grid=grid), takes))
+        diagonaliser, diagonals = diagonalise(np.stack(covariances), loading)
+        images, own_filters = filters.result()
     wiener_alone = flat_blend(1)
     return SpatialModel(
         samplerate=samplerate,

@@ -5,14 +5,14 @@ Sources are taken to be unrelated, so the mixture's correlations are the sum of 
 no mixture need be made. Filters are arrays of (outputs, microphones, taps).
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from math import gcd
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsep.dsp.analysis import Grid
-from rtsep.spatial.correlation import correlate
+from rtsep.spatial.correlation import autocorrelate, correlate
 from rtsep.spatial.toeplitz import solve_toeplitz
 
 # The stretches of one source's take, each (samples, channels).
@@ -27,31 +27,31 @@ _WHITE_FLOOR = 1e-4  # of that noise's power
 _FADE_SECONDS = 1.0
 
 
-def fit_to_takes(
-    takes: Iterable[Take],
-    channels: Sequence[Sequence[int]],
-    taps: int,
-    lookahead: int,
-    samplerate: int,
+def take_correlations(take: Take, lags: int, samplerate: int) -> np.ndarray:
+    """(lags, channels, channels), as means over the take."""
+    faded = (fade_edges(stretch, round(_FADE_SECONDS * samplerate)) for stretch in take)
+    return np.asarray(sum(autocorrelate(each, lags) for each in faded)) / sum(map(len, take))
+
+
+def fit_to_correlations(
+    correlations: Sequence[np.ndarray], channels: Sequence[Sequence[int]], lookahead: int
 ) -> np.ndarray:
-    """The filters for each source's image in its `channels`, one source after another."""
-    total, targets = np.zeros(()), []
-    for take, wanted in zip(takes, channels, strict=True):
-        stretches = [fade_edges(stretch, round(_FADE_SECONDS * samplerate)) for stretch in take]
-        r = np.sum([correlate(each, each, taps) for each in stretches], axis=0)
-        r /= sum(map(len, take))
-        total = total + r
-        targets.append(_delayed(r, lookahead)[:, :, wanted])
+    """The filters for each source's image in its `channels`, one source after another.
+
+    They are as long as the sources' `take_correlations`.
+    """
+    total = np.sum(correlations, axis=0)
     # The noise is shared out evenly, so that the filters of all sources add up to the identity.
     noise = _loading_noise(total)
-    noise_share = _delayed(noise, lookahead) / len(targets)
-    right = [target + noise_share[:, :, c] for target, c in zip(targets, channels, strict=True)]
+    noise_share = _delayed(noise, lookahead) / len(correlations)
+    pairs = zip(correlations, channels, strict=True)
+    right = [(_delayed(r, lookahead) + noise_share)[:, :, wanted] for r, wanted in pairs]
     return _solve(total + noise, np.concatenate(right, axis=2))
 
 
 def fit_to_targets(x: np.ndarray, targets: np.ndarray, taps: int, lookahead: int) -> np.ndarray:
     """The filters that best make (samples, outputs) of `targets` from (samples, channels) of x."""
-    r = correlate(x, x, taps)
+    r = autocorrelate(x, taps)
     return _solve(r + _loading_noise(r), correlate(targets, x, taps, -lookahead).mT)
 
 

@@ -14,11 +14,13 @@ import numpy as np
 
 # Up to this many steps are quicker one by one than by FFT.
 _DIRECT_STEPS = 32
-_COLUMNS_AT_ONCE = 16
+_COLUMNS_AT_ONCE = 4  # which bounds the memory
 
 
 def solve_toeplitz(r: np.ndarray, right: np.ndarray) -> np.ndarray:
     """T⁻¹ right, for r of (L, M, M) and `right` of (L, M, columns). T is positive definite."""
+    import scipy.fft
+
     length, channels, _ = r.shape
     lattice, forward_error = _schur(np.concatenate([r[1:], r[:-1]], axis=1), r[0])
     predictors = np.zeros((length + 1, 2 * channels, channels))
@@ -26,16 +28,27 @@ def solve_toeplitz(r: np.ndarray, right: np.ndarray) -> np.ndarray:
     predictors[1:] += lattice[:, :, channels:]
     backward_error = np.einsum("lij,ljk->ik", predictors[1:, channels:], r[::-1])
     forward, backward = np.split(predictors[:-1], 2, axis=1)
+    del lattice
 
-    def term(predictor: np.ndarray, error: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        correlated = _multiply(predictor[::-1], columns)[length - 1 :]
-        return _multiply(predictor.mT @ np.linalg.inv(error), correlated)[:length]
+    size = scipy.fft.next_fast_len(2 * length - 1, real=True)
 
-    groups = np.array_split(right, -(-right.shape[2] // _COLUMNS_AT_ONCE), axis=2)
-    return np.concatenate(
-        [term(forward, forward_error, g) - term(backward, backward_error, g) for g in groups],
-        axis=2,
-    )
+    def spectrum(polynomial: np.ndarray) -> np.ndarray:
+        return np.asarray(scipy.fft.rfft(polynomial, size, axis=0))
+
+    terms = [
+        (spectrum(predictor).conj(), spectrum(predictor.mT @ np.linalg.inv(error)))
+        for predictor, error in ((forward, forward_error), (backward, -backward_error))
+    ]
+    solution = np.empty_like(right)
+    for first in range(0, right.shape[2], _COLUMNS_AT_ONCE):
+        group = np.s_[..., first : first + _COLUMNS_AT_ONCE]
+        columns = spectrum(right[group])
+        product = sum(
+            outer @ spectrum(scipy.fft.irfft(inner @ columns, size, axis=0)[:length])
+            for inner, outer in terms
+        )
+        solution[group] = scipy.fft.irfft(product, size, axis=0)[:length]
+    return solution
 
 
 def _schur(generators: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,10 +22,10 @@ class Level(NamedTuple):
 
 
 def level_of(audio: np.ndarray, samplerate: int, recording: int, start: float) -> Level:
-    squares = np.square(audio, dtype=float)
-    energy, span = np.cumsum(squares.sum(axis=1)), round(_BRIEF_SECONDS * samplerate)
+    squares = np.square(audio.T, dtype=float, order="C")
+    energy, span = np.cumsum(squares.sum(axis=0)), round(_BRIEF_SECONDS * samplerate)
     burst = np.max(energy - np.pad(energy, (span, 0))[: len(energy)])
-    peak_at = start + int(squares.max(axis=1).argmax()) / samplerate
+    peak_at = start + int(squares.max(axis=0).argmax()) / samplerate
     return Level(float(np.mean(squares)), burst > _BRIEF_SHARE * energy[-1], recording, peak_at)
 
 

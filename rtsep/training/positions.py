@@ -19,6 +19,7 @@ _LEAST_GAIN_DB = 1.0
 _SHORTEST_SECONDS = 2.0
 # Of the strongest direction's power: below this, the channels are copies of one another.
 _SECOND_DIRECTION = 1e-5
+_PIECE = 1 << 16  # samples that are copied to float64 at once
 _SILENT_CHANNEL = 1e-6
 # Sources within about 10 degrees of panning are worth a word, unless they separate well anyway.
 _SAME_DIRECTION, _GOOD_SDR = 0.97, 20.0
@@ -97,7 +98,8 @@ def _left_out(reason: str) -> LearntPositions:
 
 
 def _are_copies(takes: Sequence[Take]) -> bool:
-    covariance = np.sum([x.T.astype(float) @ x for take in takes for x in take], axis=0)
+    pieces = (x[at : at + _PIECE] for take in takes for x in take for at in range(0, len(x), _PIECE))
+    covariance = np.sum([x.T.astype(float) @ x for x in pieces], axis=0)
     *_, second, first = np.linalg.eigvalsh(covariance)
     return bool(second < _SECOND_DIRECTION * first)
 

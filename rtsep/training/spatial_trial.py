@@ -1,5 +1,6 @@
 """Tries a spatial model on held-out audio, to choose its blends and its guard's limits."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from rtsep.preset import PresetData
 from rtsep.spatial.blend import BlendErrors, flat_blend
 from rtsep.spatial.correlation import convolve
 from rtsep.spatial.model import UNGUARDED, GuardReadings, SpatialModel
+from rtsep.util.cores import spare_cores
 
 _LINEAR_LEAD_DB = 3.0
 _READING_SECONDS = 0.25
@@ -18,6 +20,7 @@ _READING_SECONDS = 0.25
 # one, at which the level limit acts.
 _SETTLING_SECONDS, _ENDING_SECONDS = 0.4, 0.05
 _WIENER_ALONE = flat_blend(1)
+_MOST_THREADS = 2  # Each has an engine and its stems.
 
 
 @dataclass(frozen=True)
@@ -38,17 +41,23 @@ def run_trial(preset: PresetData, model: SpatialModel, sources: np.ndarray) -> S
     def scores(stems: np.ndarray) -> list[float]:
         return [sdr(s[span], stem[span]) for s, stem in zip(sources, stems, strict=True)]
 
-    wiener = _separate(preset, model, mixture)[0]
-    model, linear_leads = _choose_blends(model, sources, wiener, start)
-    stems, worst = _separate(preset, model, mixture)
-    # Inverting a source tells it from the others in the remix (Hagerman and Olofsson 2004).
-    inverted = [_separate(preset, model, mixture - 2 * s)[0][k] for k, s in enumerate(sources)]
-    masks_sdr = np.mean(scores(_separate(preset, None, mixture)[0]))
-    gain, wiener_gain = (float(np.mean(scores(each)) - masks_sdr) for each in (stems, wiener))
+    def mute_depth(index: int) -> float:
+        """Inverting a source tells it from the others in the remix (Hagerman and Olofsson 2004)."""
+        inverted = _separate(preset, blended, mixture - 2 * sources[index])[0][index]
+        return sdr(sources[index, span], (both.result()[0][index] - inverted)[span] / 2)
+
+    with ThreadPoolExecutor(min(spare_cores(), _MOST_THREADS)) as threads:
+        by_masks = threads.submit(lambda: np.mean(scores(_separate(preset, None, mixture)[0])))
+        wiener = _separate(preset, model, mixture)[0]
+        blended, linear_leads = _choose_blends(model, sources, wiener, start)
+        both = threads.submit(_separate, preset, blended, mixture)
+        depths = list(threads.map(mute_depth, range(len(sources))))
+    stems, worst = both.result()
+    gain, wiener_gain = (float(np.mean(scores(x)) - by_masks.result()) for x in (stems, wiener))
     model = replace(
-        model, limits=guard_limits(worst, len(sources), gain, wiener_gain, linear_leads)
+        blended, limits=guard_limits(worst, len(sources), gain, wiener_gain, linear_leads)
     )
-    return SpatialTrial(model, scores(stems), scores((stems - inverted) / 2), gain, linear_leads)
+    return SpatialTrial(model, scores(stems), depths, gain, linear_leads)
 
 
 def worst_readings(preset: PresetData, model: SpatialModel, mixture: np.ndarray) -> GuardReadings:
