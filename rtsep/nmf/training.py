@@ -36,6 +36,7 @@ class TuningOptions:
     """Fewer steps and varied tone suit a preset for sources unlike its training audio."""
 
     steps: int | None = None  # by default, more for more audio
+    share_of_steps: float = 1.0  # of that default
     tone_db: float = 0.0  # the spread of a random smooth filter on each source
     assessed: bool = True  # whether to test the model on the held-out audio
     refined: bool = True  # whether the model gets a refiner
@@ -90,9 +91,8 @@ def train_tuned(
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> tuple[Model, Assessment | None]:
-    steps = options.steps or max(
-        int(_STEPS_PER_ROOT_SECOND * training_set.seconds**0.5), _FEWEST_STEPS
-    )
+    usual_steps = _STEPS_PER_ROOT_SECOND * training_set.seconds**0.5
+    steps = options.steps or max(int(options.share_of_steps * usual_steps), _FEWEST_STEPS)
     sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=False)
     plain = train_plain(training_set, rng, include_held_out=False)
     units = _REFINER_UNITS if options.refined else 0

@@ -5,7 +5,7 @@ import numpy as np
 from rtsep.dsp.stft import frame_signal
 
 # Bounds the memory that the blocks' spectra take.
-_CHUNK_SAMPLES = 1 << 19
+_CHUNK_SAMPLES = 1 << 18
 
 
 def correlate(y: np.ndarray, x: np.ndarray, lags: int, first_lag: int = 0) -> np.ndarray:
@@ -29,8 +29,11 @@ def correlate(y: np.ndarray, x: np.ndarray, lags: int, first_lag: int = 0) -> np
     return scipy.fft.irfft(spectrum, axis=0)[:lags]
 
 
-def autocorrelate(x: np.ndarray, lags: int) -> np.ndarray:
-    """`correlate(x, x, lags)` with half the transforms: two blocks' spectra add up to a pair's."""
+def autocorrelate(x: np.ndarray, lags: int, fade: int = 0) -> np.ndarray:
+    """`correlate(x, x, lags)` with half the transforms: two blocks' spectra add up to a pair's.
+
+    So many samples at each end of x are faded first.
+    """
     import scipy.fft
 
     channels, signs = x.shape[1], (-1.0) ** np.arange(lags + 1)[:, None, None]
@@ -39,6 +42,10 @@ def autocorrelate(x: np.ndarray, lags: int) -> np.ndarray:
     step = max(_CHUNK_SAMPLES // (lags * channels), 1) * lags
     for start in range(0, len(x), step):
         chunk = x[start : start + step].T.astype(float, order="C")
+        times = np.arange(start, start + chunk.shape[1])
+        from_end = np.minimum(times, len(x) - 1 - times)
+        if from_end.min() < fade:
+            chunk *= np.sin(np.pi / 2 * np.minimum(from_end / max(fade - 1, 1), 1))
         blocks = frame_signal(chunk, lags, lags, (0, -chunk.shape[1] % lags))
         spectra = _by_bin(scipy.fft.rfft(blocks, 2 * lags), (2, 1, 0))
         earlier = np.concatenate([last, spectra[:, :-1]], axis=1)
@@ -46,7 +53,7 @@ def autocorrelate(x: np.ndarray, lags: int) -> np.ndarray:
         earlier += spectra
         spectrum += spectra.mT @ np.conj(earlier, out=earlier)
         last = spectra[:, -1:].copy()
-    return scipy.fft.irfft(spectrum, axis=0)[:lags]
+    return scipy.fft.irfft(spectrum, axis=0)[:lags].copy()
 
 
 def convolve(filters: np.ndarray, x: np.ndarray, lookahead: int) -> np.ndarray:

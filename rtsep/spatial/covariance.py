@@ -12,13 +12,13 @@ from rtsep.dsp.stft import frame_signal
 from rtsep.spatial.linear import Take
 
 _FRAMES_PER_WINDOW = 4
-_FRAMES_AT_ONCE = 128
+_FRAMES_AT_ONCE = 64
 _SWEEPS = 8
 _FLOOR = 1e-5
 
 
 def spatial_covariance(take: Take, grid: Grid) -> np.ndarray:
-    """(bins, channels, channels), each with a trace of one, or zero where the take is silent.
+    """(bins, channels, channels), summed over the frames.
 
     Frames count by their magnitude, not their power, so that a few loud ones do not decide.
     """
@@ -36,18 +36,19 @@ def spatial_covariance(take: Take, grid: Grid) -> np.ndarray:
             x *= (power + 0.01 * power.mean(axis=0) + 1e-30) ** -0.25
             x = np.ascontiguousarray(x.transpose(2, 0, 1))
             total += x @ x.conj().mT
-    return total / (np.einsum("fii->f", total).real[:, None, None] + 1e-300)
+    return total
 
 
 def diagonalise(covariances: np.ndarray, loading: float) -> tuple[np.ndarray, np.ndarray]:
-    """(sources, bins, M, M) -> Q of (bins, M, M) and g of (sources, bins, M).
+    """(sources, bins, M, M) at any scale -> Q of (bins, M, M) and g of (sources, bins, M).
 
     `loading` is the share of each source that is taken to be incoherent between microphones. More
     of it separates less sharply, and forgives more movement. Each g sums to one over the sources.
     """
     sources, _, channels, _ = covariances.shape
     identity = np.eye(channels)
-    r = covariances * (1 - loading + loading * identity) + _FLOOR * identity
+    traces = np.einsum("kfii->kf", covariances).real[..., None, None] + 1e-300
+    r = covariances / traces * (1 - loading + loading * identity) + _FLOOR * identity
     # Generalised eigenvectors are exact for two sources, and the start for more.
     whitening = np.linalg.inv(np.linalg.cholesky(r.sum(axis=0)))
     contrast = whitening @ np.tensordot(np.arange(sources), r, 1) @ whitening.conj().mT

@@ -1,18 +1,15 @@
 """From takes to a spatial model, with filters as long as the audio and the processor allow."""
 
 from collections.abc import Sequence
-
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtsep.dsp.analysis import Analysis, shortest_hop
+from rtsep.dsp.analysis import Analysis, Grid, shortest_hop
 from rtsep.spatial.blend import flat_blend
 from rtsep.spatial.covariance import diagonalise, spatial_covariance
 from rtsep.spatial.linear import Take, fit_to_correlations, take_correlations
 from rtsep.spatial.model import MAX_TAPS, MEASURING, SpatialModel
-from rtsep.util.cores import spare_cores
 
 SHARP_LOADING, TOLERANT_LOADING = 1e-3, 0.15
 
@@ -23,7 +20,6 @@ _WEIGHTS_PER_SAMPLE = 4096
 _SAMPLES_PER_UNKNOWN = 8
 # Leaves room for a filter's ringing when it is resampled.
 _LOOKAHEAD_MARGIN = 8
-_MOST_THREADS = 2  # Each takes some 50 MB.
 
 
 def lookahead_for(analysis: Analysis, samplerate: int) -> int:
@@ -52,8 +48,27 @@ def take_powers(takes: Sequence[Take]) -> np.ndarray:
     return np.array(energies) / [[sum(map(len, take))] for take in takes]
 
 
+class TakeStatistics(NamedTuple):
+    """All that a fit needs of one source's take, which is far smaller than its audio."""
+
+    samples: int
+    powers: np.ndarray  # (channels,)
+    correlations: np.ndarray  # (lags, channels, channels)
+    covariance: np.ndarray  # (bins, channels, channels)
+
+    @classmethod
+    def of(cls, take: Take, grid: Grid, lags: int, covariance: np.ndarray | None = None) -> Self:
+        """For filters of up to `lags` taps. Give the covariance if it is known."""
+        return cls(
+            sum(map(len, take)),
+            take_powers([take])[0],
+            take_correlations(take, lags, grid.samplerate),
+            spatial_covariance(take, grid) if covariance is None else covariance,
+        )
+
+
 def fit_model(
-    takes: Sequence[Take],
+    takes: Sequence[TakeStatistics],
     analysis: Analysis,
     samplerate: int,
     own_channels: Sequence[int],
@@ -61,11 +76,11 @@ def fit_model(
     loading: float,
 ) -> SpatialModel:
     """It uses the Wiener filter alone, and its guard never acts, until a trial sets both."""
-    grid, lookahead = analysis.at(samplerate), lookahead_for(analysis, samplerate)
-    powers = take_powers(takes)
+    lookahead = lookahead_for(analysis, samplerate)
+    powers = np.stack([take.powers for take in takes])
     sources, channels = powers.shape
     own = np.array(own_channels)
-    shortest = min(sum(map(len, take)) for take in takes)
+    shortest = min(take.samples for take in takes)
     image_taps, own_taps = (
         affordable_taps(outputs, channels, shortest, analysis, samplerate, most_taps)
         for outputs in ((sources - 1) * channels, sources)
@@ -74,24 +89,16 @@ def fit_model(
     def fit(wanted: Sequence[Sequence[int]], taps: int) -> np.ndarray:
         if not taps:
             return np.zeros((sources, len(wanted[0]), channels, 0), np.float32)
-        filters = fit_to_correlations([r[:taps] for r in correlations], wanted, lookahead)
+        correlations = [take.correlations[:taps] for take in takes]
+        filters = fit_to_correlations(correlations, wanted, lookahead)
         return filters.reshape(sources, -1, channels, taps)
 
-    def fit_filters() -> tuple[np.ndarray, np.ndarray]:
-        images = fit([list(range(channels))] * sources, image_taps)
-        if has_longer_own_filters:
-            return images, fit([[channel] for channel in own], own_taps)[:, 0]
-        return images, images[np.arange(sources), own]
-
-    has_longer_own_filters = own_taps > 1.5 * image_taps
-    lags = own_taps if has_longer_own_filters else image_taps
-    with ThreadPoolExecutor(min(spare_cores(), _MOST_THREADS)) as threads:
-        correlate = partial(take_correlations, lags=lags, samplerate=samplerate)
-        correlations = list(threads.map(correlate, takes)) if lags else []
-        filters = threads.submit(fit_filters)
-        covariances = list(threads.map(partial(spatial_covariance, grid=grid), takes))
-        diagonaliser, diagonals = diagonalise(np.stack(covariances), loading)
-        images, own_filters = filters.result()
+    images = fit([list(range(channels))] * sources, image_taps)
+    if own_taps > 1.5 * image_taps:
+        own_filters = fit([[channel] for channel in own], own_taps)[:, 0]
+    else:
+        own_filters = images[np.arange(sources), own]
+    diagonaliser, diagonals = diagonalise(np.stack([take.covariance for take in takes]), loading)
     wiener_alone = flat_blend(1)
     return SpatialModel(
         samplerate=samplerate,

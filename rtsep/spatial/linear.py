@@ -29,8 +29,10 @@ _FADE_SECONDS = 1.0
 
 def take_correlations(take: Take, lags: int, samplerate: int) -> np.ndarray:
     """(lags, channels, channels), as means over the take."""
-    faded = (fade_edges(stretch, round(_FADE_SECONDS * samplerate)) for stretch in take)
-    return np.asarray(sum(autocorrelate(each, lags) for each in faded)) / sum(map(len, take))
+    # A cut through a note is no sound that a room could make, and would mislead the fit.
+    fade = round(_FADE_SECONDS * samplerate)
+    sums = [autocorrelate(stretch, lags, min(fade, len(stretch) // 4)) for stretch in take]
+    return np.asarray(np.sum(sums, axis=0) / sum(map(len, take)))
 
 
 def fit_to_correlations(
@@ -53,16 +55,6 @@ def fit_to_targets(x: np.ndarray, targets: np.ndarray, taps: int, lookahead: int
     """The filters that best make (samples, outputs) of `targets` from (samples, channels) of x."""
     r = autocorrelate(x, taps)
     return _solve(r + _loading_noise(r), correlate(targets, x, taps, -lookahead).mT)
-
-
-def fade_edges(audio: np.ndarray, samples: int) -> np.ndarray:
-    """A cut through a note is no sound that a room could make, and would mislead the fit."""
-    length = min(samples, len(audio) // 4)
-    rise = np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32))[:, None]
-    faded = audio.copy()
-    faded[:length] *= rise
-    faded[len(audio) - length :] *= rise[::-1]
-    return faded
 
 
 class Resampling(NamedTuple):

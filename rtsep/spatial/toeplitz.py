@@ -12,6 +12,8 @@ A polynomial matrix is an array of (coefficients, rows, columns).
 
 import numpy as np
 
+from rtsep.native.jit import inlined, kernel
+
 # Up to this many steps are quicker one by one than by FFT.
 _DIRECT_STEPS = 32
 _COLUMNS_AT_ONCE = 4  # which bounds the memory
@@ -64,19 +66,77 @@ def _schur(generators: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.nd
         second, error = _schur(_multiply(first, generators)[half:steps], error)
         return _multiply(second, first), error
 
-    # The generators and the lattice, side by side, undergo the same rotations.
-    work = np.zeros((2 * channels, steps + 1, 3 * channels))
-    rotation = np.eye(2 * channels)
-    work[:, :steps, :channels] = generators.transpose(1, 0, 2)
-    work[:, 0, channels:] = rotation
-    for step in range(steps):
-        partial, backward_error = work[:channels, step, :channels], work[channels:, step, :channels]
-        rotation[:channels, channels:] = -np.linalg.solve(backward_error, partial.T).T
-        rotation[channels:, :channels] = -np.linalg.solve(error, partial).T
-        error = error + rotation[:channels, channels:] @ partial.T
-        work = (rotation @ work.reshape(2 * channels, -1)).reshape(work.shape)
-        work[channels:, 1:], work[channels:, 0] = work[channels:, :-1], 0
-    return work[:, :, channels:].transpose(1, 0, 2), error
+    # Each row holds a polynomial, coefficient by coefficient.
+    rows = generators.transpose(1, 0, 2).reshape(2 * channels, -1).copy()
+    lattice = np.eye(2 * channels, (steps + 1) * 2 * channels)
+    error, room = error.copy(), np.empty((3, channels, lattice.shape[1]))
+    _raise_order(rows, lattice, error, room)
+    return lattice.reshape(2 * channels, steps + 1, -1).transpose(1, 0, 2), error
+
+
+@kernel
+def _raise_order(
+    generators: np.ndarray, lattice: np.ndarray, error: np.ndarray, room: np.ndarray
+) -> None:
+    """Step by step, in place. The generators and the lattice undergo the same rotations."""
+    channels, forward_gain, backward_gain = len(error), room[0], room[1]
+    for step in range(generators.shape[1] // channels):
+        at = step * channels
+        for i in range(channels):
+            for j in range(channels):
+                forward_gain[i, j] = generators[channels + i, at + j]
+                backward_gain[i, j] = error[i, j]
+                forward_gain[j, channels + i] = backward_gain[i, channels + j] = -generators[
+                    i, at + j
+                ]
+        _eliminate(forward_gain)
+        _eliminate(backward_gain)
+        for i in range(channels):
+            for j in range(channels):
+                for k in range(channels):
+                    error[i, j] += forward_gain[k, channels + i] * generators[j, at + k]
+        _rotate(generators, room, at, generators.shape[1] - at, channels)
+        _rotate(lattice, room, 0, 2 * (at + channels), 2 * channels)
+
+
+@inlined
+def _eliminate(rows: np.ndarray) -> None:
+    """Turn [A, B, ...] into [1, A⁻¹ B, ...], for a positive definite A and a square B."""
+    for pivot in range(len(rows)):
+        scale = 1 / rows[pivot, pivot]
+        for column in range(2 * len(rows)):
+            rows[pivot, column] *= scale
+        for row in range(len(rows)):
+            factor = rows[row, pivot] * (row != pivot)
+            for column in range(2 * len(rows)):
+                rows[row, column] -= factor * rows[pivot, column]
+
+
+@inlined
+def _rotate(rows: np.ndarray, room: np.ndarray, first: int, length: int, delay: int) -> None:
+    """Add the backward rows to the forward ones and the other way round, and delay the backward."""
+    channels, backward = room.shape[1], room[2]
+    for i in range(channels):
+        for at in range(length):
+            backward[i, at] = 0
+        _add_scaled(backward[i], rows[channels + i, first:], 1.0, length)
+        for j in range(channels):
+            _add_scaled(backward[i], rows[j, first:], room[1, j, channels + i], length)
+    for i in range(channels):
+        for j in range(channels):
+            _add_scaled(
+                rows[i, first:], rows[channels + j, first:], room[0, j, channels + i], length
+            )
+    for i in range(channels):
+        row = rows[channels + i, first:]
+        for at in range(min(length + delay, len(row))):
+            row[at] = backward[i, at - delay] if at >= delay else 0.0
+
+
+@inlined
+def _add_scaled(target: np.ndarray, source: np.ndarray, factor: float, length: int) -> None:
+    for at in range(length):
+        target[at] += factor * source[at]
 
 
 def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsep.spatial.linear import fade_edges
 from rtsep.spatial.model import MAX_TRAINING_RATE
 from rtsep.training.reservoir import Reservoir, join_neighbours
 
@@ -53,7 +52,7 @@ class MixtureSample:
         if sum(map(len, self._waiting)):
             pieces[self._count] = np.concatenate(self._waiting)
         stretches = [
-            fade_edges(stretch, round(_FADE_SECONDS * self._stream_rate))
+            _faded(stretch, round(_FADE_SECONDS * self._stream_rate))
             for stretch in join_neighbours(pieces)
         ]
         audio = np.concatenate([np.zeros((0, self._channels), np.float32), *stretches])
@@ -75,3 +74,13 @@ def _most_prominent(pieces: Mapping[int, _Piece]) -> set[int]:
     """Each channel's best piece."""
     numbers = list(pieces)
     return {numbers[at] for at in np.argmax([each.prominence for each in pieces.values()], axis=0)}
+
+
+def _faded(audio: np.ndarray, samples: int) -> np.ndarray:
+    """A cut through a note is no sound that a room could make, and would mislead the fit."""
+    length = min(samples, len(audio) // 4)
+    rise = np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32))[:, None]
+    faded = audio.copy()
+    faded[:length] *= rise
+    faded[len(audio) - length :] *= rise[::-1]
+    return faded

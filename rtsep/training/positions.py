@@ -1,25 +1,37 @@
 """Learns where the sources stand, from takes with several channels, if that gains anything."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsep.preset import PresetData
-from rtsep.spatial.fitting import SHARP_LOADING, TOLERANT_LOADING, fit_model, take_powers
+from rtsep.spatial.covariance import spatial_covariance
+from rtsep.spatial.fitting import (
+    SHARP_LOADING,
+    TOLERANT_LOADING,
+    TakeStatistics,
+    affordable_taps,
+    fit_model,
+)
 from rtsep.spatial.linear import Take
 from rtsep.spatial.model import MAX_TAPS, SpatialModel
 from rtsep.training.recordings import Recordings
 from rtsep.training.spatial_trial import SpatialTrial, run_trial
 from rtsep.training.takes import common_channel_count, held_out_length, hold_out, sample_takes
+from rtsep.util.cores import spare_cores
 from rtsep.util.limits import MAX_CHANNELS
+from rtsep.util.memory import release_freed_memory
 
 _LEAST_GAIN_DB = 1.0
 _SHORTEST_SECONDS = 2.0
 # Of the strongest direction's power: below this, the channels are copies of one another.
 _SECOND_DIRECTION = 1e-5
 _PIECE = 1 << 16  # samples that are copied to float64 at once
+_MOST_THREADS = 4  # Each takes some 20 MB.
 _SILENT_CHANNEL = 1e-6
 # Sources within about 10 degrees of panning are worth a word, unless they separate well anyway.
 _SAME_DIRECTION, _GOOD_SDR = 0.97, 20.0
@@ -29,6 +41,12 @@ _SAME_DIRECTION, _GOOD_SDR = 0.97, 20.0
 class LearntPositions:
     trial: SpatialTrial | None = None  # None where positions are left out
     advice: tuple[str, ...] = ()
+
+
+class _Measured(NamedTuple):
+    whole: TakeStatistics
+    kept: TakeStatistics  # without the part for the trial
+    held_out: np.ndarray
 
 
 def learn_positions(
@@ -48,7 +66,14 @@ def learn_positions(
     if channels > MAX_CHANNELS:
         return _left_out(f"the takes have {channels} channels. Choose up to {MAX_CHANNELS}")
     takes = sample_takes(sources, channels, preset.training["samplerate"], seed)
-    result = _learn_from_takes(preset, takes, progress)
+    release_freed_memory()
+    if refusal := _refusal(preset, takes):
+        return refusal
+    measured = _measure(preset, takes)
+    del takes
+    release_freed_memory()
+    progress(0.4)
+    result = _fit_and_try(preset, measured, progress)
     unused = [
         f"Only the recordings of {name!r} that have {channels} channels taught its position."
         for name, own in counts.items()
@@ -57,25 +82,45 @@ def learn_positions(
     return replace(result, advice=(*unused, *result.advice))
 
 
-def _learn_from_takes(
-    preset: PresetData,
-    takes: Sequence[Take],
-    progress: Callable[[float], None],
-) -> LearntPositions:
-    rate, analysis = preset.training["samplerate"], preset.analysis
+def _refusal(preset: PresetData, takes: Sequence[Take]) -> LearntPositions | None:
     for name, take in zip(preset.sources, takes, strict=True):
-        if max(map(len, take), default=0) < _SHORTEST_SECONDS * rate:
+        if max(map(len, take), default=0) < _SHORTEST_SECONDS * preset.training["samplerate"]:
             return _left_out(f"the take of {name!r} is too short. Record 20 s or more in one piece")
     if _are_copies(takes):
         return _left_out("all channels carry the same sound. Use microphones that stand apart")
-    own = take_powers(takes).argmax(axis=1).tolist()
-    taps = MAX_TAPS if preset.training["tuned"] else MAX_TAPS // 2
-    length = held_out_length(takes, rate)
-    kept, held_out = zip(*(hold_out(take, length) for take in takes), strict=True)
+    return None
+
+
+def _measure(preset: PresetData, takes: Sequence[Take]) -> list[_Measured]:
+    rate, analysis = preset.training["samplerate"], preset.analysis
+    grid, length = analysis.at(rate), held_out_length(takes, rate)
+    shortest, channels = min(sum(map(len, take)) for take in takes), takes[0][0].shape[1]
+    lags = affordable_taps(len(takes), channels, shortest, analysis, rate, _most_taps(preset)) or 1
+
+    def measure(take: Take) -> _Measured:
+        rest, held_out = hold_out(take, length)
+        kept = TakeStatistics.of(rest, grid, lags)
+        covariance = kept.covariance + spatial_covariance([held_out], grid)
+        return _Measured(TakeStatistics.of(take, grid, lags, covariance), kept, held_out.copy())
+
+    with ThreadPoolExecutor(min(spare_cores(), _MOST_THREADS)) as threads:
+        return list(threads.map(measure, takes))
+
+
+def _most_taps(preset: PresetData) -> int:
+    return MAX_TAPS if preset.training["tuned"] else MAX_TAPS // 2
+
+
+def _fit_and_try(
+    preset: PresetData, measured: Sequence[_Measured], progress: Callable[[float], None]
+) -> LearntPositions:
+    rate, analysis, taps = preset.training["samplerate"], preset.analysis, _most_taps(preset)
+    takes, kept, held_out = zip(*measured, strict=True)
+    own = [int(take.powers.argmax()) for take in takes]
     model = fit_model(kept, analysis, rate, own, taps, SHARP_LOADING)
-    progress(0.35)
+    progress(0.55)
     trial = run_trial(preset, model, np.stack(held_out))
-    progress(0.65)
+    progress(0.85)
     if not trial.gain >= _LEAST_GAIN_DB:
         return _left_out("they gained nothing in a trial. Give each source a close microphone")
     if trial.linear_leads:
@@ -98,7 +143,9 @@ def _left_out(reason: str) -> LearntPositions:
 
 
 def _are_copies(takes: Sequence[Take]) -> bool:
-    pieces = (x[at : at + _PIECE] for take in takes for x in take for at in range(0, len(x), _PIECE))
+    pieces = (
+        x[at : at + _PIECE] for take in takes for x in take for at in range(0, len(x), _PIECE)
+    )
     covariance = np.sum([x.T.astype(float) @ x for x in pieces], axis=0)
     *_, second, first = np.linalg.eigvalsh(covariance)
     return bool(second < _SECOND_DIRECTION * first)

@@ -53,6 +53,7 @@ class Recordings:
         self.knocks: list[str] = []
         self.is_without_knocks = False
         self.rms = 0.0
+        self.energies: dict[int, np.ndarray] = {}  # of each channel, by the number of channels
         self._left_out: list[Level] = []
 
     def __len__(self) -> int:
@@ -140,9 +141,14 @@ class Recordings:
                 progress((index + done) / len(self))
 
             with self._open(item, report, quiet=bool(self._left_out)) as stream:
-                blocks = map(at_most_stereo, self._watch_clipping(stream))
+                blocks = map(at_most_stereo, map(self._add_energies, self._watch_clipping(stream)))
                 excerpts = _cut(_resampled(blocks, stream.samplerate, samplerate), samplerate)
                 yield from ((index, number, audio) for number, audio in enumerate(excerpts))
+
+    def _add_energies(self, block: np.ndarray) -> np.ndarray:
+        energies = self.energies.setdefault(block.shape[1], np.zeros(block.shape[1]))
+        energies += np.square(block).T @ np.ones(len(block), np.float32)
+        return block
 
     def _watch_clipping(self, stream: _Stream) -> Iterator[np.ndarray]:
         """Count the samples in flat runs at a block's peak, which may be below full scale."""

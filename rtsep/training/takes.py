@@ -7,6 +7,7 @@ import numpy as np
 
 from rtsep.dsp.blocks import reblock
 from rtsep.nmf.training_set import HELD_OUT_AT
+from rtsep.spatial.bleed_ratios import are_close
 from rtsep.spatial.linear import Take
 from rtsep.training.recordings import Recordings
 from rtsep.training.reservoir import Reservoir, join_neighbours
@@ -23,6 +24,15 @@ def common_channel_count(sources: Sequence[Recordings]) -> int:
     """The count that the most sources have a recording with, and the greatest of equals."""
     counts = Counter(count for source in sources for count in set(source.channel_counts()))
     return max(counts, key=lambda count: (counts[count], count))
+
+
+def have_close_microphones(sources: Sequence[Recordings]) -> bool:
+    """Whether each source, once it has been sampled, has a microphone that favours it."""
+    channels = common_channel_count(sources)
+    if any(channels not in source.energies for source in sources):
+        return False
+    energies = np.stack([source.energies[channels] for source in sources])
+    return are_close(energies, energies.argmax(axis=1).tolist())
 
 
 def sample_takes(

@@ -19,6 +19,7 @@ from rtsep.training.advice import advise
 from rtsep.training.interferers import synthetic_interferers
 from rtsep.training.positions import LearntPositions, learn_positions
 from rtsep.training.recordings import Recording, Recordings, training_rate
+from rtsep.training.takes import have_close_microphones
 from rtsep.training.window_choice import suits_long_window
 from rtsep.util.cores import spare_cores
 from rtsep.util.limits import DEFAULT_LATENCY_MS
@@ -26,11 +27,13 @@ from rtsep.util.limits import DEFAULT_LATENCY_MS
 # These bound the memory, however long the recordings are. All sources share them.
 _MOST_SECONDS, _QUICK_SECONDS = 600, 160
 _MOST_FRAMES, _QUICK_FRAMES = 32_000, 3_000
-# With more, positions do most of the separating, and the transforms most of the work.
-_LONG_WINDOW_CHANNELS = 2
+# With more channels, positions do most of the separating, and the transforms most of the work.
+_STEREO = 2
 # More tuning would only fit a lone source to the synthetic interferers, and a score against them
 # would promise too much.
 _LONE_TUNING = TuningOptions(steps=300, tone_db=2.0, assessed=False, refined=False)
+# With close microphones, the masks serve only while the positions do not fit.
+_FALLBACK_TUNING = TuningOptions(share_of_steps=0.5)
 
 
 def train(
@@ -92,7 +95,7 @@ def train_on(
     tuned = not quick
     channels = max(max(source.channel_counts(), default=1) for source in sources)
     spatial = spatial and not alone and channels > 1
-    choose_window &= tuned and not alone and channels <= _LONG_WINDOW_CHANNELS
+    choose_window &= tuned and not alone and channels <= _STEREO
     # Shares of the time.
     spectral = (0.7 if tuned else 0.4) if spatial else 1.0
     reading = spectral * (0.1 if tuned else 0.7)
@@ -121,6 +124,8 @@ def train_on(
             model, assessment = train_quickly(training_set, rng)
         else:
             options = _LONE_TUNING if alone else TuningOptions()
+            if spatial and channels > _STEREO and have_close_microphones(sources):
+                options = _FALLBACK_TUNING
             model, assessment = train_tuned(
                 training_set, options, rng, stage(reading, 0.99 * spectral - reading)
             )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rtsep.dsp.analysis import Analysis
+from rtsep.native.jit import kernel
 from rtsep.nmf.layout import Layout
 from rtsep.nmf.mixtures import MixtureBatch, MixtureSampler
 from rtsep.nmf.model import Model
@@ -17,6 +18,11 @@ from tests.support.random_weights import with_random_weights
 from tests.support.toy_sources import organ, snare, training_set_of
 
 MEAN_ERRORS, TYPICAL_POWER = np.float32([300, 100, 200]), 0.5
+
+
+@kernel
+def run_shard(address, rows, changes, mean_errors):
+    find_gradient(address, rows, changes, mean_errors)
 
 
 @cache
@@ -41,7 +47,7 @@ def case(refiner_units):
     layout = Layout(model, training_set.bands)
     padded = layout.pad(model.weights)
     shard = new_shard(training_set, layout, padded, parameters_of(padded, layout), TYPICAL_POWER)
-    find_gradient(shard.address, *as_rows_and_changes(draw), MEAN_ERRORS)
+    run_shard(shard.address, *as_rows_and_changes(draw), MEAN_ERRORS)
     gradients = layout.strip(as_weights(shard.state.gradients.state, padded))
     return model, shard.state.errors, gradients, errors
 

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from rtsep.dsp.analysis import Analysis
 from rtsep.spatial.blend import BlendErrors
-from rtsep.spatial.correlation import convolve, correlate
+from rtsep.spatial.correlation import autocorrelate, convolve, correlate
 from rtsep.spatial.covariance import diagonalise
 from rtsep.spatial.linear import fit_to_targets, resample_filters
 from rtsep.spatial.toeplitz import solve_toeplitz
@@ -21,6 +21,15 @@ def test_correlations_equal_the_plain_sums():
     padded = np.pad(y, ((5, 40), (0, 0))).astype(float)
     expected = [padded[lag : lag + 1000].T @ x for lag in range(37)]
     np.testing.assert_allclose(correlate(y, x, 37, first_lag=-5), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("samples", "lags"), [(1000, 37), (20, 37), (300_000, 5000)])
+def test_the_quicker_autocorrelation_agrees_and_fades_both_ends(samples, lags):
+    x, rise = coloured(samples, 2), np.sin(np.linspace(0, np.pi / 2, samples // 4))
+    faded = x * np.r_[rise, np.ones(samples // 2), rise[::-1]][:, None]
+    np.testing.assert_allclose(autocorrelate(x, lags), correlate(x, x, lags), atol=1e-6)
+    expected = correlate(faded, faded, lags)
+    np.testing.assert_allclose(autocorrelate(x, lags, samples // 4), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(("length", "channels"), [(2, 1), (20, 2), (151, 3)])
@@ -57,6 +66,7 @@ def test_covariances_that_can_be_diagonalised_together_are():
     mixing = rng.normal(size=(5, 3, 3)) + 1j * rng.normal(size=(5, 3, 3))
     covariances = (mixing * rng.random((4, 5, 1, 3)) ** 3) @ mixing.conj().mT
     q, g = diagonalise(covariances, loading=0)
+    covariances /= np.einsum("kfii->kf", covariances)[..., None, None]
     np.testing.assert_allclose(q @ covariances @ q.conj().mT, g[..., None] * np.eye(3), atol=0.02)
 
 

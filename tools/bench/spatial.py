@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import rtsep
 from rtsep.preset import PresetData
 from rtsep.spatial.blend import flat_blend
-from rtsep.spatial.fitting import TOLERANT_LOADING, fit_model
+from rtsep.spatial.fitting import TOLERANT_LOADING, TakeStatistics, fit_model
 from rtsep.spatial.model import MAX_TAPS
 from rtsep.synth.room import on_stage
 from rtsep.synth.song import play
@@ -47,7 +47,8 @@ def full_preset(players):
     preset = rtsep.train(
         {name: take[: 4 * RATE] for name, take in takes.items()}, RATE, spatial=False
     )
-    stretches = [[take] for take in takes.values()]
+    grid = PresetData.of(preset).analysis.at(RATE)
+    stretches = [TakeStatistics.of([take], grid, MAX_TAPS) for take in takes.values()]
     model = fit_model(
         stretches, PresetData.of(preset).analysis, RATE, range(players), MAX_TAPS, TOLERANT_LOADING
     )

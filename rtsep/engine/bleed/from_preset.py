@@ -8,11 +8,10 @@ from rtsep.engine.bleed.framing import Framing
 from rtsep.engine.bleed.kalman import Kalman
 from rtsep.engine.bleed.remover import LEARNING_SECONDS, Remover
 from rtsep.native.simd import LANES
+from rtsep.spatial.bleed_ratios import are_close, bleed_ratios
 from rtsep.spatial.linear import resample_filters
 from rtsep.spatial.model import SpatialModel
 
-# Of any two sources, each microphone must favour its own by this much in all.
-_LEAST_CONTRAST_DB = 10.0
 _HEARD_SECONDS = 2.0  # The preset's levels count for as much as this of playing.
 _LOADING, _TAP_LOADING = 1e-3, 0.03
 _LEAST_LEVEL = 0.1  # of the takes' power, that is taken for the playing level
@@ -21,9 +20,7 @@ _RESIDUAL_RATIO = -3.0  # log2 of the bleed's power that the canceller is expect
 
 
 def has_close_microphones(model: SpatialModel) -> bool:
-    ratios = _bleed_ratios(model)
-    loops = (ratios * ratios.T)[~np.eye(len(ratios), dtype=bool)]
-    return bool(loops.max() < 10 ** (-_LEAST_CONTRAST_DB / 10))
+    return are_close(model.powers, model.own_channels)
 
 
 def was_moving(model: SpatialModel) -> bool:
@@ -43,14 +40,8 @@ def start_from(model: SpatialModel, grid: Grid, remover: Remover) -> None:
     remover.learnt_seconds[:] = LEARNING_SECONDS
 
 
-def _bleed_ratios(model: SpatialModel) -> np.ndarray:
-    """(target, reference): a source's power in another's microphone, over that in its own."""
-    powers = model.powers[:, model.own_channels].astype(float) + 1e-30
-    return np.asarray(powers.T / powers.diagonal())
-
-
 def _set_couplings(couplings: Couplings, model: SpatialModel, framing: Framing) -> None:
-    ratios = _bleed_ratios(model)
+    ratios = bleed_ratios(model.powers, model.own_channels)
     steps = np.clip(10 * np.log10(ratios) / DB_PER_STEP + STEPS // 2, 0, STEPS - 1).astype(int)
     couplings.histograms[:] = np.eye(STEPS)[steps]
     couplings.ratios[:] = ratios * (1 - np.eye(len(ratios)))

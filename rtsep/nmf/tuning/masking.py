@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.native.banded import add_banded_product, new_banded_matrix
+from rtsep.native.banded import add_banded_products, new_banded_matrix
 from rtsep.native.jit import inlined, subroutine
 from rtsep.native.matrices import add_dots, add_transposed_product, whole_groups
 from rtsep.native.rows import add, fill
@@ -21,7 +21,7 @@ from rtsep.nmf.unfolded import highpass_filters
 
 
 class Masking(NamedTuple):
-    """Arrays have a source in each row."""
+    """Arrays have a source in each row, and all but `levels` come in whole groups of rows."""
 
     weights: Address
     gradients: Address
@@ -35,7 +35,7 @@ class Masking(NamedTuple):
     levels: Floats2  # the logarithms of the estimates
     log_odds: Floats2
     shares: Floats2
-    details: Floats3  # (sources, filters, bands)
+    details: Floats3  # (filters, sources, bands)
     masks: Floats2
 
     d_masks: Floats2  # which the caller fills
@@ -62,10 +62,10 @@ def new_masking(
             wide_transposed=new_banded_matrix(wide.T),
             levels=zeros(sources, width),
             log_odds=zeros(rows, width),
-            shares=zeros(sources, width),
-            details=zeros(sources, len(filters), width),
-            masks=zeros(sources, width),
-            d_masks=zeros(sources, width),
+            shares=zeros(rows, width),
+            details=zeros(len(filters), rows, width),
+            masks=zeros(rows, width),
+            d_masks=zeros(rows, width),
             d_log_odds=zeros(rows, width),
             d_units=zeros(*own.refiner_bias.shape),
             d_first_shares=zeros(rows, width),
@@ -85,17 +85,16 @@ def compute_masks(address: int, estimates: np.ndarray, frame: int, features: np.
             store(state.log_odds[source], at, load(levels, at) * weights.mask_exponent[0])
     if state.refiner:
         refine(state.refiner, features, state.log_odds)
-    to_shares(state.log_odds, 1.0, state.shares)
+    to_shares(state.log_odds, 1.0, state.shares[: len(state.levels)])
     fill(state.details, 0.0)
-    for source in range(len(state.details)):
-        details = state.details[source]
-        shares = state.shares[source]
-        add_banded_product(details[0], shares, state.narrow)
-        add_banded_product(details[1], shares, state.wide)
-        for at in range(0, width, LANES):
-            boost = load(details, at) * load(weights.overshoot, at)
-            boost += load(details, width + at) * load(weights.overshoot, width + at)
-            store(state.masks[source], at, load(shares, at) + boost)
+    narrow, wide = state.details[0], state.details[1]
+    add_banded_products(narrow, state.shares, state.narrow)
+    add_banded_products(wide, state.shares, state.wide)
+    for band in range(0, width, LANES):
+        for at in range(band, state.masks.size, width):
+            boost = load(narrow, at) * load(weights.overshoot, band)
+            boost += load(wide, at) * load(weights.overshoot, width + band)
+            store(state.masks, at, load(state.shares, at) + boost)
 
 
 @subroutine
@@ -104,16 +103,16 @@ def backward_masks(address: int, estimates: np.ndarray, frame: int) -> None:
     state = view(address, Masking)
     weights, gradients = view(state.weights, Parameters), view(state.gradients, Parameters)
     d_shares, width = state.d_masks, state.masks.shape[1]
-    for source in range(len(state.details)):
-        details = state.details[source]
-        for at in range(0, details.size, LANES):
-            d_mask = load(state.d_masks[source], at - width if at >= width else at)
-            store(
-                gradients.overshoot, at, load(gradients.overshoot, at) + d_mask * load(details, at)
-            )
-            store(details, at, d_mask * load(weights.overshoot, at))
-        add_banded_product(d_shares[source], details[0], state.narrow_transposed)
-        add_banded_product(d_shares[source], details[1], state.wide_transposed)
+    for index in range(len(state.details)):
+        details, d_overshoot = state.details[index], gradients.overshoot[index]
+        for band in range(0, width, LANES):
+            overshoot, d_lanes = load(weights.overshoot[index], band), load(d_overshoot, band)
+            for at in range(band, details.size, width):
+                d_lanes += load(state.d_masks, at) * load(details, at)
+                store(details, at, load(state.d_masks, at) * overshoot)
+            store(d_overshoot, band, d_lanes)
+    add_banded_products(d_shares, state.details[0], state.narrow_transposed)
+    add_banded_products(d_shares, state.details[1], state.wide_transposed)
     fill(state.d_log_odds, 0.0)
     _add_backward_shares(state.d_log_odds, state.shares, d_shares)
     if state.refiner:

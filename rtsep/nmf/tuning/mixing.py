@@ -9,10 +9,11 @@ import numpy as np
 
 from rtsep.dsp.analysis import tail_gain
 from rtsep.dsp.fft import Fft, plan_fft, transform
-from rtsep.native.banded import add_banded_product, new_banded_matrix
+from rtsep.native.banded import add_banded_product, add_banded_products, new_banded_matrix
 from rtsep.native.complex_vectors import load_parts, store_parts
 from rtsep.native.interleaving import load_interleaved
 from rtsep.native.jit import inlined, subroutine
+from rtsep.native.matrices import whole_groups
 from rtsep.native.rows import add, copy, fill
 from rtsep.native.simd import LANES, Vector, exp, load, padded, splat, store, total
 from rtsep.native.state import Address, Floats1, Floats2, Floats3, Pinned, aligned, view, zeros
@@ -44,6 +45,7 @@ class Mixing(NamedTuple):
     fft: Address
     complex_row: Floats1
     real_row: Floats1
+    bin_masks: Floats2  # (whole groups of sources, bins), and then their gradients
 
 
 def new_mixing(training_set: TrainingSet, frames: int) -> Pinned[Mixing]:
@@ -73,6 +75,7 @@ def new_mixing(training_set: TrainingSet, frames: int) -> Pinned[Mixing]:
             fft=plan_fft(bins),
             complex_row=zeros(2 * bins),
             real_row=zeros(bins),
+            bin_masks=zeros(whole_groups(sources), bins),
         )
     )
 
@@ -105,15 +108,32 @@ def mix_frame(
 
 
 @subroutine
-def stem_error(
+def add_stem_errors(
+    address: int,
+    frame: int,
+    masks: np.ndarray,
+    weights: np.ndarray,
+    errors: np.ndarray,
+    d_masks: np.ndarray,
+) -> None:
+    """Add each weighted error energy to `errors`, and fill `d_masks` with its gradient."""
+    state = view(address, Mixing)
+    fill(state.bin_masks, 0.0)
+    add_banded_products(state.bin_masks, masks, state.spread)
+    for source in range(len(errors)):
+        weight, d_mask = weights[source], d_masks[source]
+        errors[source] += _stem_error(address, frame, source, masks[source], weight, d_mask)
+    add_banded_products(d_masks, state.bin_masks, state.unspread)
+
+
+@inlined
+def _stem_error(
     address: int, frame: int, source: int, mask: np.ndarray, weight: float, d_mask: np.ndarray
 ) -> float:
-    """Return the error's energy times `weight`, and fill `d_mask` with its gradient."""
+    """Replace a row of `bin_masks` by its gradient. `d_mask` gets that of the higher bands."""
     state = view(address, Mixing)
     mixture, own = state.mixtures[frame], state.source_bins[frame, source]
-    residual, row, bins = state.complex_row, state.real_row, len(state.tail_window)
-    fill(row, 0.0)
-    add_banded_product(row, mask, state.spread)
+    residual, row, bins = state.complex_row, state.bin_masks[source], len(state.tail_window)
     for start in (0, bins):
         for at in range(start, start + bins, LANES):
             store(residual, at, load(row, at - start) * load(mixture, at) - load(own, at))
@@ -130,7 +150,6 @@ def stem_error(
             whole += load(energies, other)
         above += wanted + share * (share * whole - 2 * wanted)
         store(d_mask, at, (share * whole - wanted) * (2 * weight))
-    add_banded_product(d_mask, row, state.unspread)
     return weight * (below + total(above))
 
 

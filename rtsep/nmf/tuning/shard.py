@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.native.jit import kernel
+from rtsep.native.jit import inlined, subroutine
 from rtsep.native.rows import fill
 from rtsep.native.state import Address, Floats1, Floats2, Pinned, view, zeros
 from rtsep.nmf.layout import Layout
 from rtsep.nmf.training_set import TrainingSet
 from rtsep.nmf.tuning.masking import Masking, backward_masks, compute_masks, new_masking
-from rtsep.nmf.tuning.mixing import mix_frame, new_mixing, stem_error
+from rtsep.nmf.tuning.mixing import add_stem_errors, mix_frame, new_mixing
 from rtsep.nmf.tuning.parameters import Parameters, new_parameters
 from rtsep.nmf.tuning.unfolding import Unfolding, backward, forward, new_unfolding, set_frame
 from rtsep.nmf.unfolded import CONTEXTS, Weights
@@ -32,6 +32,7 @@ class Shard(NamedTuple):
     typical_power: float
     spectra: Floats2
     importances: Floats1
+    weights: Floats1  # of each source's error in one frame
     errors: Floats1  # of each source, over its running mean
 
 
@@ -52,20 +53,19 @@ def new_shard(
             typical_power=typical_power,
             spectra=zeros(CONTEXTS + 1, len(padded.emphasis)),
             importances=zeros(FRAMES),
+            weights=zeros(len(training_set.rows)),
             errors=zeros(len(training_set.rows)),
         )
     )
 
 
+@inlined
 def importance(relative_power: np.ndarray) -> np.ndarray:
     """How much the errors in a frame count."""
     return (relative_power + 0.01) ** -_LOUDNESS_COMPRESSION
 
 
-_importance = kernel(importance)
-
-
-@kernel
+@subroutine
 def find_gradient(
     address: int, rows: np.ndarray, changes: np.ndarray, mean_errors: np.ndarray
 ) -> None:
@@ -76,15 +76,15 @@ def find_gradient(
     for frame in range(FRAMES):
         mix_frame(shard.mixing, frame, rows[frame], changes[frame], shard.spectra)
         power = set_frame(shard.unfolding, frame, shard.spectra)
-        shard.importances[frame] = _importance(power / shard.typical_power)
+        shard.importances[frame] = importance(power / shard.typical_power)
     forward(shard.unfolding)
     for source in range(len(shard.errors)):
         shard.errors[source] = 0
     for frame in range(FRAMES):
         compute_masks(shard.masking, unfolding.estimates, frame, unfolding.features[frame])
-        for source in range(len(masking.masks)):
-            mask = masking.masks[source]
-            weight, d_mask = shard.importances[frame] / mean_errors[source], masking.d_masks[source]
-            shard.errors[source] += stem_error(shard.mixing, frame, source, mask, weight, d_mask)
+        for source in range(len(shard.weights)):
+            shard.weights[source] = shard.importances[frame] / mean_errors[source]
+        masks, d_masks = masking.masks, masking.d_masks
+        add_stem_errors(shard.mixing, frame, masks, shard.weights, shard.errors, d_masks)
         backward_masks(shard.masking, unfolding.estimates, frame)
     backward(shard.unfolding)
