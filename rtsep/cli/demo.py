@@ -1,6 +1,7 @@
 """`rtsep demo`: the whole job on a synthetic band, with no recordings and no sound card."""
 
 import argparse
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from rtsep.cli.report import as_word
 from rtsep.cli.target import check_target
 from rtsep.cli.terminal import progress, say, table
 from rtsep.errors import RtsepError
+from rtsep.native.precompiler import precompiler
 
 if TYPE_CHECKING:
     import numpy as np
@@ -52,21 +54,26 @@ def run(request: Request) -> None:
     folder = request.output
     _claim(folder)
 
+    _compile_meanwhile()
+
     from rtsep.synth.room import on_stage
     from rtsep.synth.song import play
 
     say("1/4  Synthesising a verse and a chorus for drums, bass, keys and voice.")
     verse, chorus = play("verse", _RATE), play("chorus", _RATE)
-    say("2/4  Learning their sounds from the verse, and separating a stereo mix of the chorus.")
-    by_sound = _demonstrate(folder, verse, chorus, quick=request.quick, spatial=False)
-    say("3/4  Doing so again on a simulated stage, where they sway and their positions are learnt.")
     staged = [
         on_stage(passage, _RATE, sway=_SWAY_METRES, seed=seed)
         for seed, passage in enumerate((verse, chorus))
     ]
-    by_position = _demonstrate(folder / "stage", *staged, quick=request.quick, spatial=True)
-    say("4/4  Taking the bleed out of that stage's microphones, with no preset.\n")
-    cleaned = _remove_bleed(folder / "clean", staged[1])
+    say("2/4  Learning their sounds from the verse, and separating a stereo mix of the chorus.")
+    by_sound = _demonstrate(folder, verse, chorus, quick=request.quick, spatial=False)
+    say("3/4  Doing so again on a simulated stage, where they sway and their positions are learnt.")
+    with ThreadPoolExecutor(1) as thread:
+        cleaning = thread.submit(_remove_bleed, folder / "clean", staged[1])
+        # Each player has a close microphone there, so tuning would gain nothing.
+        by_position = _demonstrate(folder / "stage", *staged, quick=True, spatial=True)
+        say("4/4  Taking the bleed out of that stage's microphones, with no preset.\n")
+        cleaned = cleaning.result()
     _show_scores(
         ["source", "SDR in the mix", "by sound", "by position"],
         {name: [*by_sound[name], by_position[name][1]] for name in chorus},
@@ -74,6 +81,19 @@ def run(request: Request) -> None:
     say("")
     _show_scores(["microphone", "SDR as recorded", "cleaned"], cleaned)
     _suggest_next_steps(folder)
+
+
+def _compile_meanwhile() -> None:
+    precompiler.start_if_cache_is_empty()
+
+    from rtsep.engine.bleed.stage import remove_bleed
+    from rtsep.engine.directed import fill_masks
+    from rtsep.engine.pipeline import run_block
+    from rtsep.nmf.tuning.tuner import take_steps
+    from rtsep.training.spatial_trial import TRIAL_FUNCTIONS
+
+    # The slowest goes before what this process can compile while it waits.
+    precompiler.expect(take_steps, run_block, fill_masks, remove_bleed, *TRIAL_FUNCTIONS)
 
 
 def _demonstrate(
@@ -107,9 +127,11 @@ def _remove_bleed(folder: Path, chorus: Parts) -> dict[str, list[float]]:
 
     from rtsep import debleed
     from rtsep.audiofile.writer import write_audio
+    from rtsep.engine.bleed.stage import remove_bleed
     from rtsep.metrics import sdr
 
     mix = np.sum(list(chorus.values()), axis=0)
+    remove_bleed.load()  # A child may be compiling it, and with it the canceller.
     cleaned, scores = debleed(mix, _RATE, names=list(chorus)), {}
     for channel, (name, part) in enumerate(chorus.items()):
         write_audio(folder / f"{name}.wav", cleaned[:, [channel]], _RATE)

@@ -61,7 +61,7 @@ def masker_for(model: Model, grid: Grid, channels: int, after: Masker | None = N
     banding = band_matrices(grid.band_map, bands, channels)
     tail = new_tail(grid, bands, channels) if model.weights.is_refined else None
     state = _DirectedState(*banding, Pinned(network), tail)
-    return PowerMasker(_fill_masks, Pinned(state), model.updates)
+    return PowerMasker(fill_masks, Pinned(state), model.updates)
 
 
 def reads_tail(masker: Masker) -> bool:
@@ -70,7 +70,7 @@ def reads_tail(masker: Masker) -> bool:
 
 
 @mask_function
-def _fill_masks(address: int, frame_address: int) -> None:
+def fill_masks(address: int, frame_address: int) -> None:
     state, frame = view(address, _DirectedState), view(frame_address, EngineFrame)
     network = view(state.network, Network)
     sum_bands(state.sums, frame.powers, network.powers)

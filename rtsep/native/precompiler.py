@@ -41,7 +41,7 @@ class Precompiler:
     def expect(self, *functions: Compilable) -> None:
         """These will be needed, in about this order. A child must be able to import them."""
         with self._changed:
-            new = [f for f in functions if f not in self._seen]
+            new = [each for each in dict.fromkeys(functions) if each not in self._seen]
             self._waiting += new
             self._seen.update(new)
             self._start_children(len(self._waiting))
@@ -58,7 +58,7 @@ class Precompiler:
                 self._start_children(1)
 
     def claim(self, function: Compilable) -> None:
-        """Call this before loading a function. While a child has it, others are loaded."""
+        """Call this before loading a function. While a child has it, the last in line are loaded."""
         while other := self._other_than(function):
             other.load()
 
@@ -68,7 +68,7 @@ class Precompiler:
             with suppress(ValueError):
                 self._waiting.remove(function)
             self._changed.wait_for(lambda: function not in self._with_children or self._waiting)
-            return self._waiting.pop(0) if function in self._with_children else None
+            return self._waiting.pop() if function in self._with_children else None
 
     def _allow_children(self) -> None:
         with suppress(OSError):

@@ -37,6 +37,7 @@ Floats1 = Annotated[np.ndarray, types.float32[::1]]
 Floats2 = Annotated[np.ndarray, types.float32[:, ::1]]
 Floats3 = Annotated[np.ndarray, types.float32[:, :, ::1]]
 Ints1 = Annotated[np.ndarray, types.int64[::1]]
+Ints2 = Annotated[np.ndarray, types.int64[:, ::1]]
 # Anything with an `address` in Python (or None, for null), and that address in compiled code.
 Address = Annotated[Any, types.int64, "address"]
 # Addresses of pinned tuples, or zeros. Whoever stores one keeps its tuple alive.

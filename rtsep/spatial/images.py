@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsep.dsp.analysis import Analysis
+from rtsep.dsp.correlation import convolve
 from rtsep.spatial.blend import flat_blend
-from rtsep.spatial.correlation import convolve
 from rtsep.spatial.covariance import diagonalise, spatial_covariance
 from rtsep.spatial.fitting import affordable_taps, lookahead_for, take_powers
 from rtsep.spatial.linear import fit_to_targets

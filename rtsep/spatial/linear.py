@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsep.dsp.analysis import Grid
-from rtsep.spatial.correlation import autocorrelate, correlate
+from rtsep.dsp.correlation import autocorrelate, correlate
 from rtsep.spatial.toeplitz import solve_toeplitz
 
 # The stretches of one source's take, each (samples, channels).

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtsep.dsp.correlation import convolve
+
 # Centre frequencies of the first three formants, in Hz.
 VOWELS = {
     "a": (800, 1200, 2800),
@@ -93,8 +95,7 @@ def reverberate(
     response = _noise(len(time), rate, rng, 150, 4500) * 1000 ** (-time / seconds)
     response *= wet / np.linalg.norm(response)
     response[0] = 1
-    size = 1 << (len(track) + len(response)).bit_length()
-    return np.fft.irfft(np.fft.rfft(track, size) * np.fft.rfft(response, size))[: len(track)]
+    return convolve(response[None, None], track[:, None], 0)[:, 0]
 
 
 def _hz(pitch: float) -> float:

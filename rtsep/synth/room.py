@@ -6,6 +6,8 @@ from itertools import product
 
 import numpy as np
 
+from rtsep.dsp.correlation import convolve
+
 POSES_PER_SECOND = 50
 _SPEED_OF_SOUND = 343.0
 _CENTRE = np.array([3.3, 2.9, 1.3])
@@ -83,31 +85,28 @@ def in_room(
 ) -> np.ndarray:
     """(samples, microphones) of a player whose places, POSES_PER_SECOND a second, are `path`."""
     import soxr
-    from scipy.signal import oaconvolve
 
     dry, centre = dry.astype(np.float32), path.mean(axis=0)
     direct, echoes = _impulse_responses(centre, microphones, room, samplerate)
     if not np.ptp(path, axis=0).any():
-        wet = oaconvolve(dry[None], direct + echoes.sum(axis=0), axes=1)[:, : len(dry)]
-        return np.ascontiguousarray(wet.T, np.float32)
+        responses = (direct + echoes.sum(axis=0))[:, None]
+        return np.ascontiguousarray(convolve(responses, dry[:, None], 0), np.float32)
 
-    fine, samples = soxr.resample(dry, 1, _OVERSAMPLING), np.arange(len(dry))
+    fine, samples = soxr.resample(dry, 1, _OVERSAMPLING), np.arange(len(dry), dtype=float)
+    rises, poses = np.diff(fine), np.arange(len(path)) * samplerate / POSES_PER_SECOND
 
     def by_sample(values: np.ndarray) -> np.ndarray:
-        return np.interp(samples, np.arange(len(path)) * samplerate / POSES_PER_SECOND, values)
+        return np.interp(samples, poses, values)
 
     def delayed(metres: np.ndarray) -> np.ndarray:
-        places = (samples - by_sample(metres * samplerate / _SPEED_OF_SOUND)) * _OVERSAMPLING
-        before = np.clip(places, 0, len(fine) - 2).astype(np.int64)
-        fraction = np.clip(places - before, 0, 1).astype(np.float32)
-        return np.asarray(fine[before] + fraction * (fine[before + 1] - fine[before]))
+        places = by_sample((poses - metres * samplerate / _SPEED_OF_SOUND) * _OVERSAMPLING)
+        before = np.clip(places, 0, len(fine) - 2, out=places).astype(np.intp)
+        return np.asarray(fine[before] + (places - before).astype(np.float32) * rises[before])
 
     distances, gains, _ = microphones.hear(path)
     wet = np.stack([delayed(d) * by_sample(g) for d, g in zip(distances, gains, strict=True)])
-    for octant, response in zip(_OCTANTS, echoes, strict=True):
-        leaving = delayed((centre - path) @ octant)
-        wet += oaconvolve(leaving[None], response, axes=1)[:, : len(dry)]
-    return np.ascontiguousarray(wet.T, np.float32)
+    leaving = np.stack([delayed((centre - path) @ octant) for octant in _OCTANTS])
+    return np.ascontiguousarray(wet.T + convolve(echoes.swapaxes(0, 1), leaving.T, 0), np.float32)
 
 
 def _impulse_responses(

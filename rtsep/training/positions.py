@@ -118,8 +118,10 @@ def _fit_and_try(
     takes, kept, held_out = zip(*measured, strict=True)
     own = [int(take.powers.argmax()) for take in takes]
     model = fit_model(kept, analysis, rate, own, taps, SHARP_LOADING)
+    release_freed_memory()
     progress(0.55)
     trial = run_trial(preset, model, np.stack(held_out))
+    release_freed_memory()
     progress(0.85)
     if not trial.gain >= _LEAST_GAIN_DB:
         return _left_out("they gained nothing in a trial. Give each source a close microphone")

@@ -5,14 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rtsep.dsp.correlation import convolve
 from rtsep.engine.core import EngineCore
-from rtsep.engine.directed import DirectedSeparator
+from rtsep.engine.directed import DirectedSeparator, fill_masks
+from rtsep.engine.pipeline import run_block
+from rtsep.engine.spatial_stage import add_estimates
+from rtsep.engine.stft_processor import apply_level_limit
 from rtsep.metrics import sdr
 from rtsep.preset import PresetData
 from rtsep.spatial.blend import BlendErrors, flat_blend
-from rtsep.spatial.correlation import convolve
 from rtsep.spatial.model import UNGUARDED, GuardReadings, SpatialModel
 from rtsep.util.cores import spare_cores
+from rtsep.util.memory import release_freed_memory
+
+# What a trial has to compile.
+TRIAL_FUNCTIONS = (run_block, fill_masks, add_estimates, apply_level_limit)
 
 _LINEAR_LEAD_DB = 3.0
 _READING_SECONDS = 0.25
@@ -50,10 +57,13 @@ def run_trial(preset: PresetData, model: SpatialModel, sources: np.ndarray) -> S
         by_masks = threads.submit(lambda: np.mean(scores(_separate(preset, None, mixture)[0])))
         wiener = _separate(preset, model, mixture)[0]
         blended, linear_leads = _choose_blends(model, sources, wiener, start)
+        wiener_sdr = np.mean(scores(wiener))
+        del wiener
+        release_freed_memory()
         both = threads.submit(_separate, preset, blended, mixture)
         depths = list(threads.map(mute_depth, range(len(sources))))
     stems, worst = both.result()
-    gain, wiener_gain = (float(np.mean(scores(x)) - by_masks.result()) for x in (stems, wiener))
+    gain, wiener_gain = (float(x - by_masks.result()) for x in (np.mean(scores(stems)), wiener_sdr))
     model = replace(
         blended, limits=guard_limits(worst, len(sources), gain, wiener_gain, linear_leads)
     )
@@ -113,10 +123,13 @@ def _separate(
     separator = DirectedSeparator(preset.with_spatial(model).public())
     engine = EngineCore(separator, rate, mixture.shape[1], follows_players=False)
     padded = np.pad(mixture, ((0, engine.latency), (0, 0)))
-    stems, readings = [], []
-    for block in np.array_split(padded, max(round(len(mixture) / rate / _READING_SECONDS), 1)):
-        stems.append(engine.process(block))
+    stems, readings = np.empty((len(preset.sources), *padded.shape), np.float32), []
+    count = max(round(len(mixture) / rate / _READING_SECONDS), 1)
+    for block, part in zip(
+        np.array_split(padded, count), np.array_split(stems, count, axis=1), strict=True
+    ):
+        part[:] = engine.process(block)
         readings.append(engine.spatial.stage.readings if engine.spatial.stage else UNGUARDED)
     agreement, excess, leakage = np.transpose(readings[len(readings) // 2 :])
     worst = GuardReadings(agreement.min(), excess.max(), leakage.max())
-    return np.concatenate(stems, axis=1)[:, engine.latency :], worst
+    return stems[:, engine.latency :], worst

@@ -10,15 +10,18 @@ from threadpoolctl import threadpool_limits
 
 from rtsep.dsp.analysis import LONG_WINDOW, Analysis, analysis_for
 from rtsep.errors import RtsepError
+from rtsep.native.precompiler import precompiler
 from rtsep.nmf.assessment import Assessment
 from rtsep.nmf.rest import with_background
 from rtsep.nmf.training import TuningOptions, train_plain, train_quickly, train_tuned
 from rtsep.nmf.training_set import EXCERPT_SECONDS, TrainingSet
+from rtsep.nmf.tuning.tuner import take_steps
 from rtsep.preset import Preset, PresetData, check_source_names
 from rtsep.training.advice import advise
 from rtsep.training.interferers import synthetic_interferers
 from rtsep.training.positions import LearntPositions, learn_positions
 from rtsep.training.recordings import Recording, Recordings, training_rate
+from rtsep.training.spatial_trial import TRIAL_FUNCTIONS
 from rtsep.training.takes import have_close_microphones
 from rtsep.training.window_choice import suits_long_window
 from rtsep.util.cores import spare_cores
@@ -96,6 +99,7 @@ def train_on(
     channels = max(max(source.channel_counts(), default=1) for source in sources)
     spatial = spatial and not alone and channels > 1
     choose_window &= tuned and not alone and channels <= _STEREO
+    precompiler.expect(*[take_steps] * tuned, *TRIAL_FUNCTIONS * spatial)
     # Shares of the time.
     spectral = (0.7 if tuned else 0.4) if spatial else 1.0
     reading = spectral * (0.1 if tuned else 0.7)

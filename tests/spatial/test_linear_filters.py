@@ -3,8 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 from rtsep.dsp.analysis import Analysis
+from rtsep.dsp.correlation import autocorrelate, convolve, correlate
 from rtsep.spatial.blend import BlendErrors
-from rtsep.spatial.correlation import autocorrelate, convolve, correlate
 from rtsep.spatial.covariance import diagonalise
 from rtsep.spatial.linear import fit_to_targets, resample_filters
 from rtsep.spatial.toeplitz import solve_toeplitz

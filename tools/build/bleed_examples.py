@@ -8,6 +8,7 @@ import scipy.fft
 from rtsep.dsp.stft import frame_signal
 from rtsep.engine.bleed.framing import BANDS, Framing, at_end
 from rtsep.engine.bleed.remover import new_remover, remove_hop
+from rtsep.native.jit import kernel
 from rtsep.native.state import aligned, zeros
 
 FRAMES = 128  # of an example
@@ -15,6 +16,11 @@ EXAMPLES_A_MICROPHONE = 300
 # In `moments`: products of what the canceller keeps (e) and removes (y) and of the own source (s),
 # and the post-filter's power of the bleed (u).
 EE, EY, YY, ES, YS, SS, U = range(7)
+
+
+@kernel
+def run_remover(address, samples, start):
+    remove_hop(address, samples, start)
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ def _run(scene, framing):
     bleed_powers = np.empty((frames, channels, BANDS), np.float32)
     spectra = np.empty((frames, 2, *post_filter.heard.shape), np.float32)
     for frame in range(frames):
-        remove_hop(remover.address, samples, frame * hop)
+        run_remover(remover.address, samples, frame * hop)
         inputs[frame], bleed_powers[frame] = features.inputs, features.bleed_powers
         spectra[frame] = post_filter.heard, post_filter.bleed
     heard, y = np.moveaxis(spectra[:, :, 0, :, :bins] + 1j * spectra[:, :, 1, :, :bins], 1, 0)

@@ -43,7 +43,7 @@ from rtsep.engine.bleed.movement import (
 )
 from rtsep.engine.bleed.pauses import Pauses, is_pause, new_pauses
 from rtsep.engine.filter_bank import analyse, new_filter_bank, synthesise
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import inlined, kernel, subroutine
 from rtsep.native.rows import fill
 from rtsep.native.simd import LANES, padded, store
 from rtsep.native.state import (
@@ -120,9 +120,8 @@ def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, may_l
     choose_lengths(kalman, state.links)
     for vector in range(len(kalman.echoes)):
         # The last frame has left a good guess at these references, and none at the next ones.
-        rounds = (
-            2 if vector < view(state.movement, Movement).vectors else 1
-        )  # The highs need fewer.
+        # The highs need fewer rounds.
+        rounds = 2 if vector < view(state.movement, Movement).vectors else 1
         _estimate(address, vector, real, imag, rounds)
         _adapt(state, vector, step, learns)
         fill(kalman.present[vector], 0.0)
@@ -142,7 +141,7 @@ def cancel_frame(address: int, samples: np.ndarray, start: int, step: int, may_l
     return is_playing
 
 
-@kernel
+@subroutine
 def _estimate(address: int, vector: int, real: np.ndarray, imag: np.ndarray, rounds: int) -> None:
     state = view(address, Canceller)
     ratios = view(state.couplings, Couplings).ratios
@@ -180,7 +179,7 @@ def _keep_estimates(state: Canceller, vector: int) -> None:
         store(state.variances, at, residual_variance(kalman, couplings, vector, channel))
 
 
-@kernel
+@subroutine
 def forget_channel(address: int, channel: int) -> None:
     state = view(address, Canceller)
     forget_weights(view(state.kalman, Kalman), channel)

@@ -96,7 +96,10 @@ def remove_hop(address: int, samples: np.ndarray, start: int) -> None:
             _start_again(state, microphone, False)
     is_frozen = bool(load_acquire(state.controls, FREEZE))
     _take_hop(state, samples, start)
-    is_playing = cancel_frame(state.canceller, state.history, 0, 1, not is_frozen)
+    # Plain constants would be types of their own, and so compile apart from a file's calls.
+    is_playing = cancel_frame(
+        state.canceller, state.history, np.int64(0), np.int64(1), not is_frozen
+    )
     learns = is_playing and not is_frozen
     couplings = view(canceller.couplings, Couplings).powers
     for microphone in range(len(state.channels)):

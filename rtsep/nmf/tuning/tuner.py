@@ -12,15 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.native.jit import inlined, kernel
+from rtsep.native.jit import c_function, inlined
 from rtsep.native.state import (
     NO_DENORMALS,
     Address,
     Addresses,
     Floats1,
+    Floats3,
+    Ints2,
     Pinned,
     swap_float_mode,
     view,
+    view_tuple,
 )
 from rtsep.native.task_pool import finish_task, run_tasks, take_task
 from rtsep.nmf.layout import Layout
@@ -45,6 +48,12 @@ class _Batch(NamedTuple):
     gradients: Addresses
     adam: Address
     mean_errors: Floats1
+
+
+class _Steps(NamedTuple):
+    rows: Ints2  # `mix_frame` explains these two
+    changes: Floats3
+    rates: Floats1  # for each step
 
 
 class Tuner:
@@ -85,7 +94,9 @@ class Tuner:
         rates = np.minimum(numbers / _WARM_UP, 1) * self._decline(numbers - 1)
         rates *= bias_correction(numbers)
         rows, changes = as_rows_and_changes(self._sampler.draw(steps * _SHARDS * FRAMES))
-        work = partial(_work, self._batch.address, rows, changes, rates)
+        drawn = Pinned(_Steps(rows, changes, rates.astype(np.float32)))
+        take_steps.load()  # and not once in each thread
+        work = partial(take_steps, self._batch.address, drawn.address)
         run_tasks(work, [_SHARDS] * 2 * steps, min(cores, _SHARDS))
 
     def run_to(self, step: int, progress: Callable[[float], None]) -> None:
@@ -123,12 +134,11 @@ def as_rows_and_changes(draw: Draw) -> tuple[np.ndarray, np.ndarray]:
     return np.ascontiguousarray(draw.rows.T, np.int64), np.ascontiguousarray(changes, np.float32)
 
 
-@kernel
-def _work(
-    address: int, rows: np.ndarray, changes: np.ndarray, rates: np.ndarray, task_pool: int
-) -> None:
+@c_function("void(int64, int64, int64)")
+def take_steps(address: int, steps_address: int, task_pool: int) -> None:
     """Even stages find the gradient, a shard a task. Odd ones descend, a piece a task."""
     batch, mode = view(address, _Batch), swap_float_mode(NO_DENORMALS)
+    rows, changes, rates = view_tuple(steps_address, _Steps)
     while True:
         stage, task = take_task(task_pool)
         if stage < 0:
