@@ -18,6 +18,7 @@ SOUND_REVISIONS = {
     "all": 0,
     "preset": 0,
     "positions": 1,  # a preset that has them
+    "adapt": 1,
     "blind": 0,
     "close_mics": 1,
     "installed": 0,
@@ -67,6 +68,8 @@ def fingerprint(request: Flags, separation: SeparatorRequest) -> str:
 
 def _sounds(separation: SeparatorRequest) -> Iterator[str]:
     yield from ("all", separation.kind.name.lower())
+    if separation.adapt:
+        yield "adapt"
     preset = separation.loaded_preset
     if preset and PresetData.of(preset).spatial and separation.kind != Kind.BLIND:
         yield "positions"

@@ -21,6 +21,10 @@ _MIXTURE_RANKS, _STEM_RANK = (3, 5), 5
 _STEM_SHARE = 0.6  # of the average
 # Shrinks the mixture fits where there is no stem fit: part of a curve is the music, not the room.
 _SHRINKAGE = 0.85
+# A tuned model has more to lose. Its curves are halved where their RMS is only 1 dB, which other
+# notes alone would give, and come in slowly, since the first few notes say little.
+_DOUBT = np.log(10) / 20
+_FADE_IN_STEPS = 8
 _HISTORY_STEPS = 32
 _FRAME_SECONDS = 0.046  # about how far apart the frames are
 _SMALLEST_MASK = 1e-3
@@ -62,6 +66,8 @@ class CurveTracker:
         knots = np.mean([fit.knots for fit in self._mixture_fits], axis=0)
         if self._stem_fit:
             knots += (self._stem_fit.knots - knots) * _STEM_SHARE
+            squares = np.mean(knots**2, axis=1, keepdims=True)
+            knots *= squares / (squares + _DOUBT**2) * min(len(self._history) / _FADE_IN_STEPS, 1)
         else:
             knots *= _SHRINKAGE
         return np.exp(knots @ self._triangles)

@@ -45,6 +45,8 @@ def test_a_new_revision_of_a_sound_changes_only_its_own_fingerprints():
     SOUND_REVISIONS.update(close_mics=0, positions=1)
     with_positions = {words for words in PINNED if "positions" in words}
     assert changed() == with_positions - {"--preset positions --method directed"}
+    SOUND_REVISIONS.update(positions=0, adapt=1)
+    assert changed() == {words for words in PINNED if "--adapt" in words} != set()
     SOUND_REVISIONS["all"] = 1
     assert changed() == set(PINNED)
 

@@ -51,11 +51,20 @@ def test_a_source_that_is_absent_keeps_the_sound_that_it_was_trained_on(tracker)
 def test_no_change_however_large_takes_a_curve_beyond_its_limit(tracker):
     following = tracker()
     curves_db(following, [12 * TILT_DB, -12 * TILT_DB])
-    limit = 8 if following._stem_fit else 6.8
-    assert abs(20 * np.log10(following.curves)).max() == pytest.approx(limit, abs=0.01)
+    limit = 7.85 if following._stem_fit else 6.8
+    assert abs(20 * np.log10(following.curves)).max() == pytest.approx(limit, abs=0.05)
 
 
 def test_bands_above_the_stream_are_not_taken_for_a_change(tracker):
     in_range = HZ < 4000
     found = curves_db(tracker(in_range), np.where(in_range, 0, -np.inf) * np.ones((2, 1)))
     assert abs(found).max() < 0.5
+
+
+@pytest.mark.parametrize("tracker", [1], ids=["tuned"], indirect=True)
+def test_a_tuned_model_is_not_changed_for_the_first_notes_or_for_a_slight_difference(tracker):
+    def share_found(scale, steps):
+        first, _ = curves_db(tracker(), [scale * TILT_DB, 0 * TILT_DB], steps)
+        return first @ TILT_DB / (TILT_DB @ TILT_DB) / scale
+
+    assert max(share_found(1, 1), share_found(0.15, 40)) < 0.2 < 0.6 < share_found(1, 40)

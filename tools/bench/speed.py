@@ -23,7 +23,7 @@ import rtsep
 from rtsep.engine import unfolded_nmf
 from rtsep.native.jit import kernel
 from rtsep.native.simd import LANES, splat, total
-from rtsep.native.state import Pinned, view
+from rtsep.native.state import Pinned
 from rtsep.preset import PresetData
 from rtsep.synth.song import play
 from tools.bench.speed_baselines import fit_activations
@@ -92,9 +92,8 @@ def engine():
 
 @kernel
 def repeat_updates(address, count):
-    network = view(address, unfolded_nmf.Network)
     for _ in range(count):
-        unfolded_nmf._update(network, 0)
+        unfolded_nmf._update(address, 0)
 
 
 @kernel
@@ -187,10 +186,10 @@ def live(folder):
     os.sched_setaffinity(0, ALL_CORES)
     with JackServer(RATE, 128, synchronous=False) as server:
 
-        def first_audio(**variables):
+        def first_audio():
             command = list(map(str, [*RTSEP, *words]))
-            start, environment = time.perf_counter(), server.environment | variables
-            with subprocess.Popen(command, env=environment, **QUIET) as show:
+            start = time.perf_counter()
+            with subprocess.Popen(command, env=server.environment, **QUIET) as show:
                 while not watcher.get_all_connections("system:playback_1"):
                     assert show.poll() is None
                     time.sleep(0.005)
@@ -199,7 +198,6 @@ def live(folder):
             return taken
 
         watcher = server.client("watcher")
-        cold = first_audio(RTSEP_CACHE_DIR=str(folder / "empty cache"))
         warm = min(first_audio() for _ in range(4))
         watcher.close()
         for _ in range(3):
@@ -216,7 +214,6 @@ def live(folder):
     (imported,) = best(partial(run, sys.executable, "-c", "import numba, os; os._exit(0)"))
     report("`rtsep --help`", f"{helped:.2f} s (Python alone: {bare:.2f} s)")
     report("warm start to first audio", f"{warm:.2f} s (importing numba: {imported:.2f} s)")
-    report("first-ever start, compiling", f"{cold:.1f} s")
 
 
 def run(*words, env=None):
