@@ -23,7 +23,7 @@ from rtsep.native.complex_vectors import (
 from rtsep.native.jit import c_function, inlined
 from rtsep.native.rows import copy, fill
 from rtsep.native.simd import LANES, Vector, load, negative, store
-from rtsep.native.state import Address, Floats1, Ints1, Pinned, call, constant, view, zeros
+from rtsep.native.state import Address, Floats1, Floats2, Ints1, Pinned, call, constant, view, zeros
 
 SMALLEST_FFT = 64
 _ROOT_HALF = 0.5**0.5
@@ -37,7 +37,7 @@ class Fft(NamedTuple):
     size: int
     source: Floats1  # `size` points as complex vectors, then padding
     result: Floats1
-    block_twiddles: Floats1  # three cosines and sines for each block of a pass
+    block_twiddles: Floats2  # three cosines and sines for each block of a pass
     remainders: Ints1  # for each vector of an eighth of the result, where its first remainder lies
     twiddles: Floats1  # and its roots of unity, to the powers 1, 2 and 4
     end_twiddles: Floats1  # the same for the result's last quarter
@@ -56,7 +56,7 @@ def plan_fft(size: int) -> Pinned[Fft]:
             size,
             source,
             result,
-            block_twiddles=_roots(block_turns[..., None]),
+            block_twiddles=_roots(block_turns[..., None]).reshape(-1, 6),
             remainders=LANES * _bit_reversal(vectors // POINTS),
             twiddles=_roots(turns[: vectors // 8]),
             end_twiddles=_roots(turns[-vectors // 4 :]),
@@ -131,15 +131,17 @@ def _split_into_vectors(plan: Fft, first: int, longest: int) -> None:
     step = min(longest, _CACHED_LENGTH)
     for start in range(first, end, step):
         length = longest
-        while length > LANES:
+        while length > 4 * LANES:
             if start & (length - 1) == 0:
                 _split_in_four(plan.source, plan.block_twiddles, start, start + step, length)
             length >>= 2
+        if length > LANES:  # With a constant length, these blocks need no loop of their own.
+            _split_in_four(plan.source, plan.block_twiddles, start, start + step, 4 * LANES)
 
 
 @inlined
 def _split_in_two(points: np.ndarray, twiddles: np.ndarray, start: int, length: int) -> None:
-    half, w = length >> 1, twiddles[6 * (start // length) :]
+    half, w = length >> 1, twiddles[start // length]
     cosine, sine = w[2], w[3]
     for at in range(start, start + half, LANES):
         low, high = load(points, at), _rotate(load(points, at + half), cosine, sine)
@@ -152,16 +154,16 @@ def _split_in_four(
     points: np.ndarray, twiddles: np.ndarray, first: int, end: int, length: int
 ) -> None:
     """Each block of this length that starts between `first` and `end`."""
-    quarter, start, index = length >> 2, first, np.uint64(6 * (first // length))
+    quarter, start, block = length >> 2, first, np.uint64(first // length)
     while start < end:
-        w = twiddles[index:]
+        w = twiddles[block]
         cos_1, sin_1, cos_2, sin_2, cos_3, sin_3 = w[0], w[1], w[2], w[3], w[4], w[5]
         for at in range(start, start + quarter, LANES):
             b = _rotate(load(points, at + quarter), cos_1, sin_1)
             c = _rotate(load(points, at + 2 * quarter), cos_2, sin_2)
             d = _rotate(load(points, at + 3 * quarter), cos_3, sin_3)
             _store_remainders(points, at, quarter, load(points, at), b, c, d)
-        start, index = start + length, index + np.uint64(6)
+        start, block = start + length, block + np.uint64(1)
 
 
 @inlined

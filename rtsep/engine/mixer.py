@@ -223,11 +223,13 @@ def _limit(mix: np.ndarray, frames: int, limiter: np.ndarray, release: float) ->
 
 @inlined
 def _peak(rows: np.ndarray, first: int, count: int, frames: int) -> float:
-    peak = splat(0.0)
-    for row in range(first, first + count):
-        for at in range(0, frames, LANES):
-            size = absolute(load(rows, row * ROW + at))
-            peak = maximum(where_less(lane_numbers(), frames - at, size), peak)
+    peak, whole = splat(0.0), frames // LANES * LANES
+    for row in range(first * ROW, (first + count) * ROW, ROW):
+        last = maximum(absolute(load(rows, row + whole)), 0.0)
+        own = where_less(lane_numbers(), frames - whole, last)
+        for at in range(row, row + whole, LANES):
+            own = maximum(absolute(load(rows, at)), own)
+        peak = maximum(own, peak)
     return largest(peak)
 
 

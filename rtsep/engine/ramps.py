@@ -6,7 +6,7 @@ import numpy as np
 
 from rtsep.engine.bus import ROW
 from rtsep.native.jit import inlined
-from rtsep.native.simd import LANES, lane_numbers, maximum, store
+from rtsep.native.simd import LANES, lane_numbers, maximum, splat, store
 from rtsep.native.state import Floats1, Pinned, load_acquire, view, zeros
 
 RAMP_SECONDS = 0.01
@@ -47,6 +47,8 @@ def render_ramp(address: int, index: int, frames: int) -> None:
         ramps.goals[index] = target
     slope, remaining = ramps.slopes[index], ramps.remaining[index]
     # Counting back from the goal lands on it exactly, however the stream is cut into blocks.
+    left = remaining - lane_numbers()
     for at in range(0, frames, LANES):
-        store(ramps.curve, at, target + slope * maximum(remaining - at - lane_numbers(), 0.0))
+        store(ramps.curve, at, target + slope * maximum(left, 0.0) if remaining else splat(target))
+        left -= LANES
     ramps.remaining[index] = max(remaining - frames, 0)

@@ -80,6 +80,8 @@ class SpatialSupervisor:
             self._processor.swap_stages(self.stage, self.bleed, warm_up_frames)
 
     def notices(self) -> list[str]:
+        if not (self._notices or self.stage or self.bleed):
+            return []  # This is asked after every block.
         notices, changes = [self._notices.popleft() for _ in range(len(self._notices))], []
         if stage := self.stage:
             state, last = (stage.fit, stage.dead_channel), self._reported

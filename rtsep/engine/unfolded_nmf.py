@@ -173,17 +173,25 @@ def _update(address: int, update: int) -> None:
         weighed = load(net.values, at) * load(net.update_weights, update * width + at)
         store(net.ratio, at, weighed / load(net.approximation, at))
         store(net.approximation, at, splat(APPROXIMATION_FLOOR))
-    for group in range(0, rank, LANES):
-        dot_rows(net.activations, net.bases, net.ratio, group, group + LANES)
-        row = update * rank + group
-        # Until they are replaced below, this group's activations hold the numerators.
-        update_factor = load(net.activations, group) * load(net.scales, row) + FLOOR
-        unbounded = load(net.log_activations, group) + load(net.steps, row) * log(update_factor)
-        log_activation = minimum(maximum(unbounded, _MIN_LOG_ACTIVATION), _MAX_LOG_ACTIVATION)
-        store(net.log_activations, group, log_activation)
-        store(net.activations, group, exp(log_activation))
-        if update + 1 < len(net.steps):
-            add_rows(net.approximation, net.activations, net.bases, group, group + LANES)
+    is_last = update + 1 == len(net.steps)
+    for group in range(0, rank + LANES, LANES):
+        if group < rank:
+            dot_rows(net.activations, net.bases, net.ratio, group, group + LANES)
+        # Staying a group behind keeps the multipliers busy during each logarithm and exponential.
+        if group and not is_last:
+            add_rows(net.approximation, net.activations, net.bases, group - LANES, group)
+        if group < rank:
+            _apply_update(net, update * rank + group, group)
+
+
+@inlined
+def _apply_update(net: Network, row: int, group: int) -> None:
+    """A vector of `activations` holds the numerators, and gets the new activations."""
+    update_factor = load(net.activations, group) * load(net.scales, row) + FLOOR
+    unbounded = load(net.log_activations, group) + load(net.steps, row) * log(update_factor)
+    log_activation = minimum(maximum(unbounded, _MIN_LOG_ACTIVATION), _MAX_LOG_ACTIVATION)
+    store(net.log_activations, group, log_activation)
+    store(net.activations, group, exp(log_activation))
 
 
 @inlined

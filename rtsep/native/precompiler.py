@@ -58,7 +58,7 @@ class Precompiler:
                 self._start_children(1)
 
     def claim(self, function: Compilable) -> None:
-        """Call this before loading a function. While a child has it, the last in line are loaded."""
+        """Call this before loading a function. While a child has it, later ones are loaded."""
         while other := self._other_than(function):
             other.load()
 
