@@ -47,9 +47,8 @@ class EngineFrame(NamedTuple):
     bins: int
     tail: Floats2  # (channels, padded latency): what synthesis would make of the spectrum
     powers: Floats1  # each bin's, summed over the channels, and then a vector of zeros
-    is_packed: (
-        Ints1  # If so, only the last two are filled, and only the first channel's masks read.
-    )
+    # If so, the spectrum is not filled in, and only the first channel's masks are read.
+    is_packed: Ints1
 
 
 def mask_function(function: Callable[[int, int], None]) -> CFunction:

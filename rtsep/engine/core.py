@@ -61,12 +61,12 @@ class EngineCore(MixGraph):
         super().__init__(separator.sources, samplerate, channels, outputs, own_width)
         self.separator = separator
         self.grid = separator.analysis.at(self.samplerate)
-        precompiler.expect(run_block)
+        precompiler.expect(run_block)  # Preparing a masker may already compile.
         self.masker = prepared_masker(separator, self.grid, self.channels)
         precompiler.expect(*stage_functions(positions_of(separator), follows_players))
         if isinstance(self.masker, PowerMasker):
             precompiler.expect(self.masker.function)
-        run_block.load()
+        run_block.load()  # the slowest, while a child has the others
         self.stft_processor = StftProcessor(self.bus, self._mixer, self.grid, self.masker, own)
         self._extend(stft_processor=self.stft_processor)
         self.spatial = SpatialSupervisor(
@@ -172,9 +172,8 @@ class EngineCore(MixGraph):
         stems = np.empty((len(self.sources), *shape), np.float32)
         if with_remix:
             outputs = len(self.bus.state.mix)
-            remix = np.empty(
-                shape if outputs == self.stem_channels else (length, outputs), np.float32
-            )
+            shape = shape if outputs == self.stem_channels else (length, outputs)
+            remix = np.empty(shape, np.float32)
         # A read-only or unaligned array is of another type, which would be compiled for again.
         samples = audio.ravel() if audio.flags.behaved else audio.flatten()
         self.spatial.repeats_notices = False

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple, Protocol
 
 from rtsep.engine.controls import Control
-from rtsep.native.jit import CFunction
+from rtsep.native.jit import CFunction, inlined
 from rtsep.native.state import Address, Pinned
 
 
@@ -29,3 +29,9 @@ class Stage(Protocol):
 class Call(NamedTuple):
     function: Address  # null for none
     state: Address
+
+
+@inlined
+def outgoing_share(remaining: int, fade_frames: int) -> float:
+    """An outgoing stage has a last frame with no weight, in which its filters fade out."""
+    return min(max(remaining - 1, 0) / fade_frames, 1.0)

@@ -6,36 +6,26 @@ import numpy as np
 
 from rtsep.dsp.analysis import Grid
 from rtsep.engine.bus import ROW, Bus
-from rtsep.engine.contract import EngineFrame, Frame, Masker, OwnChannels, PowerMasker
-from rtsep.engine.depth import deepen_masks, new_depth, set_depth
-from rtsep.engine.filter_bank import (
-    FilterBank,
-    add_pair_powers,
-    analyse,
-    analyse_pair,
-    synthesise,
-    synthesise_pair,
-)
-from rtsep.engine.frame import measure_spectrum, new_frame
+from rtsep.engine.contract import Masker, OwnChannels
+from rtsep.engine.depth import new_depth
+from rtsep.engine.frame import new_frame
 from rtsep.engine.level_limit import limit_levels, new_level_limit, reset_level_limit
 from rtsep.engine.mixer import Mixer
-from rtsep.engine.stage import Call, Stage
-from rtsep.engine.stem_buffers import StemBuffers, add_fallback, new_stem_buffers, set_fallback
-from rtsep.native.handover import Handover, advance, current_item
+from rtsep.engine.separation import new_separation, pin_masker, separate_frame
+from rtsep.engine.stage import Call, Stage, outgoing_share
+from rtsep.engine.stem_buffers import StemBuffers, new_stem_buffers
+from rtsep.native.handover import Handover, advance
 from rtsep.native.jit import c_function, inlined
-from rtsep.native.rows import fill, shift_rows
+from rtsep.native.rows import shift_rows
 from rtsep.native.simd import LANES, absolute, load, store, where_less
 from rtsep.native.state import (
     Address,
     Addresses,
-    Floats1,
     Ints1,
     Pinned,
     call,
-    constant,
     view,
     words,
-    zeros,
 )
 
 _FADE_SECONDS = 0.1
@@ -46,21 +36,12 @@ QUIETEST, LOUDEST = 1e-15, 1e10
 class StftState(NamedTuple):
     bus: Address
     buffers: Address
-    maskers: Address
-    spatial_stages: Address
+    separation: Address
     bleed_stages: Address
     level_limit: Addresses  # a `Call`, once there has been a stage
-    tail_window: Floats1  # both windows, over the end of a frame
-    outgoing_frame: Address  # the same spectrum, with room for the masks that are fading out
     stem_signals: Ints1  # the signal in each row of own-channel stems, and else empty
     filled: Ints1  # samples of the next hop
     fade_frames: int
-
-
-class _MaskerCall(NamedTuple):
-    function: Address  # null for none
-    state: Address
-    reads_only_powers: int
 
 
 class StftProcessor:
@@ -88,25 +69,23 @@ class StftProcessor:
         ]
         stem_signals = np.array(rows, np.int64).ravel()
         self.stem_microphones = self.buffers.state.channels[stem_signals]
-        self._maskers = Handover(_pin_masker(masker))
+        self._maskers = Handover(pin_masker(masker))
         self._spatial_stages, self._bleed_stages = Handover(_pin(None)), Handover(_pin(None))
         limited = self.buffers.state.channels if own_channels else np.arange(len(bus.state.input))
         whole_sources = 0 if own_channels else len(bus.state.stems)
         self._level_limit = new_level_limit(limited, whole_sources, grid.samplerate, grid.hop)
-        tail_window = grid.analysis_window[-grid.latency :] * grid.synthesis_window
+        fade_frames = round(_FADE_SECONDS * grid.samplerate / grid.hop)
+        handovers = self._maskers, self._spatial_stages
         self._state = Pinned(
             StftState(
                 bus=bus,
                 buffers=self.buffers,
-                maskers=self._maskers,
-                spatial_stages=self._spatial_stages,
+                separation=new_separation(grid, self.buffers, *handovers, fade_frames),
                 bleed_stages=self._bleed_stages,
                 level_limit=words(1),
-                tail_window=constant(np.pad(tail_window, (0, -grid.latency % LANES))),
-                outgoing_frame=Pinned(self.frame._replace(masks=zeros(*self.frame.masks.shape))),
                 stem_signals=stem_signals,
                 filled=words(1),
-                fade_frames=round(_FADE_SECONDS * grid.samplerate / grid.hop),
+                fade_frames=fade_frames,
             )
         )
         self.address = self._state.address
@@ -116,11 +95,11 @@ class StftProcessor:
         buffers = self.buffers.state
         buffers.history[:] = buffers.overlap[:] = self._state.state.filled[:] = 0
         reset_level_limit(self._level_limit.state)
-        self._maskers.reset(_pin_masker(masker))
+        self._maskers.reset(pin_masker(masker))
 
     def swap(self, masker: Masker) -> None:
         """Cross-fade to another masker, from any thread but the audio thread."""
-        self._maskers.offer(_pin_masker(masker), self._state.state.fade_frames)
+        self._maskers.offer(pin_masker(masker), self._state.state.fade_frames)
 
     def start_stages(self, spatial: Stage | None, bleed: Stage | None) -> None:
         """Run these from the first block."""
@@ -148,11 +127,6 @@ def _pin(stage: Stage | None) -> Pinned[Call]:
     return Pinned(Call(stage.function, stage.state) if stage else Call(None, None))
 
 
-def _pin_masker(masker: Masker | None) -> Pinned[_MaskerCall]:
-    function, state = (masker.function, masker.state) if masker else (None, None)
-    return Pinned(_MaskerCall(function, state, isinstance(masker, PowerMasker)))
-
-
 @inlined
 def process_block(address: int, frames: int) -> None:
     """A hop that the last sample fills is left to the next call, which may have no frames."""
@@ -177,9 +151,8 @@ def process_frame(address: int) -> None:
     buffers = view(state.buffers, StemBuffers)
     shift_rows(buffers.history, buffers.hop, buffers.fft_size)
     shift_rows(buffers.overlap, buffers.hop, 2 * buffers.hop)
-    has_masker = view(current_item(state.maskers), _MaskerCall).function != 0
-    is_filtered = has_masker and _separate(address)
-    if _remove_bleed(state) or is_filtered:
+    is_filtered = separate_frame(state.separation)
+    if (_remove_bleed(state) or is_filtered) and state.level_limit[0]:
         limit = view(state.level_limit[0], Call)
         call(limit.function, (limit.state, state.buffers))
 
@@ -191,108 +164,15 @@ def apply_level_limit(address: int, buffers_address: int) -> None:
 
 
 @inlined
-def _separate(address: int) -> bool:
-    """Add this frame's stems to `overlap`. Returns whether a spatial stage had a part in them."""
-    state = view(address, StftState)
-    buffers = view(state.buffers, StemBuffers)
-    frame = view(buffers.frame, EngineFrame)
-    masker, outgoing_masker, masker_fade = advance(state.maskers, 1)
-    stage, outgoing_stage, stage_fade = advance(state.spatial_stages, 1)
-    is_filtered = bool(stage_fade or view(stage, Call).function)
-    is_deepened = set_depth(buffers.depth)
-    needs_spectra = is_filtered or is_deepened or masker_fade != 0 or buffers.is_own_channel != 0
-    is_stereo = len(buffers.history) == 2
-    frame.is_packed[0] = (
-        is_stereo and view(masker, _MaskerCall).reads_only_powers != 0 and not needs_spectra
-    )
-    _window_tail(state.buffers, state.tail_window)
-    if frame.is_packed[0]:
-        _separate_packed(state.buffers, masker)
-        return False
-
-    analyse(buffers.filter_bank, buffers.history, 0, frame.real, frame.imag)
-    measure_spectrum(frame)
-    _call_masker(masker, buffers.frame)
-    if masker_fade:
-        _call_masker(outgoing_masker, state.outgoing_frame)
-        old = view(state.outgoing_frame, Frame).masks
-        _cross_fade(frame.masks, old, masker_fade / (state.fade_frames + 1))
-    if is_deepened:
-        deepen_masks(buffers.depth, view(buffers.frame, Frame))
-    if is_filtered:
-        fill(buffers.real, 0.0)
-        fill(buffers.imag, 0.0)
-        share = _outgoing_share(state, stage_fade)
-        _add_estimate(buffers, stage, 1 - share)
-        if stage_fade:
-            _add_estimate(buffers, outgoing_stage, share)
-    else:
-        for signal in range(len(buffers.real)):
-            set_fallback(buffers, signal)
-    synthesise(buffers.filter_bank, buffers.real, buffers.imag, buffers.overlap)
-    return is_filtered
-
-
-@inlined
-def _separate_packed(buffers_address: int, masker: int) -> None:
-    """Stereo with nothing but masks stays one complex signal, which saves a fifth of the time."""
-    buffers = view(buffers_address, StemBuffers)
-    frame, filter_bank = view(buffers.frame, EngineFrame), buffers.filter_bank
-    analyse_pair(filter_bank, buffers.history, 0, 0, 1)
-    fill(frame.powers, 0.0)
-    add_pair_powers(view(filter_bank, FilterBank).fft, 2.0, frame.powers[:-LANES])
-    _call_masker(masker, buffers.frame)
-    for row in range(0, len(buffers.overlap), 2):
-        synthesise_pair(filter_bank, frame.masks[row // 2, 0], buffers.overlap[row : row + 2])
-
-
-@inlined
-def _window_tail(buffers_address: int, window: np.ndarray) -> None:
-    buffers = view(buffers_address, StemBuffers)
-    tail, start = view(buffers.frame, EngineFrame).tail, buffers.fft_size - 2 * buffers.hop
-    for channel in range(len(tail)):
-        for at in range(0, len(window), LANES):
-            store(tail[channel], at, load(buffers.history[channel], start + at) * load(window, at))
-
-
-@inlined
-def _call_masker(address: int, frame_address: int) -> None:
-    masker = view(address, _MaskerCall)
-    call(masker.function, (masker.state, frame_address))
-
-
-@inlined
-def _cross_fade(new: np.ndarray, old: np.ndarray, share: float) -> None:
-    for at in range(0, new.size, LANES):
-        store(new, at, load(new, at) * (1 - share) + load(old, at) * share)
-
-
-@inlined
-def _outgoing_share(state: StftState, remaining: int) -> float:
-    """An outgoing stage has a last frame with no weight, in which its filters fade out."""
-    return min(max(remaining - 1, 0) / state.fade_frames, 1.0)
-
-
-@inlined
 def _remove_bleed(state: StftState) -> bool:
     """Returns whether a bleed stage ran."""
     current, outgoing, remaining = advance(state.bleed_stages, 1)
-    share, stage = _outgoing_share(state, remaining), view(current, Call)
+    share, stage = outgoing_share(remaining, state.fade_frames), view(current, Call)
     if remaining and view(outgoing, Call).function:
         call(view(outgoing, Call).function, (view(outgoing, Call).state, np.float32(share)))
     if stage.function:
         call(stage.function, (stage.state, np.float32(1 - share)))
     return bool(stage.function or remaining)
-
-
-@inlined
-def _add_estimate(buffers: StemBuffers, stage_address: int, weight: float) -> None:
-    stage = view(stage_address, Call)
-    if stage.function:
-        call(stage.function, (stage.state, np.float32(weight)))
-    else:
-        for signal in range(len(buffers.real)):
-            add_fallback(buffers, signal, weight, 0, buffers.real.shape[1])
 
 
 @inlined

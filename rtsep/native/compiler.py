@@ -37,8 +37,12 @@ class _EntryLibrary(codegen.JITCodeLibrary):
 class _HelperLibrary(_EntryLibrary):
     """Keeps a helper's code until a caller links it."""
 
+    _final_module: Any
+    _shared_module: Any
+
     def finalize(self) -> None:
         self._code = self._final_module
+        # Until all is linked, the linker must keep functions that nothing yet calls.
         for function in self._code.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.external:
                 function.linkage = "weak_odr"
@@ -55,9 +59,8 @@ class _HelperLibrary(_EntryLibrary):
             self._shared_module = module = self._code.clone()
             for callee in dict.fromkeys(self._callees()):
                 is_helper = isinstance(callee, _HelperLibrary)
-                module.link_in(
-                    callee._code if is_helper else callee._get_module_for_linking(), True
-                )
+                code = callee._code if is_helper else callee._get_module_for_linking()
+                module.link_in(code, preserve=True)
             for function in module.functions:
                 if function.linkage == llvm.Linkage.weak_odr:
                     function.linkage = "linkonce_odr"
@@ -65,11 +68,9 @@ class _HelperLibrary(_EntryLibrary):
 
     def _callees(self) -> Iterator[Any]:
         for callee in dict.fromkeys(self._linking_libraries):
+            yield callee
             if isinstance(callee, _HelperLibrary):
-                yield callee
                 yield from callee._callees()
-            else:
-                yield callee
 
 
 class EntryCompiler(compiler.Compiler):
@@ -88,7 +89,7 @@ class EntryCompiler(compiler.Compiler):
         library = self._library_class(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()
         self.state.library, was_collecting = library, gc.isenabled()
-        gc.disable()
+        gc.disable()  # Collections would walk numba's objects again and again, and free few.
         try:
             return super().compile_extra(function)
         finally:

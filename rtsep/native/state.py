@@ -18,7 +18,6 @@ plug-in. So an address belongs in an `Address` or in `Addresses`, never in an `i
 import ctypes
 import platform
 from dataclasses import dataclass
-from functools import cache
 from math import prod
 from typing import Annotated, Any, get_type_hints
 from weakref import WeakValueDictionary
@@ -27,10 +26,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
+from rtsep.native.fields import WORD, ViewType, borrow_array, field_types, load_field
 from rtsep.native.jit import kernel
 
 Floats1 = Annotated[np.ndarray, types.float32[::1]]
@@ -44,7 +43,6 @@ Address = Annotated[Any, types.int64, "address"]
 Addresses = Annotated[np.ndarray, types.int64[::1], "address"]
 
 
-_WORD = ir.IntType(64)
 CACHE_LINE = 64
 _pinned: WeakValueDictionary[int, Pinned[Any]] = WeakValueDictionary()
 
@@ -98,13 +96,6 @@ def address_of(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-@cache
-def _field_types(layout: type) -> tuple[Any, ...]:
-    scalars = {int: types.int64, float: types.float32}
-    hints = get_type_hints(layout, include_extras=True).values()
-    return tuple(scalars.get(hint) or hint.__metadata__[0] for hint in hints)
-
-
 def address_fields(layout: type) -> set[str]:
     """The names of a layout's fields that are an `Address` or `Addresses`."""
     hints = get_type_hints(layout, include_extras=True)
@@ -118,7 +109,7 @@ class Pinned[State: tuple[Any, ...]]:
         self.state = state
         table: list[int] = []
         self._starts: list[int] = []
-        for value, kind in zip(state, _field_types(type(state)), strict=True):
+        for value, kind in zip(state, field_types(type(state)), strict=True):
             self._starts.append(len(table))
             if isinstance(kind, types.Array):
                 actual = (value.dtype, value.ndim, value.flags.c_contiguous)
@@ -144,62 +135,6 @@ def pinned_at(address: int) -> Pinned[Any] | None:
     return _pinned.get(address)
 
 
-def _borrow(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
-    item = _WORD(as_dtype(kind.dtype).itemsize)
-    strides, size = [item], shape[0]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-        size = builder.mul(size, length, flags=["nsw"])
-    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
-    parts = {
-        "nitems": size,
-        "itemsize": item,
-        "data": builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer()),
-        "shape": cgutils.pack_array(builder, shape),
-        "strides": cgutils.pack_array(builder, strides),
-    }
-    for name, value in parts.items():
-        array = model.set(builder, array, value, name)
-    return array
-
-
-class _ViewType(types.Type):
-    def __init__(self, layout: Any) -> None:
-        self.layout = layout
-        super().__init__(name=f"{layout.__module__}.{layout.__qualname__}")
-
-
-@register_model(_ViewType)
-class _ViewModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
-
-
-@infer_getattr
-class _ViewFields(AttributeTemplate):
-    key = _ViewType
-
-    def generic_resolve(self, kind: _ViewType, name: str) -> Any:
-        return dict(zip(kind.layout._fields, _field_types(kind.layout), strict=True)).get(name)
-
-
-@lower_getattr_generic(_ViewType)
-def _load_field(context: Any, builder: Any, view_type: _ViewType, table: Any, name: str) -> Any:
-    *earlier, kind = _field_types(view_type.layout)[: view_type.layout._fields.index(name) + 1]
-    first = sum(1 + getattr(each, "ndim", 0) for each in earlier)
-    word, *shape = loads = [
-        builder.load(builder.gep(table, [_WORD(first + index)]))
-        for index in range(1 + getattr(kind, "ndim", 0))
-    ]
-    for each in loads:  # The table never changes, so loops need not read it again.
-        each.set_metadata("invariant.load", builder.module.add_metadata([]))
-    if isinstance(kind, types.Array):
-        return _borrow(context, builder, kind, word, shape)
-    if kind == types.float32:
-        return builder.fptrunc(builder.bitcast(word, ir.DoubleType()), ir.FloatType())
-    return word
-
-
 @intrinsic
 def view(_typing: Any, address: Any, layout: Any) -> Any:
     """view(address, Layout): the pinned tuple's fields, by name.
@@ -208,20 +143,20 @@ def view(_typing: Any, address: Any, layout: Any) -> Any:
     """
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], _WORD.as_pointer())
+        return builder.inttoptr(values[0], WORD.as_pointer())
 
-    return _ViewType(layout.instance_class)(types.int64, layout), generate
+    return ViewType(layout.instance_class)(types.int64, layout), generate
 
 
 @intrinsic
 def view_tuple(_typing: Any, address: Any, layout: Any) -> Any:
-    """view(address, Layout): the pinned tuple. Fields that go unused cost nothing."""
-    fields, kind = layout.instance_class._fields, _ViewType(layout.instance_class)
-    result = types.BaseTuple.from_types(_field_types(kind.layout), kind.layout)
+    """The same as a real tuple, which can be unpacked. Fields that go unused cost nothing."""
+    fields, kind = layout.instance_class._fields, ViewType(layout.instance_class)
+    result = types.BaseTuple.from_types(field_types(kind.layout), kind.layout)
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        table = builder.inttoptr(values[0], _WORD.as_pointer())
-        loaded = [_load_field(context, builder, kind, table, name) for name in fields]
+        table = builder.inttoptr(values[0], WORD.as_pointer())
+        loaded = [load_field(context, builder, kind, table, name) for name in fields]
         return context.make_tuple(builder, result, loaded)
 
     return result(types.int64, layout), generate
@@ -232,7 +167,7 @@ def _memory_as(item: Any, shape: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         lengths = cgutils.unpack_tuple(builder, values[1])
-        return _borrow(context, builder, result, values[0], lengths)
+        return borrow_array(context, builder, result, values[0], lengths)
 
     return result(types.int64, types.UniTuple(types.int64, len(shape))), generate
 

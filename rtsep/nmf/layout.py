@@ -58,10 +58,8 @@ def with_paired_rows(model: Model) -> Model:
     """With its large matrices rounded, so that the engine reads only half as many bytes."""
     layout = Layout(model, len(model.weights.emphasis))
     weights = layout.pad(model.weights)
-    rounded = {
-        name: round_to_pairs(
-            getattr(weights, name).clip(*np.float32(0.99) * np.float32(RANGES[name]))
-        )
-        for name in _LARGE_MATRICES
-    }
+    rounded = {}
+    for name in _LARGE_MATRICES:
+        low, high = (0.99 * limit for limit in RANGES[name])  # Rounding may go outwards.
+        rounded[name] = round_to_pairs(getattr(weights, name).clip(low, high))
     return replace(model, weights=layout.strip(weights._replace(**rounded)))

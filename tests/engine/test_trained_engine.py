@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 import rtsep
+from rtsep.engine.contract import Masker, Positions
+from rtsep.engine.core import EngineCore
+from rtsep.engine.directed import DirectedSeparator
+from rtsep.engine.pipeline import run_arrays
+from rtsep.engine.unfolded_nmf import new_network
 from rtsep.metrics import sdr
+from rtsep.preset import PresetData
 from rtsep.synth.song import play
 from tools.rig.numpy_engine import NumpyEngine
 
@@ -44,6 +50,39 @@ def test_the_engine_agrees_with_its_numpy_version(mixture):
         kind(tuned, RATE, 2).process(mixture) for kind in (rtsep.Engine, NumpyEngine)
     )
     np.testing.assert_allclose(ours, reference, atol=1e-5)
+
+
+@pytest.mark.parametrize("rate", [16_000, RATE])
+def test_stereo_that_stays_packed_gives_the_stems_of_the_usual_way(preset, mixture, rate):
+    class Unpacked(DirectedSeparator):
+        def prepare(self, grid, channels):
+            masker = super().prepare(grid, channels)
+            return Masker(masker.function, masker.state)
+
+    packed, usual = (EngineCore(kind(preset), rate) for kind in (DirectedSeparator, Unpacked))
+    np.testing.assert_allclose(packed.process(mixture), usual.process(mixture), atol=1e-6)
+    assert packed.stft_processor.frame.is_packed and not usual.stft_processor.frame.is_packed
+
+
+def test_a_new_preset_s_large_matrices_are_read_at_half_the_size(preset, tmp_path):
+    preset.save(tmp_path / "saved.rtsep")
+    model = PresetData.of(rtsep.Preset.load(tmp_path / "saved.rtsep")).model
+    network = new_network(model, 200, 0.01)
+    assert len(network.bases) == len(network.parts) == len(model.owners) / 2
+
+
+def test_a_read_only_block_is_not_compiled_for_again(preset, mixture):
+    block = np.frombuffer(mixture[:5000].tobytes(), np.float32).reshape(-1, 2)
+    stems = [rtsep.Engine(preset, RATE, 2).process(each) for each in (block, block.copy())]
+    np.testing.assert_array_equal(*stems)
+    assert len(run_arrays.signatures) == 1
+
+
+def test_a_change_from_no_stage_to_no_stage_leaves_the_stems_alone(preset, mixture):
+    engine, untouched = (EngineCore(DirectedSeparator(preset), RATE) for _ in range(2))
+    engine.spatial.follow(Positions(notice="These positions go unused."))
+    with pytest.warns(rtsep.RtsepWarning, match="go unused"):
+        np.testing.assert_allclose(engine.process(mixture), untouched.process(mixture), atol=1e-6)
 
 
 @pytest.mark.parametrize("size", [1, 64, 441, 4096, "random"])

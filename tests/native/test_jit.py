@@ -1,10 +1,13 @@
-"""The compile cache, tried on a small package in processes of their own."""
+"""Compiling, and its cache, which is tried on a small package in processes of their own."""
 
 import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from rtsep.native.jit import inlined, kernel
 
 CALLER = """
 from rtsep.native.jit import kernel
@@ -61,3 +64,23 @@ def test_a_damaged_cache_mends_itself(run, tmp_path):
 def test_with_nowhere_to_write_it_just_compiles(run, tmp_path):
     (tmp_path / "file").touch()
     assert run(1, tmp_path / "file/cache") == ["compiling", "1"]
+
+
+@inlined
+def squared(number):
+    return number * number
+
+
+@inlined
+def shown_sum_of_squares(first, second):
+    def both(first, second):
+        return squared(first) + squared(second)
+
+    print(both(first, second))
+    return both(first, second)
+
+
+@pytest.mark.parametrize("compiler", [kernel, numba.njit])
+def test_helpers_may_call_helpers_and_closures_and_print_from_any_caller(compiler, capsys):
+    assert compiler(lambda: shown_sum_of_squares(3, 4))() == 25
+    assert capsys.readouterr().out == "25\n"

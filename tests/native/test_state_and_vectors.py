@@ -23,6 +23,7 @@ from rtsep.native.state import (
     view,
     zeros,
 )
+from rtsep.separators import view as public_view
 
 
 class Scaler(NamedTuple):
@@ -52,6 +53,16 @@ def test_compiled_code_sees_pinned_state_and_calls_through_pointers():
     pinned = Pinned(Scaler(np.ones((2, 3), np.float32), 2.5, 1, negate))
     scale(pinned.address)
     assert pinned.state.values.tolist() == [[1, 1, 1], [-2.5, 2.5, 2.5]]
+
+
+def test_a_separator_s_view_is_a_tuple_that_can_be_unpacked():
+    @kernel
+    def scaled_corner(address):
+        values, factor, row, _ = public_view(address, Scaler)
+        return values[row, 0] * factor
+
+    pinned = Pinned(Scaler(np.float32([[1, 2], [3, 4]]), 2.5, 1, None))
+    assert scaled_corner(pinned.address) == 7.5
 
 
 def test_compiled_code_gets_a_c_function_s_result():

@@ -3,7 +3,8 @@ import pytest
 
 import rtsep
 from rtsep.preset import PresetData
-from rtsep.training.takes import sample_stretches
+from rtsep.training.recordings import Recordings
+from rtsep.training.takes import have_close_microphones, sample_stretches
 from tests.support.small_stage import RATE, dry, preset, scores, staged, truth, with_spatial
 
 
@@ -106,3 +107,16 @@ def test_a_long_take_is_sampled_in_bounded_pieces_that_are_not_silent():
     assert sum(map(len, stretches)) == 300 and all(stretch.all() for stretch in stretches)
     (whole,) = sample_stretches([[levels[600:]]], 150, 3, seed=0)
     np.testing.assert_array_equal(whole, levels[600:])
+
+
+def test_close_microphones_are_told_from_the_takes_levels():
+    def are_close(takes):
+        sources = [Recordings(name, take, RATE) for name, take in takes.items()]
+        for source in sources:
+            source.sample(RATE, 10, 0, lambda _: None)
+        return have_close_microphones(sources)
+
+    takes = staged(12, 0)
+    assert are_close(takes)
+    assert not are_close(takes | {"alto": takes["alto"][:, [1, 0, 2]]})
+    assert not are_close(takes | {"alto": takes["alto"][:, :2]})

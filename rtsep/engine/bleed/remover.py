@@ -97,9 +97,8 @@ def remove_hop(address: int, samples: np.ndarray, start: int) -> None:
     is_frozen = bool(load_acquire(state.controls, FREEZE))
     _take_hop(state, samples, start)
     # Plain constants would be types of their own, and so compile apart from a file's calls.
-    is_playing = cancel_frame(
-        state.canceller, state.history, np.int64(0), np.int64(1), not is_frozen
-    )
+    first, step = int(np.int64(0)), int(np.int64(1))
+    is_playing = cancel_frame(state.canceller, state.history, first, step, not is_frozen)
     learns = is_playing and not is_frozen
     couplings = view(canceller.couplings, Couplings).powers
     for microphone in range(len(state.channels)):
