@@ -25,7 +25,7 @@ _PLAIN_ITERATIONS = 25
 # Roughly what tuning finds for any sources.
 _STEP, _POWER, _OVERSHOOT = 1.4, 1.4, 0.25
 # More audio allows more steps before the model overfits.
-_STEPS_PER_ROOT_SECOND = 200
+_STEPS_PER_ROOT_SECOND = 225
 _FEWEST_STEPS = 100
 # After this share of the tuning the model is tested. Then the held-out audio joins in.
 _TESTED_AT = 0.3
@@ -33,11 +33,11 @@ _TESTED_AT = 0.3
 
 @dataclass(frozen=True)
 class TuningOptions:
-    """Fewer steps and varied tone suit a preset for sources unlike its training audio."""
+    """Fewer steps and more varied tone suit a preset for sources unlike its training audio."""
 
     steps: int | None = None  # by default, more for more audio
     share_of_steps: float = 1.0  # of that default
-    tone_db: float = 0.0  # the spread of a random smooth filter on each source
+    tone_db: float = 1.3  # the spread of a random smooth filter on each source
     assessed: bool = True  # whether to test the model on the held-out audio
     refined: bool = True  # whether the model gets a refiner
     hidden: int = 96  # the encoder's units

@@ -36,7 +36,7 @@ _STEREO = 2
 # would promise too much.
 _LONE_TUNING = TuningOptions(steps=300, tone_db=2.0, assessed=False, refined=False)
 # With close microphones, the masks serve only while the positions do not fit.
-_FALLBACK_TUNING = TuningOptions(share_of_steps=0.5)
+_FALLBACK_TUNING = TuningOptions(share_of_steps=0.4)
 
 
 def train(
