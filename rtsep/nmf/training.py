@@ -27,6 +27,8 @@ _STEP, _POWER, _OVERSHOOT = 1.4, 1.4, 0.25
 # More audio allows more steps before the model overfits.
 _STEPS_PER_ROOT_SECOND = 225
 _FEWEST_STEPS = 100
+# Varied tone curbs overfitting, but with less audio than this there are too few steps to learn it.
+_TONE_DB, _LEAST_SECONDS_FOR_TONE = 1.3, 6.0
 # After this share of the tuning the model is tested. Then the held-out audio joins in.
 _TESTED_AT = 0.3
 
@@ -37,7 +39,7 @@ class TuningOptions:
 
     steps: int | None = None  # by default, more for more audio
     share_of_steps: float = 1.0  # of that default
-    tone_db: float = 1.3  # the spread of a random smooth filter on each source
+    tone_db: float | None = None  # the spread of a random smooth filter on each source
     assessed: bool = True  # whether to test the model on the held-out audio
     refined: bool = True  # whether the model gets a refiner
     hidden: int = 96  # the encoder's units
@@ -93,7 +95,10 @@ def train_tuned(
 ) -> tuple[Model, Assessment | None]:
     usual_steps = _STEPS_PER_ROOT_SECOND * training_set.seconds**0.5
     steps = options.steps or max(int(options.share_of_steps * usual_steps), _FEWEST_STEPS)
-    sampler = MixtureSampler(training_set, options.tone_db, rng, include_held_out=False)
+    tone_db = options.tone_db
+    if tone_db is None:
+        tone_db = _TONE_DB * (training_set.seconds >= _LEAST_SECONDS_FOR_TONE)
+    sampler = MixtureSampler(training_set, tone_db, rng, include_held_out=False)
     plain = train_plain(training_set, rng, include_held_out=False)
     units = _REFINER_UNITS if options.refined else 0
     initial = with_networks(plain, sampler.typical_batch(), options.hidden, units, rng)
@@ -101,7 +106,7 @@ def train_tuned(
     tuner.run_to(int(steps * _TESTED_AT), progress)
     rows = draw_test_rows(training_set, rng) if options.assessed else None
     assessment = None if rows is None else assess(tuner.model, training_set, rows)
-    tuner.set_sampler(MixtureSampler(training_set, options.tone_db, rng, include_held_out=True))
+    tuner.set_sampler(MixtureSampler(training_set, tone_db, rng, include_held_out=True))
     tuner.run_to(steps, progress)
     return with_paired_rows(tuner.model), assessment
 
