@@ -25,10 +25,10 @@ _PLAIN_ITERATIONS = 25
 # Roughly what tuning finds for any sources.
 _STEP, _POWER, _OVERSHOOT = 1.4, 1.4, 0.25
 # More audio allows more steps before the model overfits.
-_STEPS_PER_ROOT_SECOND = 225
+_STEPS_PER_ROOT_SECOND = 200
 _FEWEST_STEPS = 100
-# Varied tone curbs overfitting, but with less audio than this there are too few steps to learn it.
-_TONE_DB, _LEAST_SECONDS_FOR_TONE = 1.3, 6.0
+# Varied tone curbs overfitting, and so allows more steps. Shorter audio has too few to learn it.
+_TONE_DB, _MORE_STEPS, _LEAST_SECONDS_FOR_TONE = 1.3, 1.125, 6.0
 # After this share of the tuning the model is tested. Then the held-out audio joins in.
 _TESTED_AT = 0.3
 
@@ -93,11 +93,11 @@ def train_tuned(
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> tuple[Model, Assessment | None]:
-    usual_steps = _STEPS_PER_ROOT_SECOND * training_set.seconds**0.5
+    is_long = training_set.seconds >= _LEAST_SECONDS_FOR_TONE
+    usual_tone_db, factor = (_TONE_DB, _MORE_STEPS) if is_long else (0.0, 1.0)
+    usual_steps = factor * _STEPS_PER_ROOT_SECOND * training_set.seconds**0.5
     steps = options.steps or max(int(options.share_of_steps * usual_steps), _FEWEST_STEPS)
-    tone_db = options.tone_db
-    if tone_db is None:
-        tone_db = _TONE_DB * (training_set.seconds >= _LEAST_SECONDS_FOR_TONE)
+    tone_db = usual_tone_db if options.tone_db is None else options.tone_db
     sampler = MixtureSampler(training_set, tone_db, rng, include_held_out=False)
     plain = train_plain(training_set, rng, include_held_out=False)
     units = _REFINER_UNITS if options.refined else 0
