@@ -129,8 +129,9 @@ def _fit_and_try(
         # The Wiener filter will serve only after something has moved.
         model = fit_model(takes, analysis, rate, own, taps, TOLERANT_LOADING)
     else:
-        # A linear filter that cannot cancel the sources gains little from its length.
-        model = fit_model(takes, analysis, rate, own, MAX_TAPS // 4, SHARP_LOADING)
+        # A linear filter that adds little to the Wiener filter gains little from its length.
+        taps = taps if trial.linear_lead > _LEAST_GAIN_DB else MAX_TAPS // 4
+        model = fit_model(takes, analysis, rate, own, taps, SHARP_LOADING)
     chosen = trial.model
     model = replace(
         model, image_blend=chosen.image_blend, own_blends=chosen.own_blends, limits=chosen.limits

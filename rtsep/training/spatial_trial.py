@@ -36,7 +36,11 @@ class SpatialTrial:
     sdr: list[float]  # in dB, for each source
     mute_depth: list[float]
     gain: float  # in dB over the masks alone, on the mean
-    linear_leads: bool  # The linear filter is far better than the Wiener filter.
+    linear_lead: float  # in dB, of the best blend over the Wiener filter alone
+
+    @property
+    def linear_leads(self) -> bool:
+        return self.linear_lead > _LINEAR_LEAD_DB
 
 
 def run_trial(preset: PresetData, model: SpatialModel, sources: np.ndarray) -> SpatialTrial:
@@ -56,7 +60,7 @@ def run_trial(preset: PresetData, model: SpatialModel, sources: np.ndarray) -> S
     with ThreadPoolExecutor(min(spare_cores(), _MOST_THREADS)) as threads:
         by_masks = threads.submit(lambda: np.mean(scores(_separate(preset, None, mixture)[0])))
         wiener = _separate(preset, model, mixture)[0]
-        blended, linear_leads = _choose_blends(model, sources, wiener, start)
+        blended, lead = _choose_blends(model, sources, wiener, start)
         wiener_sdr = np.mean(scores(wiener))
         del wiener
         release_freed_memory()
@@ -64,10 +68,11 @@ def run_trial(preset: PresetData, model: SpatialModel, sources: np.ndarray) -> S
         depths = list(threads.map(mute_depth, range(len(sources))))
     stems, worst = both.result()
     gain, wiener_gain = (float(x - by_masks.result()) for x in (np.mean(scores(stems)), wiener_sdr))
+    linear_leads = lead > _LINEAR_LEAD_DB
     model = replace(
         blended, limits=guard_limits(worst, len(sources), gain, wiener_gain, linear_leads)
     )
-    return SpatialTrial(model, scores(stems), depths, gain, linear_leads)
+    return SpatialTrial(model, scores(stems), depths, gain, lead)
 
 
 def worst_readings(preset: PresetData, model: SpatialModel, mixture: np.ndarray) -> GuardReadings:
@@ -89,14 +94,14 @@ def guard_limits(
 
 def _choose_blends(
     model: SpatialModel, sources: np.ndarray, wiener: np.ndarray, start: int
-) -> tuple[SpatialModel, bool]:
+) -> tuple[SpatialModel, float]:
     mixture = sources.sum(axis=0)
 
     def errors(truth: np.ndarray, linear: np.ndarray, other: np.ndarray) -> BlendErrors:
         return BlendErrors(truth[:, start:], linear[:, start:], other[:, start:], model.samplerate)
 
     if not model.own_filters.size:
-        return model, False
+        return model, 0.0
     own_linear = convolve(model.own_filters, mixture, model.lookahead).T
     own = [
         errors(sources[[k], :, channel], own_linear[[k]], wiener[[k], :, channel])
@@ -107,12 +112,11 @@ def _choose_blends(
         images = [convolve(filters, mixture, model.lookahead) for filters in model.image_filters]
         whole = [errors(sources, np.stack([*images, mixture - sum(images)]), wiener)]
     lead = np.mean([each.sdr(each.best_flat()) - each.sdr(_WIENER_ALONE) for each in whole or own])
-    linear_leads = bool(lead > _LINEAR_LEAD_DB)
     # The guard can judge the linear filter only if no blend has shaped its response.
-    choose = BlendErrors.best_flat if linear_leads else BlendErrors.best
+    choose = BlendErrors.best_flat if lead > _LINEAR_LEAD_DB else BlendErrors.best
     image_blend = choose(whole[0]) if whole else _WIENER_ALONE
     own_blends = np.stack([choose(each) for each in own])
-    return replace(model, image_blend=image_blend, own_blends=own_blends), linear_leads
+    return replace(model, image_blend=image_blend, own_blends=own_blends), float(lead)
 
 
 def _separate(
