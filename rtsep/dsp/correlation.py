@@ -19,7 +19,7 @@ def correlate(y: np.ndarray, x: np.ndarray, lags: int, first_lag: int = 0) -> np
     x_blocks = frame_signal(x.T, lags, lags, (0, blocks * lags - len(x)))
     y_blocks = frame_signal(y.T, 2 * lags, lags, (-first_lag, (blocks + 1) * lags - len(y)))
     spectrum = np.zeros((lags + 1, y.shape[1], x.shape[1]), complex)
-    step = max(_CHUNK_SAMPLES // (lags * x.shape[1]), 1)
+    step = _blocks_at_once(lags, x.shape[1])
     for first in range(0, blocks, step):
         chunk = slice(first, min(first + step, blocks))
         late, early = (
@@ -39,7 +39,7 @@ def autocorrelate(x: np.ndarray, lags: int, fade: int = 0) -> np.ndarray:
     channels, signs = x.shape[1], (-1.0) ** np.arange(lags + 1)[:, None, None]
     spectrum = np.zeros((lags + 1, channels, channels), complex)
     last = np.zeros((lags + 1, 1, channels), complex)
-    step = max(_CHUNK_SAMPLES // (lags * channels), 1) * lags
+    step = _blocks_at_once(lags, channels) * lags
     for start in range(0, len(x), step):
         chunk = x[start : start + step].T.astype(float, order="C")
         times = np.arange(start, start + chunk.shape[1])
@@ -67,6 +67,11 @@ def convolve(filters: np.ndarray, x: np.ndarray, lookahead: int) -> np.ndarray:
     spectra = response @ _by_bin(scipy.fft.rfft(frames), (2, 0, 1))
     y = scipy.fft.irfft(spectra.transpose(1, 2, 0))[..., taps:].reshape(len(filters), -1)
     return y[:, lookahead : lookahead + len(x)].T
+
+
+def _blocks_at_once(lags: int, channels: int) -> int:
+    """With fewer blocks than channels, adding up their products would take longer than all else."""
+    return max(_CHUNK_SAMPLES // (lags * channels), channels)
 
 
 def _by_bin(spectra: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:

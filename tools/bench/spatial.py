@@ -91,15 +91,6 @@ def engine():
                 )
 
 
-def training():
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, take in band(4, seconds=30).items():
-            soundfile.write(Path(scratch, f"{name}.wav"), take, RATE, "FLOAT")
-        words = ["train", scratch, "-o", Path(scratch, "band.rtsep"), "--force"]
-        plain, spatial = (cost_of_command(*words, *more) for more in (["--no-spatial"], []))
-    print(f"--no-spatial: {plain}\nwith positions: {spatial}, {spatial.cpu / plain.cpu:.2f} times")
-
-
 def hour():
     loop = sum(band(8, seconds=30).values())
     for minutes in (6, 60):
@@ -116,7 +107,7 @@ def hour():
 
 
 def main():
-    parts = {part.__name__: part for part in (engine, training, hour)}
+    parts = {part.__name__: part for part in (engine, hour)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     part = parts[parser.parse_args().part]
