@@ -77,7 +77,7 @@ class TrainingSet:
         self.held_out = np.zeros(count, bool)
         self.rows: list[np.ndarray] = []
         # (bands that `bins` reach, bins): from masks to bins, and back from powers.
-        self.spread = grid.band_map.spread(np.eye(len(grid.band_map.scale), dtype=np.float32))
+        self.spread = grid.band_map.spread_matrix()
         self.spread = self.spread[: min(grid.band_map.below[bins] + 2, self.bands), :bins].copy()
         self.gather = self.spread.T * grid.band_map.scale[: len(self.spread)]
         # The synthesis window in the short inverse transform of `bins`.

@@ -62,9 +62,9 @@ def new_post_filter(framing: Framing, channels: int) -> Pinned[PostFilter]:
     return Pinned(
         PostFilter(
             filter_bank=new_filter_bank(at_end(window, size), window * framing.hop),
-            gather=new_banded_matrix(short.gather(np.eye(len(short.below), dtype=np.float32))),
-            gather_long=new_banded_matrix(long.gather(np.eye(len(long.below), dtype=np.float32))),
-            spread=new_banded_matrix(short.spread(np.eye(BANDS))),
+            gather=new_banded_matrix(short.gather_matrix().T),
+            gather_long=new_banded_matrix(long.gather_matrix().T),
+            spread=new_banded_matrix(short.spread_matrix()),
             features=new_features(framing, channels),
             network=new_network(channels),
             heard=zeros(2, channels, width),
